@@ -1,0 +1,3 @@
+"""Roughness of images and volumes along each axis."""
+
+__version__ = "0.1.0"
