@@ -1,0 +1,7 @@
+"""Read image files: one module for each format, chosen by the file's first bytes."""
+
+from .limit import pixel_limit
+from .load import IMAGE_SUFFIXES, load_image, read_image
+from .stored import StoredImage
+
+__all__ = ["IMAGE_SUFFIXES", "StoredImage", "load_image", "pixel_limit", "read_image"]

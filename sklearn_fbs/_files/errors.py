@@ -1,0 +1,28 @@
+"""Why a file is refused. `read_image` adds the file's name."""
+
+
+class Refusal(Exception):
+    """The cause, and then the cure."""
+
+
+def damaged(detail: str = "it ends too soon") -> Refusal:
+    """Refuse a file that does not hold what it says."""
+    return Refusal(
+        f"the file is truncated or corrupt ({detail}). Copy or export it again."
+    )
+
+
+def unsupported(what: str) -> Refusal:
+    """Refuse a valid file that uses a feature we do not read."""
+    return Refusal(
+        f"{what} is not supported. Save the image as a grey or RGB PNG or TIFF, or "
+        f"as an array of real numbers in a .npy file."
+    )
+
+
+def several_images(detail: str) -> Refusal:
+    """Refuse a file whose first image would be only a part of it."""
+    return Refusal(
+        f"the file holds several images ({detail}). Save each in its own file, or "
+        f"save a volume as a TIFF whose pages are all alike."
+    )

@@ -1,0 +1,42 @@
+"""The most pixels that a file's header may claim."""
+
+import math
+import os
+from collections.abc import Sequence
+from numbers import Integral
+
+from .errors import Refusal
+
+_VARIABLE = "SKLEARN_FBS_MAX_PIXELS"
+_DEFAULT = 2**30
+
+
+def pixel_limit(max_pixels: int | None = None) -> int:
+    """Return `max_pixels`, else SKLEARN_FBS_MAX_PIXELS, else 2**30."""
+    name = "max_pixels"
+    value: object = max_pixels
+    if value is None:
+        name, text = _VARIABLE, os.environ.get(_VARIABLE, "").strip()
+        if not text:
+            return _DEFAULT
+        value = int(text) if text.isdecimal() else text
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < 1:
+        raise ValueError(
+            f"{name} must be a positive integer, such as {_DEFAULT}; got {value!r}."
+        )
+    return int(value)
+
+
+def check_shape(shape: Sequence[int], max_pixels: int) -> None:
+    """Refuse a header's `shape` if it has no pixels, or too many."""
+    sides = [int(side) for side in shape]  # NumPy's integers would overflow.
+    if min(sides, default=0) < 1:
+        raise Refusal(
+            f"the file holds no image, as its shape is {tuple(sides)}. Export it again."
+        )
+    if (count := math.prod(sides)) > max_pixels:
+        raise Refusal(
+            f"its header claims {' x '.join(map(str, sides))} = {count} pixels, over "
+            f"the limit of {max_pixels}. If you trust the file, raise the limit with "
+            f"load_image(path, max_pixels=...) or the environment variable {_VARIABLE}."
+        )

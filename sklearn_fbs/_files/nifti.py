@@ -1,0 +1,64 @@
+"""NIfTI-1 and NIfTI-2 single files, gzipped or not.
+
+`nibabel.load` goes by the suffix and warns about fields that do not affect the voxels,
+so nibabel parses the header only.
+"""
+
+import gzip
+from typing import Any, BinaryIO
+
+import numpy as np
+from numpy.lib.recfunctions import structured_to_unstructured
+
+from .errors import damaged, unsupported
+from .libraries import library
+from .limit import check_shape
+from .raw import read_raw
+from .stored import StoredImage
+
+
+def read_gzipped(file: BinaryIO, max_pixels: int) -> StoredImage:
+    """Read a .nii.gz file."""
+    with gzip.GzipFile(fileobj=file) as stream:
+        image = read(stream, max_pixels)
+        stream.read(2**16)  # The checksum is only verified on reaching the end.
+    return image
+
+
+def read(file: BinaryIO | gzip.GzipFile, max_pixels: int) -> StoredImage:
+    """Read the voxels in their stored order, with the header's scaling."""
+    header = _read_header(file)
+    shape, dtype = header.get_data_shape(), header.get_data_dtype()
+    if dtype.kind not in "iuf" and not dtype.names:
+        raise unsupported(f"the data type {header.get_value_label('datatype')}")
+    check_shape(shape, max_pixels)
+    while len(shape) > 1 and shape[-1] == 1:
+        shape = shape[:-1]
+
+    # The standard reads an offset inside the header as the header's end.
+    file.seek(max(header.get_data_offset(), header.single_vox_offset))
+    voxels = read_raw(file, shape, dtype, "F")
+    if dtype.names:  # RGB or RGBA, which the standard does not scale.
+        colors = structured_to_unstructured(np.asarray(voxels))
+        return StoredImage(colors, has_channels=True, has_alpha="A" in dtype.names)
+
+    slope, intercept = header.get_slope_inter()
+    if slope is not None and (slope, intercept) != (1, 0):
+        voxels = np.array(voxels, voxels.dtype if dtype.kind == "f" else np.float64)
+        voxels *= slope
+        voxels += intercept
+    return StoredImage(voxels)
+
+
+def _read_header(file: BinaryIO | gzip.GzipFile) -> Any:
+    nibabel = library("nibabel", "NIfTI")
+    block = file.read(nibabel.Nifti2Header.sizeof_hdr)
+    if block[344:348] == b"n+1\0":
+        kind = nibabel.Nifti1Header
+    elif block[4:8] == b"n+2\0":
+        kind = nibabel.Nifti2Header
+    elif len(block) < nibabel.Nifti1Header.sizeof_hdr:
+        raise damaged("it is too short for a NIfTI header")
+    else:
+        raise unsupported("a .hdr/.img pair, or a gzipped file other than NIfTI,")
+    return kind(block[: kind.sizeof_hdr], check=False)

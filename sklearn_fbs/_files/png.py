@@ -1,0 +1,39 @@
+"""PNG, decoded by libpng, as Pillow cuts 16-bit colour to 8 bits."""
+
+import struct
+from typing import BinaryIO
+
+from .errors import damaged, several_images
+from .libraries import library
+from .limit import check_shape
+from .orientation import exif_orientation, upright
+from .stored import StoredImage, flat_picture
+
+
+def read(file: BinaryIO, max_pixels: int) -> StoredImage:
+    """Read a still PNG. libpng expands palettes, colour keys and low depths."""
+    data = file.read()
+    width, height, bits = struct.unpack_from(">IIB", data, 16)
+    check_shape((height, width), max_pixels)
+    chunks = _find_chunks(data)
+    if b"fdAT" in chunks:
+        raise several_images("it is an animation")
+    pixels = library("imagecodecs", "PNG").png_decode(data)
+    if bits == 1 and pixels.ndim == 2:
+        pixels = pixels > 0
+    if b"eXIf" in chunks:
+        pixels = upright(pixels, exif_orientation(data[chunks[b"eXIf"]]))
+    return flat_picture(pixels)
+
+
+def _find_chunks(data: bytes) -> dict[bytes, slice]:
+    """Locate the chunks, up to the one that shows the file to be whole."""
+    chunks: dict[bytes, slice] = {}
+    position = 8
+    while b"IEND" not in chunks:
+        if position + 12 > len(data):
+            raise damaged()
+        size, name = struct.unpack_from(">I4s", data, position)
+        chunks[name] = slice(position + 8, position + 8 + size)
+        position += size + 12
+    return chunks

@@ -1,0 +1,35 @@
+"""What a reader returns."""
+
+from dataclasses import dataclass
+
+from .._typing import Array
+
+
+@dataclass(frozen=True)
+class StoredImage:
+    """A file's pixels, and what the file says about them."""
+
+    pixels: Array
+    """Native-endian, but maybe a view, read-only or mapped from the file."""
+    has_channels: bool = False
+    """Whether the file itself says that the last axis is channels."""
+    has_alpha: bool = False
+    """Whether the last channel is alpha."""
+    is_picture: bool = False
+    """Whether the format says what its axes are, as NIfTI and .npy do not."""
+    bit_depth: int | None = None
+    """The width of an integer picture's values, as they are returned."""
+
+
+def picture(pixels: Array, *, has_channels: bool, has_alpha: bool) -> StoredImage:
+    """Describe pixels from a format that says what its axes are."""
+    bits = 8 * pixels.itemsize
+    bit_depth = {"b": 1, "i": bits, "u": bits}.get(pixels.dtype.kind)
+    return StoredImage(pixels, has_channels, has_alpha, True, bit_depth)
+
+
+def flat_picture(pixels: Array) -> StoredImage:
+    """Describe a 2-D picture that is grey or RGB, with or without alpha."""
+    has_channels = pixels.ndim == 3
+    has_alpha = has_channels and pixels.shape[-1] in (2, 4)
+    return picture(pixels, has_channels=has_channels, has_alpha=has_alpha)

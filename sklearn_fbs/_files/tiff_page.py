@@ -1,0 +1,84 @@
+"""Turn the samples of one TIFF page into upright grey or RGB pixels."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from .._typing import Array
+from .color import cmyk_to_rgb, invert, palette_to_rgb, ycbcr_to_rgb
+from .errors import unsupported
+from .orientation import ORIENTATION_TAG, upright
+
+_N_COLORS = {
+    "MINISBLACK": 1,
+    "MINISWHITE": 1,
+    "PALETTE": 1,
+    "RGB": 3,
+    "YCBCR": 3,
+    "SEPARATED": 4,
+}
+_JPEG_COMPRESSIONS = (6, 7, 33007, 34892)
+_ALPHA_SAMPLES = (1, 2)  # Premultiplied, and straight.
+
+
+def convert_page(samples: Array, page: Any) -> Iterator[Array]:
+    """Yield the page's planes (nearly always one) as (height, width, channels)."""
+    model = _color_model(page)
+    if samples.dtype.kind not in "biuf" or not samples.size:
+        raise unsupported(f"TIFF's sample format {page.sampleformat} at this depth")
+    # The samples of a pixel lie along the first of these axes, or along the last.
+    samples = np.moveaxis(samples.reshape(page.shaped), 0, -1)
+    samples = samples.reshape(*page.shaped[1:4], -1)
+
+    bits = page.bitspersample
+    if bits in (2, 4) and model != "PALETTE":
+        samples, bits = samples * np.uint8(255 // (2**bits - 1)), 8
+    if model not in ("MINISBLACK", "RGB"):
+        colors, extras = np.split(samples, [_N_COLORS[model]], axis=-1)
+        samples = _convert_colors(colors, model, bits, page)
+        if extras.size:
+            samples = np.concatenate([samples, extras], axis=-1)
+    for plane in samples:
+        yield upright(plane, page.tags.valueof(ORIENTATION_TAG, 1))
+
+
+def has_alpha(page: Any) -> bool:
+    """Whether the page's last sample is alpha."""
+    if page.extrasamples:
+        return page.extrasamples[-1] in _ALPHA_SAMPLES
+    # Some writers, OpenCV among them, leave the fourth sample of RGBA undeclared.
+    return _color_model(page) == "RGB" and page.samplesperpixel == 4
+
+
+def _color_model(page: Any) -> str:
+    """Name the colour model of the samples as tifffile decodes them."""
+    photometric = page.tags.valueof("PhotometricInterpretation", "MINISBLACK")
+    model = getattr(photometric, "name", photometric)
+    if model not in _N_COLORS or page.samplesperpixel < _N_COLORS[model]:
+        raise unsupported(
+            f"TIFF's colour model {model} with {page.samplesperpixel} samples a pixel"
+        )
+    by_libjpeg = page.compression in _JPEG_COMPRESSIONS and page.planarconfig == 1
+    return "RGB" if model == "YCBCR" and by_libjpeg else model
+
+
+def _convert_colors(colors: Array, model: str, bits: int, page: Any) -> Array:
+    if model == "MINISWHITE":
+        return invert(colors, bits)
+    if model == "PALETTE":
+        return palette_to_rgb(colors[..., 0], page.colormap)
+    if model == "SEPARATED":
+        return cmyk_to_rgb(colors, bits)
+    white, middle = 2**bits - 1, 2 ** (bits - 1)
+    weights = _fractions(page, "YCbCrCoefficients", [0.299, 0.587, 0.114])
+    reference = _fractions(
+        page, "ReferenceBlackWhite", [0, white, *[middle, white] * 2]
+    )
+    return ycbcr_to_rgb(colors, bits, weights, reference)
+
+
+def _fractions(page: Any, tag: str, default: list[float]) -> Array:
+    if (pairs := page.tags.valueof(tag)) is None:
+        return np.array(default)
+    return np.divide(pairs[::2], pairs[1::2])
