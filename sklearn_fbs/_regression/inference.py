@@ -1,0 +1,144 @@
+"""How sure an estimate is, and whether the model holds."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chdtrc, polygamma
+
+from .._model import SheetModel
+from .._typing import Floats
+from .bands import (
+    LOG2_E,
+    Bands,
+    Parameters,
+    band_correlation,
+    degrees_of_freedom,
+    log_bias,
+    predict,
+    scatter_covariance,
+    weak_prior,
+)
+
+TEST_LEVEL = 0.05
+"""The level at which the package itself acts on the fit test."""
+
+_DETECTION_LEVEL = 1e-4
+
+
+class Inference(NamedTuple):
+    """All that is known of the estimates; the first axis runs over images."""
+
+    estimates: Floats
+    """The exponents, then log2 C."""
+    covariance: Floats
+    """That of `estimates`."""
+    noise_variance: Floats
+    """NaN if no noise was fitted."""
+    fit_pvalue: Floats
+    equal_hurst_pvalue: Floats
+
+
+class Spread(NamedTuple):
+    """Where each band's log-variance should lie, if the model holds."""
+
+    mean: Floats
+    stderr: Floats
+
+
+class Distribution:
+    """The distribution of the tables under fitted parameters, and what follows.
+
+    G(H) is the covariance in the limit of many coefficients. Here each band has the
+    exact variance of the log of a chi-square, up to 2.5 times more in coarse ones.
+    """
+
+    def __init__(self, model: SheetModel, bands: Bands, parameters: Parameters) -> None:
+        self._model, self._bands, self._parameters = model, bands, parameters
+        prediction = predict(model, bands, parameters)
+        self._signal_share = prediction.signal_share
+        correlation = band_correlation(
+            model, bands, parameters.hurst, self._signal_share
+        )
+        degrees = degrees_of_freedom(correlation)
+        self._covariance = 2 * LOG2_E**2 * correlation
+        variances = np.einsum("nbb->nb", self._covariance)
+        variances[...] = LOG2_E**2 * polygamma(1, degrees / 2)
+        self._jacobian = prediction.jacobian * bands.present[:, :, None]
+        self._mean = prediction.log_variance + log_bias(degrees)
+
+    def spread(self) -> Spread:
+        """Mean and standard deviation of each band."""
+        return Spread(self._mean, np.sqrt(np.einsum("nbb->nb", self._covariance)))
+
+    def sandwich_covariance(self, weights: Floats) -> Floats:
+        """Covariance of the exponents and level that `weights` gave.
+
+        This is the paper's theorem, carried through the inversion of the slopes.
+        """
+        influence = np.linalg.solve(weights @ self._jacobian, weights)
+        return influence @ self._covariance @ influence.swapaxes(1, 2)
+
+    def covariance_with_noise(self) -> Floats:
+        """Covariance of the exponents and level of a fit with a noise floor."""
+        scatter, share = self._parameters.scatter, self._signal_share
+        assert scatter is not None
+        assert share is not None
+        table_covariance = self._covariance + scatter_covariance(scatter, share)
+        solved = np.linalg.solve(table_covariance, self._jacobian)
+        prior = weak_prior(len(self._bands.octaves))
+        information = self._jacobian.swapaxes(1, 2) @ solved + np.diag(prior)
+        covariance = np.linalg.inv(information)[:, :-1, :-1]
+        # With no sheet in sight, the best fit is a fluke and its curvature means
+        # nothing: no more is known than the prior says.
+        covariance[self._only_noise_pvalue() > _DETECTION_LEVEL] = np.diag(
+            1 / prior[:-1]
+        )
+        return covariance
+
+    def _only_noise_pvalue(self) -> Floats:
+        """Likelihood-ratio test that all bands have the same variance."""
+        counts, table = (
+            self._bands.n_coefficients(self._model),
+            self._bands.log_variance,
+        )
+        common = np.log2(np.average(np.exp2(table), axis=1, weights=counts))
+        deviance = (counts * (common[:, None] - table)).sum(axis=1) / LOG2_E
+        return _pvalue(np.maximum(deviance, 0), self._bands.present.sum(axis=1) - 1)
+
+    def fit_pvalue(self) -> Floats:
+        """Chi-square test of the generalised residuals."""
+        bands, noise = self._bands, self._parameters.noise
+        residual = (bands.log_variance - self._mean) * bands.present
+        columns = np.concatenate([self._jacobian, residual[:, :, None]], axis=2)
+        products = columns.swapaxes(1, 2) @ np.linalg.solve(self._covariance, columns)
+        information, score = products[:, :-1, :-1], products[:, :-1, -1:]
+        n_fitted = np.full(len(bands), len(bands.octaves) + 1)
+        if noise is not None:
+            information += np.diag(weak_prior(len(bands.octaves)))
+            # Noise held at its bound explains nothing: blur is not negative noise.
+            held = noise == 0
+            information[held, -1, :-1] = information[held, :-1, -1] = 0
+            score[held, -1] = 0
+            n_fitted += ~held
+        # Removing what a step to the best fit would explain makes the test the same
+        # whichever weights gave the estimate.
+        explained = score.swapaxes(1, 2) @ np.linalg.solve(information, score)
+        chi_square = np.maximum(products[:, -1, -1] - explained[:, 0, 0], 0)
+        return _pvalue(chi_square, bands.present.sum(axis=1) - n_fitted)
+
+
+def equal_hurst_pvalue(hurst: Floats, covariance: Floats) -> Floats:
+    """Wald test that all axes share one exponent."""
+    n_axes = hurst.shape[1]
+    contrasts = np.diff(np.eye(n_axes), axis=0)
+    differences = contrasts @ hurst[:, :, None]
+    spread = contrasts @ covariance[:, :n_axes, :n_axes] @ contrasts.T
+    chi_square = differences.swapaxes(1, 2) @ np.linalg.solve(spread, differences)
+    return _pvalue(chi_square[:, 0, 0], np.full(len(hurst), n_axes - 1))
+
+
+def _pvalue(chi_square: Floats, degrees: Floats) -> Floats:
+    """Upper tail, or NaN where there is nothing to test."""
+    return np.where(degrees > 0, chdtrc(np.maximum(degrees, 1), chi_square), np.nan)

@@ -1,0 +1,99 @@
+"""The one regression behind the transformers, the functions and the command."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._model import SheetModel
+from .._typing import Floats
+from .bands import Bands, Parameters
+from .inference import (
+    Distribution,
+    Inference,
+    Spread,
+    equal_hurst_pvalue,
+)
+from .least_squares import two_step
+from .noise_floor import fit_with_noise
+
+_CHUNK_VALUES = 2**18
+
+
+@dataclass(frozen=True)
+class Regression:
+    """A way to fit the sheet model to tables of log-variances."""
+
+    model: SheetModel
+    generalised: bool
+    noise_floor: bool
+
+    def estimate(self, bands: Bands) -> Floats:
+        """The exponents and log2 C, of shape (n_images, n_axes + 1)."""
+        dense = self.noise_floor or bands.coverage is not None
+        return np.vstack(
+            [
+                self._estimates(self._fit(part)[0], reference)[0]
+                for part, reference in _chunks(bands, dense)
+            ]
+        )
+
+    def infer(self, bands: Bands) -> Inference:
+        """The estimates with their covariance and the tests of the model."""
+        parts = [self._infer(*chunk) for chunk in _chunks(bands, dense=True)]
+        return Inference(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def spread(self, bands: Bands, inference: Inference) -> Spread:
+        """What the fitted models expect in `bands`, which need not be those fitted."""
+        hurst, log2_c = inference.estimates[:, :-1], inference.estimates[:, -1]
+        level = log2_c - sum(self.model.constant_offset(axis)[0] for axis in hurst.T)
+        noise = inference.noise_variance if self.noise_floor else None
+        return Distribution(self.model, bands, Parameters(hurst, level, noise)).spread()
+
+    def _fit(self, bands: Bands) -> tuple[Parameters, Floats | None]:
+        if self.noise_floor:
+            return fit_with_noise(self.model, bands), None
+        return two_step(self.model, bands, self.generalised)
+
+    def _estimates(
+        self, parameters: Parameters, reference: Floats
+    ) -> tuple[Floats, Floats]:
+        """The estimates, and the derivative of log2 C in each exponent."""
+        offsets, derivatives = self.model.constant_offset(parameters.hurst)
+        log2_c = reference + parameters.level + offsets.sum(axis=1)
+        return np.column_stack([parameters.hurst, log2_c]), derivatives
+
+    def _infer(self, bands: Bands, reference: Floats) -> Inference:
+        parameters, weights = self._fit(bands)
+        estimates, derivatives = self._estimates(parameters, reference)
+        distribution = Distribution(self.model, bands, parameters)
+        if weights is None:
+            covariance = distribution.covariance_with_noise()
+        else:
+            covariance = distribution.sandwich_covariance(weights)
+        jacobian = np.tile(np.eye(estimates.shape[1]), (len(bands), 1, 1))
+        jacobian[:, -1, :-1] = derivatives
+        covariance = jacobian @ covariance @ jacobian.swapaxes(1, 2)
+        noise = np.full(len(bands), np.nan)
+        if parameters.noise is not None:
+            noise = parameters.noise * np.exp2(reference)
+        return Inference(
+            estimates,
+            (covariance + covariance.swapaxes(1, 2)) / 2,
+            noise,
+            distribution.fit_pvalue(),
+            equal_hurst_pvalue(parameters.hurst, covariance),
+        )
+
+
+def _chunks(bands: Bands, dense: bool) -> Iterator[tuple[Bands, Floats]]:
+    """Split into parts of bounded memory, each table relative to its finest band."""
+    n_bands = bands.log_variance.shape[1]
+    size = max(1, _CHUNK_VALUES // max(n_bands * (n_bands if dense else 4), 128))
+    for start in range(0, len(bands), size):
+        part = bands[start : start + size]
+        reference = part.log_variance[:, 0]
+        relative = np.where(part.present, part.log_variance - reference[:, None], 0)
+        yield replace(part, log_variance=relative), reference
