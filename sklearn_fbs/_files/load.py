@@ -74,7 +74,7 @@ def load_image(path: str | os.PathLike[str], *, max_pixels: int | None = None) -
     >>> import tempfile
     >>> from pathlib import Path
     >>> import numpy as np
-    >>> from sklearn_fbs._files import load_image
+    >>> from sklearn_fbs import load_image
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     path = Path(folder) / "ramp.npy"
     ...     np.save(path, np.array([[0, 1000], [2000, 3000]], dtype=np.uint16))

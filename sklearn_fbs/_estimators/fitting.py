@@ -1,0 +1,169 @@
+"""Apply the regression to the images of a survey."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._regression import TEST_LEVEL, Bands, Regression, pool
+from .._samples import Survey, Tables
+from .._typing import Array, Floats
+from .octaves import Causes, OctaveRange
+from .result import Diagram, HurstResult
+
+_MAX_TESTED = 256  # images in a group, which is plenty for a median
+
+
+@dataclass(frozen=True)
+class Fitter:
+    """A regression, and the octaves to run it on."""
+
+    regression: Regression
+    octaves: OctaveRange
+
+    def groups(
+        self, measured: Survey, causes: Causes
+    ) -> Iterator[tuple[Tables, Array, Bands]]:
+        """Yield tables, which of their planes have an answer, and those planes' bands.
+
+        The samples with no answer are added to `causes`.
+        """
+        for tables in measured.tables:
+            if not self.octaves.fits(tables):
+                self.octaves.answered(tables, None, None, causes)
+                continue
+            bands = _crop(tables, self.octaves.octaves(tables))
+            # A slope along each axis needs the finest band and its neighbours.
+            required = bands.positions.sum(axis=0) <= 1
+            answered = self.octaves.answered(
+                tables, bands.log_variance, required, causes
+            )
+            if answered.any():
+                yield tables, answered, bands[answered]
+
+    def estimate(self, measured: Survey, out: Floats) -> Causes:
+        """Fill `out` with the exponents and log2 C of each plane."""
+        causes: Causes = {}
+        for tables, answered, bands in self.groups(measured, causes):
+            out[tables.rows[answered]] = self.regression.estimate(bands)
+        return causes
+
+    def pooled(self, measured: Survey) -> tuple[Floats, Floats, Causes]:
+        """Estimates and standard errors from all images, a row for each channel."""
+        n_axes, n_channels = measured.form
+        causes: Causes = {}
+        groups = [
+            (tables.rows[answered] % n_channels, bands)
+            for tables, answered, bands in self.groups(measured, causes)
+        ]
+        estimates, stderr = np.full((2, n_channels, n_axes + 1), np.nan)
+        for channel in range(n_channels):
+            own = [bands[c == channel] for c, bands in groups if channel in c]
+            if own:
+                inference = self.regression.infer(pool(self.regression.model, own))
+                estimates[channel] = inference.estimates[0]
+                stderr[channel] = np.sqrt(np.diag(inference.covariance[0]))
+        return estimates, stderr, causes
+
+    def results(self, measured: Survey) -> tuple[list[HurstResult], Causes]:
+        """A result for each plane."""
+        n_axes, n_channels = measured.form
+        causes: Causes = {}
+        results: dict[int, HurstResult] = {}
+        for tables, answered, bands in self.groups(measured, causes):
+            rows = tables.rows[answered].tolist()
+            every = tuple(np.arange(1, j + 1) for j in self.octaves.available(tables))
+            made = self._results(bands, _crop(tables, every)[answered])
+            results.update(zip(rows, made, strict=True))
+        return [
+            results.get(row) or _undefined(n_axes, causes[row // n_channels])
+            for row in range(len(measured.source) * n_channels)
+        ], causes
+
+    def _results(self, bands: Bands, every: Bands) -> Iterator[HurstResult]:
+        inference = self.regression.infer(bands)
+        spread = self.regression.spread(every, inference)
+        measured = np.where(np.isfinite(every.log_variance), every.log_variance, np.nan)
+        diagrams = np.stack([measured, *spread], axis=1)
+        smoothest = self.octaves.bank.vanishing_moments - 0.25
+        for i, (*hurst, log2_c) in enumerate(inference.estimates.tolist()):
+            noise = float(inference.noise_variance[i])
+            yield HurstResult(
+                hurst=np.array(hurst),
+                hurst_stderr=np.sqrt(np.diag(inference.covariance[i])[:-1]),
+                log2_c=log2_c,
+                covariance=inference.covariance[i],
+                octaves=bands.octaves,
+                log_variance=bands.log_variance[i].reshape(bands.table_shape),
+                fit_pvalue=float(inference.fit_pvalue[i]),
+                equal_hurst_pvalue=float(inference.equal_hurst_pvalue[i]),
+                noise_variance=noise if self.regression.noise_floor else None,
+                _diagram=Diagram(*diagrams[i].reshape(3, *every.table_shape)),
+                _remark=(
+                    f"This wavelet has too few vanishing moments for exponents above "
+                    f"{smoothest}, so the intervals do not hold."
+                )
+                * (max(hurst) > smoothest),
+            )
+
+    def finest_accepted_octave(self, measured: Survey) -> tuple[int, bool]:
+        """The finest start at which the fit test accepts half of the images or more.
+
+        If there is none, gives the start that comes closest, and False.
+        """
+        medians: dict[int, float] = {}
+        for first in range(1, 1 + max(map(self._coarsest, measured.tables), default=0)):
+            pvalues = self._starting_at(first)._fit_pvalues(measured)
+            if not len(pvalues):
+                break
+            medians[first] = float(np.median(pvalues))
+            if medians[first] >= TEST_LEVEL:
+                return first, True
+        # Where every p-value underflows, the coarsest start is the least misled.
+        return max(medians, key=lambda j: (medians[j], j), default=1), not medians
+
+    def _coarsest(self, tables: Tables) -> int:
+        return min(self.octaves.last or self.octaves.available(tables))
+
+    def _starting_at(self, first: int) -> Fitter:
+        n_axes = len(self.octaves.first)
+        # Two octaves lie on a line whatever they hold, so a later start needs three.
+        needed = tuple(max(j, first + 2 * (first > 1)) for j in self.octaves.needed)
+        octaves = replace(self.octaves, first=(first,) * n_axes, needed=needed)
+        return replace(self, octaves=octaves)
+
+    def _fit_pvalues(self, measured: Survey) -> Floats:
+        if self.octaves.last not in (None, self.octaves.needed):
+            return np.empty(0)
+        groups = [bands for *_, bands in self.groups(measured, {})]
+        step = sum(map(len, groups)) // _MAX_TESTED + 1
+        pvalues = np.concatenate(
+            [[], *(self.regression.infer(bands[::step]).fit_pvalue for bands in groups)]
+        )
+        return pvalues[~np.isnan(pvalues)]
+
+
+def _crop(tables: Tables, octaves: tuple[Array, ...]) -> Bands:
+    used: Any = (..., *(slice(j[0] - 1, j[-1]) for j in octaves))
+    shape = len(tables.rows), -1
+    coverage = None if tables.coverage is None else tables.coverage[used].reshape(shape)
+    return Bands(
+        tables.log_moments[used].reshape(shape), octaves, tables.shapes, coverage
+    )
+
+
+def _undefined(n_axes: int, cause: str) -> HurstResult:
+    return HurstResult(
+        hurst=np.full(n_axes, np.nan),
+        hurst_stderr=np.full(n_axes, np.nan),
+        log2_c=np.nan,
+        covariance=np.full((n_axes + 1, n_axes + 1), np.nan),
+        octaves=(np.arange(0),) * n_axes,
+        log_variance=np.empty((0,) * n_axes),
+        fit_pvalue=np.nan,
+        equal_hurst_pvalue=np.nan,
+        _remark=f"No estimate: {cause}",
+    )

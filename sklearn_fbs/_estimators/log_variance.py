@@ -1,0 +1,219 @@
+"""The table of log-variances, as features."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from .._samples import Survey, Tables
+from .._typing import Array, Floats, Octaves
+from .._wavelets import filter_bank
+from .base import BaseWaveletTransformer
+from .octaves import Causes, OctaveRange
+from .parameters import LOG_VARIANCE_RULES
+
+
+class WaveletLogVarianceTransformer(BaseWaveletTransformer):
+    """Log-variance of each band of the hyperbolic wavelet transform.
+
+    A band is one octave along each axis, J = (j1, ..., jd), and its feature is
+    log2 S(J), where S is the mean square of the coefficients clear of the border.
+    The last axis's octave runs fastest.
+
+    Parameters
+    ----------
+    wavelet : str or pywt.Wavelet, default="db3"
+        An orthogonal wavelet with vanishing moments: haar, db, sym or coif.
+    min_octave : int or sequence of int, default=1
+        Finest octave, for all axes or for each. Octaves count from 1.
+    max_octave : int or sequence of int, default=None
+        Coarsest octave, inclusive. None takes the coarsest that every training
+        image with an answer has.
+    orders : sequence of float, default=(2,)
+        Gives a block of columns (2 / q) log2 mean ``abs(d)**q`` for each order q,
+        above 0 and up to 16. Order 2 is the log-variance.
+    marginals : bool, default=False
+        Also give the bands that are filtered along some axes only. An unfiltered
+        axis has octave 0 in the feature names.
+    normalize : bool, default=False
+        Subtract each image's mean feature and append that mean, so that contrast
+        is one feature and not a part of all.
+    image_shape : tuple of int, default=None
+        Shape of one image, its channel axis included. Needed for flat rows.
+    channel_axis : int, default=None
+        The axis of one image that holds its channels. Picture files know their own.
+    channels : {"gray", "each"}, default="gray"
+        Reduce RGB(A) to BT.601 luma, or give a block of columns for each channel.
+    nan_policy : {"raise", "omit"}, default="raise"
+        With "omit", NaN, masked and transparent pixels are outside the region of
+        interest, and only coefficients wholly inside it count.
+    n_jobs : int, default=None
+        Number of joblib workers. None is 1 outside `joblib.parallel_config`, and
+        -1 is all cores.
+    verbose : int, default=0
+        Above 0, show a progress bar.
+
+    Attributes
+    ----------
+    max_octave_ : tuple of int
+        The coarsest octave along each axis.
+    n_axes_ : int
+        Number of axes of an image, without its channels.
+    n_channels_ : int
+        Number of blocks of columns: 1 unless ``channels="each"``.
+    n_features_in_ : int
+        Number of columns of `X`, if it was 2-D.
+    feature_names_in_ : ndarray of str
+        Their names, if they had any.
+
+    See Also
+    --------
+    make_texture_transformer : This transformer, set up for classifying textures.
+    HurstSheetEstimator : The slopes of this table.
+
+    Examples
+    --------
+    >>> from sklearn_fbs import WaveletLogVarianceTransformer, make_fbs
+    >>> X = make_fbs((64, 64), (0.3, 0.8), n_samples=10, random_state=0)
+    >>> transformer = WaveletLogVarianceTransformer(max_octave=2)
+    >>> transformer.fit_transform(X).shape
+    (10, 4)
+    >>> transformer.get_feature_names_out().tolist()
+    ['log_variance_1_1', 'log_variance_1_2', 'log_variance_2_1', 'log_variance_2_2']
+    """
+
+    _rules = LOG_VARIANCE_RULES
+
+    def __init__(
+        self,
+        *,
+        wavelet: Any = "db3",
+        min_octave: int | Sequence[int] = 1,
+        max_octave: int | Sequence[int] | None = None,
+        orders: Sequence[float] = (2,),
+        marginals: bool = False,
+        normalize: bool = False,
+        image_shape: Sequence[int] | None = None,
+        channel_axis: int | None = None,
+        channels: str = "gray",
+        nan_policy: str = "raise",
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self.wavelet = wavelet
+        self.min_octave = min_octave
+        self.max_octave = max_octave
+        self.orders = orders
+        self.marginals = marginals
+        self.normalize = normalize
+        self.image_shape = image_shape
+        self.channel_axis = channel_axis
+        self.channels = channels
+        self.nan_policy = nan_policy
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def _moments(self) -> tuple[tuple[float, ...], bool]:
+        return tuple(map(float, self.orders)), bool(self.marginals)
+
+    def _range(self, max_octave: Any, n_axes: int) -> OctaveRange:
+        bank = filter_bank(self.wavelet)
+        return OctaveRange.from_bounds(
+            bank, self.min_octave, max_octave, n_axes, span=1
+        )
+
+    def _fitted_range(self) -> OctaveRange:
+        last = self.max_octave_ if self.max_octave is None else self.max_octave
+        return self._range(last, self.n_axes_)
+
+    def _learn(self, measured: Survey) -> Causes:
+        n_axes = measured.form[0]
+        wanted = self._range(self.max_octave, n_axes)
+        wanted.check_supply(measured)
+        least = self._range(wanted.needed, n_axes)
+        causes: Causes = {}
+        reached = []
+        for tables in measured.tables:
+            answered = self._select(least, tables, causes)[1]
+            if tables.coverage is None:
+                reached += [least.available(tables)] if answered.any() else []
+            else:
+                filled = tables.coverage[answered][self._filtered(n_axes)] > 0
+                reached += [_largest_box(bands, least.needed) for bands in filled]
+        self.max_octave_ = wanted.last or tuple(
+            np.min(reached or [least.needed], axis=0).tolist()
+        )
+        return causes
+
+    def _filtered(self, n_axes: int) -> tuple[slice, ...]:
+        """Index of the bands of tables that are filtered along every axis."""
+        return (slice(None),) + (slice(int(self.marginals), None),) * n_axes
+
+    def _plane_features(self, measured: Survey, out: Floats) -> Causes:
+        octaves = self._fitted_range()
+        causes: Causes = {}
+        for tables in measured.tables:
+            values, answered = self._select(octaves, tables, causes)
+            if values is None:
+                continue
+            values = np.ascontiguousarray(values[answered])
+            if self.normalize:
+                mean = values.mean(axis=1, keepdims=True)
+                values = np.hstack([values - mean, mean])
+            out[tables.rows[answered]] = values
+        return causes
+
+    def _select(
+        self, octaves: OctaveRange, tables: Tables, causes: Causes
+    ) -> tuple[Floats | None, Array]:
+        """The features of `tables` before normalising, and which have an answer."""
+        values = None
+        if octaves.fits(tables):
+            index = np.transpose(self._bands(octaves)) - (not self.marginals)
+            values = tables.log_moments[(..., *index)].reshape(len(tables.rows), -1)
+        return values, octaves.answered(tables, values, slice(None), causes)
+
+    def _bands(self, octaves: OctaveRange) -> list[Octaves]:
+        axes = (
+            [0] * bool(self.marginals) + list(range(first, last + 1))
+            for first, last in zip(octaves.first, octaves.needed, strict=True)
+        )
+        return [band for band in product(*axes) if any(band)]
+
+    def _names(self) -> list[str]:
+        bands = self._bands(self._fitted_range())
+        names = [band_name(band, order) for order in self.orders for band in bands]
+        return [*names, "mean_feature"] if self.normalize else names
+
+
+def band_name(band: Sequence[int], order: float = 2) -> str:
+    """Feature name of one order in one band."""
+    moment = "log_variance" if order == 2 else f"log_moment_q{order:g}"
+    return "_".join([moment, *map(str, band)])
+
+
+def _largest_box(filled: Array, least: Octaves) -> Octaves:
+    """The coarsest octaves, no finer than `least`, up to which no band is empty."""
+    corner = np.subtract(least, 1)
+    # A band's support holds those of all finer ones, so only the corner matters.
+    # Growing the finest axes first keeps the box as even as the region allows.
+    growing = np.ones(len(corner), bool)
+    while growing.any():
+        step = growing & (corner == corner[growing].min())
+        alone = [
+            _is_filled(filled, corner + unit) for unit in np.eye(len(step), dtype=int)
+        ]
+        if not np.all(alone, where=step):
+            growing &= ~step | alone
+        elif _is_filled(filled, corner + step):
+            corner += step
+        else:
+            growing &= ~step
+    return tuple((corner + 1).tolist())
+
+
+def _is_filled(filled: Array, band: Array) -> bool:
+    return bool(np.all(band < filled.shape) and filled[tuple(band)])

@@ -1,0 +1,107 @@
+"""What each constructor argument accepts."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+Rule = tuple[Callable[[Any], bool], str]
+
+_MAX_ORDER = 16  # beyond which powers of small coefficients could underflow
+
+
+def is_integer(value: Any) -> bool:
+    """Whether `value` is an integer, and not a boolean."""
+    return isinstance(value, Integral) and not isinstance(value, bool)
+
+
+def are_counts(value: Any) -> bool:
+    """Whether `value` is a positive integer, or a sequence of them."""
+    return _all(value, _is_count) or _is_count(value)
+
+
+def per_axis(name: str, value: Any, n_axes: int) -> tuple[int, ...]:
+    """One integer for each axis, from one for all or one for each."""
+    values = (value,) * n_axes if is_integer(value) else tuple(value)
+    if len(values) != n_axes:
+        raise ValueError(
+            f"{name}={value!r} has {len(values)} values, but the images have "
+            f"{n_axes} axes. Give one integer, or a sequence of {n_axes}."
+        )
+    return tuple(map(int, values))
+
+
+def check_parameters(estimator: Any, rules: Mapping[str, Rule]) -> None:
+    """Raise ValueError for the first attribute that breaks its rule."""
+    for name, (accepts, wanted) in rules.items():
+        value = getattr(estimator, name)
+        if not accepts(value):
+            raise ValueError(f"{name} must be {wanted}; got {value!r}.")
+
+
+def _is_count(value: Any) -> bool:
+    return is_integer(value) and value > 0
+
+
+def _all(values: Any, accepts: Callable[[Any], bool]) -> bool:
+    if isinstance(values, np.ndarray):
+        values = values.tolist()
+    is_sequence = isinstance(values, list | tuple | range)
+    return is_sequence and len(values) > 0 and all(map(accepts, values))
+
+
+def _are_orders(values: Any) -> bool:
+    in_range = _all(
+        values, lambda q: isinstance(q, Real) and 0 < float(q) <= _MAX_ORDER
+    )
+    return in_range and len({f"{q:g}" for q in values}) == len(values)
+
+
+def _one_of(*options: str) -> Rule:
+    return (
+        lambda value: isinstance(value, str) and value in options,
+        " or ".join(map(repr, options)),
+    )
+
+
+def _or(other: Rule, rule: Rule) -> Rule:
+    return lambda value: other[0](value) or rule[0](value), f"{other[1]} or {rule[1]}"
+
+
+_NONE: Rule = (lambda value: value is None, "None")
+_BOOLEAN: Rule = (lambda value: isinstance(value, bool | np.bool_), "True or False")
+_OCTAVES: Rule = (are_counts, "an integer of at least 1, or one for each axis")
+
+_SHARED: dict[str, Rule] = {
+    "min_octave": _OCTAVES,
+    "max_octave": _or(_NONE, _OCTAVES),
+    "image_shape": _or(
+        _NONE, (lambda shape: _all(shape, _is_count), "a tuple of positive integers")
+    ),
+    "channel_axis": _or(_NONE, (is_integer, "an integer")),
+    "channels": _one_of("gray", "each"),
+    "nan_policy": _one_of("raise", "omit"),
+    "n_jobs": _or(_NONE, (lambda n: is_integer(n) and n != 0, "a non-zero integer")),
+    "verbose": (
+        lambda level: isinstance(level, Integral | np.bool_) and int(level) >= 0,
+        "an integer of at least 0",
+    ),
+}
+LOG_VARIANCE_RULES = _SHARED | {
+    "orders": (
+        _are_orders,
+        f"a tuple of distinct numbers above 0 and up to {_MAX_ORDER}, such as (1, 2)",
+    ),
+    "marginals": _BOOLEAN,
+    "normalize": _BOOLEAN,
+}
+HURST_RULES = _SHARED | {
+    "min_octave": _or(_one_of("auto"), _OCTAVES),
+    "method": _one_of("gls", "ols"),
+    "sampling": _one_of("point", "area", "continuous"),
+    "noise_floor": _BOOLEAN,
+    "precomputed": _BOOLEAN,
+}

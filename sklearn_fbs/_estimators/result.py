@@ -1,0 +1,136 @@
+"""The estimate for one image, with all that is known about it."""
+
+from __future__ import annotations
+
+import textwrap
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from .._regression import TEST_LEVEL
+from .._typing import Array, Floats
+
+
+class Diagram(NamedTuple):
+    """Every band of an image from octave 1, fitted or not; NaN where one is empty."""
+
+    log_variance: Floats
+    expected: Floats
+    stderr: Floats
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class HurstResult:
+    """The exponents of one image, how sure they are, and whether the model holds.
+
+    `estimate_hurst` and `HurstSheetEstimator.estimate` make these. Printing one
+    says in plain words when its intervals do not hold.
+
+    Attributes
+    ----------
+    hurst : ndarray of shape (n_axes,)
+        The exponent along each axis, never clipped. NaN if there is no answer.
+    hurst_stderr : ndarray of shape (n_axes,)
+        Their standard errors.
+    log2_c : float
+        Base-2 logarithm of the constant of the power law.
+    covariance : ndarray of shape (n_axes + 1, n_axes + 1)
+        Covariance of the exponents and then `log2_c`.
+    octaves : tuple of ndarray
+        The octaves that were fitted along each axis.
+    log_variance : ndarray
+        log2 S(J) at those octaves, with one axis for each of the image's. NaN in a
+        band that missing pixels left empty.
+    fit_pvalue : float
+        Chi-square test that the table is that of a sheet. NaN if no degree of
+        freedom is left.
+    equal_hurst_pvalue : float
+        Wald test that all axes share one exponent. NaN for a 1-D signal.
+    noise_variance : float or None
+        Variance of the white noise, with ``noise_floor=True``.
+
+    Examples
+    --------
+    >>> from sklearn_fbs import estimate_hurst, make_fbs
+    >>> result = estimate_hurst(make_fbs((256, 256), (0.3, 0.8), random_state=0))
+    >>> low, high = result.confidence_interval(0.99)
+    >>> bool(low[0] < 0.3 < high[0]), result.equal_hurst_pvalue < 0.001
+    (True, True)
+    """
+
+    hurst: Floats
+    hurst_stderr: Floats
+    log2_c: float
+    covariance: Floats
+    octaves: tuple[Array, ...]
+    log_variance: Floats
+    fit_pvalue: float
+    equal_hurst_pvalue: float
+    noise_variance: float | None = None
+    _diagram: Diagram | None = field(default=None)
+    _remark: str = ""
+
+    def confidence_interval(
+        self, confidence_level: float = 0.95
+    ) -> tuple[Floats, Floats]:
+        """Compute a normal confidence interval for each exponent.
+
+        Parameters
+        ----------
+        confidence_level : float, default=0.95
+            Strictly between 0 and 1.
+
+        Returns
+        -------
+        low, high : ndarray of shape (n_axes,)
+            The ends of the intervals.
+        """
+        if not 0 < confidence_level < 1:
+            raise ValueError(
+                f"confidence_level must be strictly between 0 and 1, such as 0.95; "
+                f"got {confidence_level!r}."
+            )
+        margin = ndtri((1 + confidence_level) / 2) * self.hurst_stderr
+        return self.hurst - margin, self.hurst + margin
+
+    def __repr__(self) -> str:
+        lines = [] if np.isnan(self.log2_c) else self._figures()
+        for caveat in self._caveats():
+            lines += textwrap.wrap(caveat, 76)
+        return "\n  ".join(["HurstResult", *lines])
+
+    def _figures(self) -> list[str]:
+        low, high = self.confidence_interval()
+        lines = [
+            f"axis {axis}: H = {self.hurst[axis]:.4f}, standard error "
+            f"{self.hurst_stderr[axis]:.4f}, 95% interval [{low[axis]:.4f}, "
+            f"{high[axis]:.4f}], octaves {octaves[0]}-{octaves[-1]}"
+            for axis, octaves in enumerate(self.octaves)
+        ]
+        lines.append(f"log2_c = {self.log2_c:.3f}")
+        if self.noise_variance is not None:
+            lines.append(f"noise variance = {self.noise_variance:.4g}")
+        lines.append(f"fit test: p = {self.fit_pvalue:.3g}")
+        if len(self.hurst) > 1:
+            lines.append(f"equal exponents: p = {self.equal_hurst_pvalue:.3g}")
+        return lines
+
+    def _caveats(self) -> list[str]:
+        """Everything that a reader should know before trusting the figures."""
+        caveats = [self._remark] if self._remark else []
+        if self.fit_pvalue < TEST_LEVEL:
+            caveats.append(
+                "The sheet model is rejected at the 5% level, so the intervals do not "
+                "hold: the exponents only describe this range of octaves."
+            )
+        elif np.isnan(self.fit_pvalue) and not np.isnan(self.log2_c):
+            caveats.append("There are too few bands to test the model.")
+        outside = np.flatnonzero((self.hurst <= 0) | (self.hurst >= 1))
+        if len(outside):
+            caveats.append(
+                f"The exponent of axis {' and '.join(map(str, outside))} lies outside "
+                f"(0, 1), where no sheet has one, so the intervals do not hold."
+            )
+        return caveats

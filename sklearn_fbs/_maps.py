@@ -1,0 +1,166 @@
+"""Hurst exponents over sliding windows."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ._estimators import HurstSheetEstimator
+from ._estimators.parameters import are_counts, per_axis
+from ._files import pixel_limit, read_image
+from ._samples import Source, as_array, is_path, warn_transparent
+from ._typing import Array, Floats
+from ._warnings import warn_undefined
+from ._wavelets import filter_bank
+
+_WINDOWS_AT_ONCE = 2**14
+
+
+def hurst_map(
+    image: Any,
+    window: int | Sequence[int] = 64,
+    step: int | Sequence[int] | None = None,
+    **params: Any,
+) -> Floats:
+    """Estimate the Hurst exponents in each of a grid of sliding windows.
+
+    Along each axis, window ``i`` covers the pixels from ``i * step`` up to, but not
+    including, ``i * step + window``, so its centre is ``i * step + (window - 1) / 2``.
+    Only whole windows count: ``n`` pixels hold ``(n - window) // step + 1``.
+
+    Parameters
+    ----------
+    image : array-like or path
+        A signal, image or volume, or a file that holds one.
+    window : int or sequence of int, default=64
+        Size of a window, along all axes or along each.
+    step : int or sequence of int, default=None
+        Distance between windows. None is half a window.
+    **params
+        Arguments of `HurstSheetEstimator`, but for `precomputed`.
+
+    Returns
+    -------
+    ndarray of shape (*window_grid, n_axes + 1)
+        The exponents and ``log2_c`` of each window; NaN where it has no answer. With
+        ``channels="each"``, the last axis has such a block for each channel.
+
+    Examples
+    --------
+    >>> from sklearn_fbs import hurst_map, make_fbs
+    >>> sheet = make_fbs((256, 320), (0.3, 0.8), random_state=0)
+    >>> hurst_map(sheet, window=64, step=32).shape
+    (7, 9, 3)
+    """
+    estimator = HurstSheetEstimator(**params)
+    estimator._check_parameters()
+    if estimator.precomputed:
+        raise ValueError("hurst_map needs pixels, so precomputed must be False.")
+    pixels, mask = _channels_first(image, estimator)
+    shape = pixels.shape[1:]
+    size = _lengths("window", window, len(shape))
+    halves = [max(n // 2, 1) for n in size]
+    stride = _lengths("step", halves if step is None else step, len(shape))
+    smallest = filter_bank(estimator.wavelet).min_length(2)
+    if min(size) < smallest or np.any(np.greater(size, shape)):
+        raise ValueError(
+            f"window={window!r} must be at least {smallest}, for two octaves of this "
+            f"wavelet, and no larger than the image, of shape {shape}."
+        )
+
+    def slide(array: Array) -> Array:
+        view = sliding_window_view(array, (len(array), *size))[0]
+        return view[tuple(slice(None, None, n) for n in stride)]
+
+    view = slide(pixels)
+    grid = view.shape[: len(shape)]
+    n_windows = math.prod(grid)
+    windows = _Windows(view, None if mask is None else slide(mask), range(n_windows))
+    estimator.set_params(image_shape=None, channel_axis=0)
+
+    # Each part takes every n-th window, so the first is a fair sample to fit on.
+    n_parts = -(-n_windows // _WINDOWS_AT_ONCE)
+    causes = {}
+    for part in range(n_parts):
+        indices = windows.indices[part::n_parts]
+        measured = estimator._measure(_WindowSource(replace(windows, indices=indices)))
+        if part == 0:
+            estimator._fit(measured)
+            features = np.empty((n_windows, len(estimator.get_feature_names_out())))
+        features[part::n_parts], undefined = estimator._features(measured)
+        causes.update({indices[i]: cause for i, cause in undefined.items()})
+    warn_undefined(causes, partial(_window_name, grid))
+    return features.reshape(*grid, -1)
+
+
+def _lengths(name: str, value: Any, n_axes: int) -> tuple[int, ...]:
+    if not are_counts(value):
+        raise ValueError(
+            f"{name} must be a positive integer, or one for each axis; got {value!r}."
+        )
+    return per_axis(name, value, n_axes)
+
+
+def _channels_first(
+    image: Any, estimator: HurstSheetEstimator
+) -> tuple[Array, Array | None]:
+    """The image as (n_channels, *shape) and its mask, without copying the pixels."""
+    # Colour is reduced window by window, which keeps the memory bounded.
+    layout = replace(estimator._layout(), channels="each")
+    stored = read_image(image, pixel_limit()) if is_path(image) else None
+    try:
+        if stored is not None:
+            planes = layout.file(stored)
+        else:
+            planes = layout.arrays(as_array(image)[None])
+    except ValueError as error:
+        raise ValueError(f"Cannot use the image: {error}") from None
+    pixels = planes.pixels[0]
+    if planes.transparent is None:
+        return pixels, None if planes.masked is None else planes.masked[0]
+    if estimator.nan_policy == "omit":
+        return pixels, np.broadcast_to(planes.transparent, pixels.shape)
+    warn_transparent(str(image))
+    return pixels, None
+
+
+@dataclass(frozen=True)
+class _Windows:
+    """Some windows of a view of shape (*grid, n_channels, *window), as a stack."""
+
+    view: Array
+    mask: Array | None
+    indices: range
+
+    @property
+    def grid(self) -> tuple[int, ...]:
+        return self.view.shape[: self.view.ndim // 2]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (len(self), *self.view.shape[len(self.grid) :])
+
+    def __len__(self) -> int:
+        return len(self.indices)
+
+    def __getitem__(self, part: slice) -> Array:
+        cells = np.unravel_index(self.indices[part], self.grid)
+        pixels = self.view[cells]
+        return (
+            pixels if self.mask is None else np.ma.array(pixels, mask=self.mask[cells])
+        )
+
+
+class _WindowSource(Source):
+    def name(self, index: int) -> str:
+        return _window_name(self.items.grid, self.items.indices[index])
+
+
+def _window_name(grid: tuple[int, ...], index: int) -> str:
+    return f"window {tuple(map(int, np.unravel_index(index, grid)))}"

@@ -1,0 +1,22 @@
+"""The one input path: from whatever `X` is to tables of band moments, in parallel."""
+
+from .layout import Layout
+from .measure import Measurer, Tables
+from .parallel import single_threaded_blas
+from .source import Source, as_array, is_path, read_source
+from .survey import Survey, describe_form, survey, warn_transparent
+
+__all__ = [
+    "Layout",
+    "Measurer",
+    "Source",
+    "Survey",
+    "Tables",
+    "as_array",
+    "describe_form",
+    "is_path",
+    "read_source",
+    "single_threaded_blas",
+    "survey",
+    "warn_transparent",
+]
