@@ -4,6 +4,7 @@ Wavelet estimators of the Hurst parameters of a fractional Brownian sheet, as
 scikit-learn transformers.
 """
 
+from ._display import LogscaleDisplay
 from ._estimators import (
     HurstResult,
     HurstSheetEstimator,
@@ -21,6 +22,7 @@ __version__ = "0.1.0"
 __all__ = [
     "HurstResult",
     "HurstSheetEstimator",
+    "LogscaleDisplay",
     "UndefinedEstimateWarning",
     "WaveletLogVarianceTransformer",
     "estimate_hurst",
