@@ -1,0 +1,5 @@
+"""The ``sklearn-fbs`` command."""
+
+from .run import main
+
+__all__ = ["main"]

@@ -1,0 +1,100 @@
+"""``sklearn-fbs estimate``: all that is known about one image."""
+
+import io
+import json
+import math
+import os
+from argparse import Namespace
+from typing import Any
+
+import numpy as np
+
+from .._display import LogscaleDisplay
+from .._estimators import HurstResult
+from .._extras import import_extra
+from .console import printable, spell_bytes
+from .options import make_estimator
+from .output import check_output, write_output
+from .route import analyse
+
+_PLOT_FORMATS = ("png", "pdf", "svg")
+
+
+def estimate(args: Namespace) -> dict[str, str]:
+    """Print the result, and return the cause if the image has none."""
+    path, each = args.image, args.channels == "each"
+    estimator = make_estimator(args)
+    if os.path.isdir(path):
+        raise ValueError(f"'{path}' is a folder. Use: sklearn-fbs features {path}")
+    if args.plot is not None:
+        _check_plot(args)
+
+    measured, _, failures = analyse(estimator, [path], args.max_pixels)
+    if measured.failures:
+        return failures
+    (answer,) = estimator._results(measured)
+    results = answer if each else [answer]
+    if args.json:
+        records = [_record(path, result) for result in results]
+        text = json.dumps(records if each else records[0], indent=2, allow_nan=False)
+        text += "\n"
+    else:
+        text = "".join(
+            _summary(f"{path}, channel {channel}" if each else path, result)
+            for channel, result in enumerate(results)
+            if not math.isnan(result.log2_c)
+        )
+    write_output("-", [text.encode()])
+    if args.plot is not None and not failures:
+        write_output(args.plot, [_draw(answer, _format(args.plot))])
+    return failures
+
+
+def _summary(title: str, result: HurstResult) -> str:
+    return printable(title) + repr(result).removeprefix("HurstResult") + "\n"
+
+
+def _record(path: str, result: HurstResult) -> dict[str, Any]:
+    low, high = result.confidence_interval(0.95)
+    return {
+        "path": spell_bytes(path),
+        "hurst": _strict(result.hurst),
+        "hurst_stderr": _strict(result.hurst_stderr),
+        "confidence_level": 0.95,
+        "confidence_interval": {"low": _strict(low), "high": _strict(high)},
+        "log2_c": _strict(result.log2_c),
+        "noise_variance": _strict(result.noise_variance),
+        "fit_pvalue": _strict(result.fit_pvalue),
+        "equal_hurst_pvalue": _strict(result.equal_hurst_pvalue),
+        "octaves": [octaves.tolist() for octaves in result.octaves],
+        "caveats": result._caveats(),
+    }
+
+
+def _strict(numbers: Any) -> Any:
+    """Convert to Python's numbers, with None for those that JSON does not have."""
+    values: Any = np.asarray(numbers, dtype=float)
+    return np.where(np.isfinite(values), values, np.array(None)).tolist()
+
+
+def _format(path: str) -> str:
+    return os.path.splitext(path)[1][1:].lower()
+
+
+def _check_plot(args: Namespace) -> None:
+    if args.channels == "each":
+        raise ValueError("--plot draws one result, so it cannot take --channels each.")
+    if _format(args.plot) not in _PLOT_FORMATS:
+        raise ValueError(f"--plot must end in .png, .pdf or .svg; got '{args.plot}'.")
+    check_output(args.plot, [args.image])
+    # Whichever backend the user has configured may need a screen.
+    import_extra("matplotlib", extra="plot", purpose="--plot").use("agg")
+
+
+def _draw(result: HurstResult, file_format: str) -> bytes:
+    from matplotlib import pyplot
+
+    figure, content = LogscaleDisplay.from_result(result).figure_, io.BytesIO()
+    figure.savefig(content, format=file_format, dpi=150)
+    pyplot.close(figure)
+    return content.getvalue()

@@ -1,0 +1,187 @@
+"""The flags, and the estimator that they describe."""
+
+import re
+from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction, Namespace
+from collections.abc import Callable
+from typing import Any
+
+from .. import __version__
+from .._estimators import (
+    HurstSheetEstimator,
+    WaveletLogVarianceTransformer,
+    make_texture_transformer,
+)
+
+_SETS: dict[str, Callable[..., Any]] = {
+    "hurst": HurstSheetEstimator,
+    "log-variance": WaveletLogVarianceTransformer,
+    "texture": make_texture_transformer,
+}
+
+
+def _octaves(text: str) -> int | tuple[int, ...] | str:
+    if text == "auto":  # which the estimator refuses where it has no meaning
+        return text
+    octaves = _numbers(text, int, "an integer, or one for each axis such as 1,2")
+    return octaves if len(octaves) > 1 else octaves[0]
+
+
+def _orders(text: str) -> tuple[float, ...]:
+    return _numbers(text, float, "numbers such as 0.5,1,2")
+
+
+def _numbers(text: str, kind: type, wanted: str) -> tuple[Any, ...]:
+    try:
+        return tuple(map(kind, text.split(",")))
+    except ValueError:
+        raise ArgumentTypeError(f"expected {wanted}; got {text!r}") from None
+
+
+def _option(help: str, **keywords: Any) -> dict[str, Any]:
+    return {"help": help, **keywords}
+
+
+# Keyed by the estimators' argument names. None has a default here: a flag that is
+# not given leaves the estimator's own, or the preset's.
+_SHARED = {
+    "wavelet": _option("haar, dbN, symN or coifN", metavar="NAME"),
+    "min_octave": _option(
+        "finest octave, from 1: one, or one for each axis; Hurst exponents take auto",
+        type=_octaves,
+        metavar="J[,J...]",
+    ),
+    "max_octave": _option("coarsest octave", type=_octaves, metavar="J[,J...]"),
+    "channel_axis": _option(
+        "the axis that holds the channels of a .npy or NIfTI file",
+        type=int,
+        metavar="AXIS",
+    ),
+    "channels": _option(
+        "reduce colour to luma, or measure each channel", choices=["gray", "each"]
+    ),
+    "nan_policy": _option(
+        "omit leaves out NaN and transparent pixels", choices=["raise", "omit"]
+    ),
+}
+_HURST = {
+    "method": _option("two-step estimator, or its first step", choices=["gls", "ols"]),
+    "sampling": _option(
+        "what a pixel is: area suits cameras, and continuous corrects no bias",
+        choices=["point", "area", "continuous"],
+    ),
+    "noise_floor": _option("also fit white noise", action="store_true"),
+}
+_TABLE = {
+    "orders": _option("orders of the moments", type=_orders, metavar="Q[,Q...]"),
+    "marginals": _option(
+        "add the bands filtered along some axes only", action=BooleanOptionalAction
+    ),
+    "normalize": _option(
+        "subtract each image's mean feature, and append it",
+        action=BooleanOptionalAction,
+    ),
+}
+_WORKERS = {
+    "n_jobs": _option("number of workers; -1 is all cores", type=int, metavar="N")
+}
+_PARAMETERS = [*_SHARED, *_HURST, *_TABLE, *_WORKERS]
+
+
+def make_parser() -> ArgumentParser:
+    """Describe the two commands."""
+    parser = ArgumentParser(
+        prog="sklearn-fbs",
+        description="Measure the roughness of images and volumes along each axis.",
+        allow_abbrev=False,
+    )
+    parser.add_argument(
+        "--version", action="version", version=f"%(prog)s {__version__}"
+    )
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    def add_command(name: str, operands: str, summary: str) -> ArgumentParser:
+        command = commands.add_parser(
+            name,
+            usage=f"{parser.prog} {name} {operands} [options]",
+            help=summary,
+            description=f"{summary[0].upper()}{summary[1:]}.",
+            allow_abbrev=False,
+        )
+        command.add_argument(
+            "--max-pixels",
+            type=int,
+            metavar="N",
+            help="refuse larger files (default: SKLEARN_FBS_MAX_PIXELS, or 2**30)",
+        )
+        _add_options(command.add_argument_group("measurement"), _SHARED)
+        return command
+
+    estimate = add_command(
+        "estimate", "IMAGE", "print one image's Hurst exponents, intervals and tests"
+    )
+    estimate.add_argument("image", metavar="IMAGE", help="an image or a volume")
+    estimate.add_argument("--json", action="store_true", help="print JSON")
+    estimate.add_argument(
+        "--plot", metavar="FILE", help="save the logscale diagram: .png, .pdf or .svg"
+    )
+    estimate.set_defaults(set="hurst")
+    _add_options(estimate.add_argument_group("regression"), _HURST)
+
+    features = add_command(
+        "features", "PATH...", "write a CSV row of features for each image"
+    )
+    features.add_argument("paths", nargs="+", metavar="PATH", help="files and folders")
+    features.add_argument(
+        "-o", "--output", default="-", metavar="FILE", help="default: standard output"
+    )
+    features.add_argument(
+        "--set", choices=_SETS, default="hurst", help="the features (default: hurst)"
+    )
+    _add_options(features, _WORKERS)
+    _add_options(features.add_argument_group("with --set hurst"), _HURST)
+    _add_options(
+        features.add_argument_group("with --set log-variance or texture"), _TABLE
+    )
+    return parser
+
+
+def make_estimator(args: Namespace, **extra: Any) -> Any:
+    """Make the estimator of the chosen set, with the options that were given."""
+    make = _SETS[args.set]
+    given = {
+        name: value
+        for name, value in vars(args).items()
+        if name in _PARAMETERS and value is not None
+    }
+    if foreign := sorted(given.keys() - make().get_params().keys()):
+        flags = " or ".join(map(_flag, foreign))
+        raise ValueError(f"--set {args.set} does not take {flags}.")
+    return make(**given, **extra)
+
+
+def with_flags(message: str) -> str:
+    """Reword the library's ``nan_policy='omit'`` as ``--nan-policy omit``."""
+
+    def reword(match: re.Match[str]) -> str:
+        name, value = match.groups()
+        if value == "None":
+            return f"no {_flag(name)}"
+        if value in (None, "True"):
+            return _flag(name) if "_" in name else name  # "channels" is English too
+        return _flag(name) + " " + re.sub("[()' ]", "", value)
+
+    names = "|".join([*_PARAMETERS, "max_pixels"])
+    value = r"'\w+'|\([\d, ]+\)|-?\d+|True|None"
+    # Only between spaces and punctuation, so that a path is left as it is.
+    pattern = rf"(?<!\S)({names})(?:=({value}))?(?=[.,;:]?(?:\s|$))"
+    message = message.replace("load_image(path, max_pixels=...)", "max_pixels")
+    return re.sub(pattern, reword, message)
+
+
+def _flag(name: str) -> str:
+    return "--" + name.removeprefix("n_").replace("_", "-")
+
+
+def _add_options(group: Any, options: dict[str, dict[str, Any]]) -> None:
+    for name, keywords in options.items():
+        group.add_argument(_flag(name), dest=name, default=None, **keywords)
