@@ -23,6 +23,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             warnings.simplefilter("default", UserWarning)
             # Each image with no answer gets an error line of its own.
             warnings.simplefilter("ignore", UndefinedEstimateWarning)
+            # After Ctrl-C, joblib gives advice on the tasks that it cancelled.
+            warnings.filterwarnings("ignore", r"\d+ tasks ", module="joblib")
             warnings.showwarning = _show_warning
             failures = _COMMANDS[args.command](args)
             for path, cause in failures.items():
