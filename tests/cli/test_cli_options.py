@@ -1,0 +1,75 @@
+import re
+
+import pytest
+
+from sklearn_fbs import __version__
+from sklearn_fbs._cli.options import with_flags
+
+SHARED = """-h --help --max-pixels --wavelet --min-octave --max-octave --channel-axis
+    --channels --nan-policy --method --sampling --noise-floor"""
+FEATURES = """-o --output --set --jobs --orders --marginals --no-marginals --normalize
+    --no-normalize"""
+
+
+@pytest.mark.parametrize(
+    ("command", "flags"),
+    [
+        ("", "-h --help --version"),
+        ("estimate", f"{SHARED} --json --plot"),
+        ("features", f"{SHARED} {FEATURES}"),
+    ],
+)
+def test_flags_are_pinned(run, command, flags):
+    status, out, _ = run(f"{command} --help")
+    assert status == 0
+    assert set(re.findall(r"(?<= )--?[a-z][a-z-]*", out)) == set(flags.split())
+
+
+def test_version(run):
+    assert run("--version") == (0, f"sklearn-fbs {__version__}\n", "")
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("", "required: command"),
+        ("features a.npy --wave db2", "unrecognized arguments: --wave"),
+        ("estimate a.npy --js", "unrecognized arguments: --js"),
+        ("estimate a.npy --orders 1", "unrecognized arguments: --orders"),
+        ("features a.npy --orders 1", "--set hurst does not take --orders."),
+        ("features a.npy --no-marginals", "--set hurst does not take --marginals."),
+        ("features a.npy --set texture --noise-floor", "not take --noise-floor."),
+        ("features a.npy --set texture --min-octave auto", "--min-octave must be"),
+        ("features a.npy --set texture --orders 1,x", "--orders: expected numbers"),
+        ("features a.npy --min-octave 1.5", "--min-octave: expected an integer"),
+        ("features a.npy --jobs 0", "--jobs must be"),
+        ("features a.npy --max-pixels 0", "--max-pixels must be"),
+        ("features a.npy --wavelet nope", "nope"),
+        ("features a.npy --min-octave 3 --max-octave 2,4", "--max-octave 2,4 leave"),
+        ("estimate a.npy --noise-floor --method ols", "floor needs --method gls"),
+        ("estimate a.npy --plot a.txt", "must end in .png, .pdf or .svg"),
+        ("estimate a.npy --plot a.png --channels each", "--channels each"),
+        ("estimate .", "is a folder"),
+    ],
+)
+@pytest.mark.usefixtures("no_work")
+def test_wrong_options_are_refused_before_the_work(run, line, message):
+    status, out, err = run(line)
+    assert (status, out) == (2, "")
+    assert message in err
+
+
+@pytest.mark.parametrize(
+    ("bounds", "message"),
+    [("9", "stop at octave 3"), ("2,2,2", "the images have 2 axes")],
+)
+def test_bounds_that_no_image_can_supply(run, save, bounds, message):
+    save("a.npy")
+    status, out, err = run("features a.npy --max-octave", bounds)
+    assert (status, out) == (2, "")
+    assert message in err
+
+
+def test_rewording_leaves_paths_and_english_alone():
+    message = "3 channels in runs/min_octave=3 and n_jobs=2.png"
+    assert with_flags(message) == message
