@@ -16,7 +16,8 @@ from ._typing import Array
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MARKERS = "os^Dv"
+# Each is smaller than the last, so that equal curves do not hide one another.
+_MARKERS = [("o", 7), ("s", 4), ("^", 3.5), ("v", 3)]
 _RESIDUAL_LABEL = "residual / standard error"
 _LARGE_RESIDUAL = 5  # standard errors, which chance all but never reaches
 
@@ -32,6 +33,7 @@ class LogscaleDisplay:
     2. The points' residuals in standard errors, which show a misfit that is too
        small to see in the diagram. On a sheet, most lie within 2 of zero.
     3. For a 2-D image, the residual of every band, with the fitted range outlined.
+       A band that a mask left empty is grey.
 
     Parameters
     ----------
@@ -63,7 +65,8 @@ class LogscaleDisplay:
     -----
     An axis's curve averages the table over the fitted octaves of the other axes, with
     inverse-variance weights. Its error bars leave out the weak correlation between
-    bands, so they are a guide: the test is ``result.fit_pvalue``, in the title.
+    bands, so they are a guide: the test is ``result.fit_pvalue``, in the title. Nor
+    do they count the error of the model itself, which grows outside the fitted range.
 
     Examples
     --------
@@ -165,8 +168,8 @@ class LogscaleDisplay:
             octaves, fitted = np.arange(len(measured)) + 1, self.result.octaves[axis]
             hollow = _style(axis) | {"markerfacecolor": "white", "linestyle": "none"}
             self.errorbars_.append(ax.errorbar(octaves, measured, 2 * stderr, **hollow))
-            self.lines_ += ax.plot(octaves, expected, ":", color=f"C{axis}")
-            ax.plot(fitted, expected[fitted - 1], color=f"C{axis}", linewidth=1)
+            self.lines_ += ax.plot(octaves, expected, f"C{axis}:", linewidth=1)
+            ax.plot(fitted, expected[fitted - 1], f"C{axis}-", linewidth=1.5)
             handles += ax.plot(
                 fitted,
                 measured[fitted - 1],
@@ -189,18 +192,19 @@ class LogscaleDisplay:
             residual, fitted = _standardised(curve), self.result.octaves[axis]
             hollow = _style(axis) | {"markerfacecolor": "white", "linestyle": ":"}
             octaves = np.arange(len(residual)) + 1
-            self.residual_lines_ += ax.plot(octaves, residual, **hollow)
-            ax.plot(fitted, residual[fitted - 1], linewidth=1, **_style(axis))
+            self.residual_lines_ += ax.plot(octaves, residual, linewidth=1, **hollow)
+            ax.plot(fitted, residual[fitted - 1], linewidth=1.5, **_style(axis))
             largest = max(largest, np.nanmax(np.abs(residual)))
-        if largest > 4 * _LARGE_RESIDUAL:
+        limit = max(1.1 * largest, _LARGE_RESIDUAL)
+        if limit > 20:
             # Octaves left out of the fit can miss by hundreds, and would flatten
             # those that were fitted.
+            ticks = 2 * 10 ** np.arange(np.log10(limit / 2) + 1)
+            limit = ticks[-1]
             ax.set_yscale("symlog", linthresh=2, linscale=0.5)
-            ticks = 2 * 10 ** np.arange(np.log10(largest))
             ax.set_yticks([*-ticks[::-1], 0, *ticks])
             ax.yaxis.set_major_formatter("{x:g}")
-            largest *= 1.4
-        limit = max(1.1 * largest, _LARGE_RESIDUAL)
+            ax.minorticks_off()
         ax.locator_params(axis="x", integer=True)
         ax.set(xlabel="octave", ylabel=_RESIDUAL_LABEL, ylim=(-limit, limit))
         ax.set_title("Residuals along each axis", fontsize="medium")
@@ -252,14 +256,18 @@ def _collapse(table: Diagram, octaves: tuple[Array, ...], axis: int) -> Diagram:
         for part in table
     )
     weights = np.where(np.isnan(measured), 0, stderr**-2)
-    total = np.where(weights.any(axis=1), weights.sum(axis=1), np.nan)
-    residual = np.nansum(weights * (measured - expected), axis=1) / total
-    # Weights that changed from octave to octave, as a mask makes them, would mix the
-    # other axes' slopes into this one. So the model keeps the finest fitted octave's,
-    # and only the residuals, which have no slope, use their own.
-    model = np.average(expected, axis=1, weights=weights[octaves[axis][0] - 1])
-    model[np.isnan(total)] = np.nan
-    return Diagram(model + residual, model, total**-0.5)
+    empty = ~weights.any(axis=1)
+    weights[empty] = 1  # Any will do, as these octaves are not drawn.
+    residual = np.average(np.nan_to_num(measured - expected), axis=1, weights=weights)
+    # A mask changes the weights from octave to octave, so plain averages would mix the
+    # other axes' slopes into this one. Residuals have no slope, and neither have the
+    # model's steps from one octave to the next, so those are what is averaged.
+    steps = np.average(np.diff(expected, axis=0), axis=1, weights=weights[1:])
+    model = np.r_[0, steps.cumsum()]
+    first = octaves[axis][0] - 1
+    model += np.average(expected[first], weights=weights[first]) - model[first]
+    curve = model + residual, model, weights.sum(axis=1) ** -0.5
+    return Diagram(*np.where(empty, np.nan, curve))
 
 
 def _standardised(diagram: Diagram) -> Array:
@@ -289,8 +297,8 @@ def _import(module: str) -> Any:
 
 
 def _style(axis: int) -> dict[str, Any]:
-    marker = _MARKERS[axis % len(_MARKERS)]
-    return {"color": f"C{axis}", "marker": marker, "markersize": 5}
+    marker, size = _MARKERS[axis % len(_MARKERS)]
+    return {"color": f"C{axis}", "marker": marker, "markersize": size}
 
 
 def _verdict(pvalue: float) -> str:
