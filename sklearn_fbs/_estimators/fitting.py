@@ -88,9 +88,10 @@ class Fitter:
         spread = self.regression.spread(every, inference)
         measured = np.where(np.isfinite(every.log_variance), every.log_variance, np.nan)
         diagrams = np.stack([measured, *spread], axis=1)
-        smoothest = self.octaves.bank.vanishing_moments - 0.25
+        smoothest = self.regression.model.max_hurst
+        with np.errstate(over="ignore"):
+            noise = np.exp2(inference.log2_noise).tolist()
         for i, (*hurst, log2_c) in enumerate(inference.estimates.tolist()):
-            noise = float(inference.noise_variance[i])
             yield HurstResult(
                 hurst=np.array(hurst),
                 hurst_stderr=np.sqrt(np.diag(inference.covariance[i])[:-1]),
@@ -100,7 +101,7 @@ class Fitter:
                 log_variance=bands.log_variance[i].reshape(bands.table_shape),
                 fit_pvalue=float(inference.fit_pvalue[i]),
                 equal_hurst_pvalue=float(inference.equal_hurst_pvalue[i]),
-                noise_variance=noise if self.regression.noise_floor else None,
+                noise_variance=noise[i] if self.regression.noise_floor else None,
                 _diagram=Diagram(*diagrams[i].reshape(3, *every.table_shape)),
                 _remark=(
                     f"This wavelet has too few vanishing moments for exponents above "

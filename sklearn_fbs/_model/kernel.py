@@ -81,7 +81,8 @@ class KernelCascade:
         law, bend = self._far_field(np.arange(self._n_near, np.abs(reach).max() + 1))
         far = law + self._spread[octave - 1] * bend
         kernel = np.hstack([self._near[octave - 1], far])[nodes][:, np.abs(reach)]
-        covariance = sliding_window_view(kernel, len(taps), axis=1)[:, ::2] @ taps
+        windows = sliding_window_view(np.ascontiguousarray(kernel), len(taps), axis=1)
+        covariance = np.einsum("hlt,t->hl", windows[:, ::2], taps)
         fine, wide = self.variances[nodes, [octave - 1, octave + gap - 1]].T
         growth = 2 ** (gap * (self._power[nodes, 0] + 1))
         return covariance / np.sqrt(fine * wide * growth)[:, None]

@@ -13,12 +13,14 @@ from .kernel import MAX_OCTAVE, KernelCascade
 # Everything is tabulated on this grid, which is densest where the curves bend most.
 _GRID = 0.5 - 0.499 * np.cos(np.linspace(0, np.pi, 129))
 _STEPS = np.diff(_GRID)
-_CORRELATION_NODES = slice(None, None, 4)
 # The constant of the power law tends to zero with H, so its logarithm diverges.
 _LOWEST_HURST_OF_CONSTANT = 0.01
-_MAX_EXACT_GAP = 4
-# Correlations decay as lag^(2H - 2N), so few vanishing moments need a long reach.
-_REACH = {1: 256, 2: 32}
+# With N vanishing moments correlations decay as lag^(2H - 2N), so a small N needs more
+# detail: (reach in coefficients, reach in octaves, steps of the grid between nodes).
+_DETAIL = {1: (256, 7, 2), 2: (32, 5, 4)}
+_DEFAULT_DETAIL = 8, 4, 4
+_MAX_LAG = 1024
+_MIN_EIGENVALUE = 0.05
 
 
 @lru_cache(maxsize=16)
@@ -38,6 +40,8 @@ class SheetModel:
     def __init__(self, bank: FilterBank, sampling: str) -> None:
         self.bank = bank
         self.corrects_bias = sampling != "continuous"
+        # The paper's theorem needs this; above it, coefficients have long memory.
+        self.max_hurst = bank.vanishing_moments - 0.25
         self._cascade = KernelCascade(bank, _GRID, averaged=sampling == "area")
         # Each octave's departure from the power law through the first.
         departures = np.log2(self._cascade.variances / self._cascade.variances[:, :1])
@@ -45,6 +49,9 @@ class SheetModel:
         self._profiles = departures + np.outer(2 * _GRID + 1, np.arange(MAX_OCTAVE))
         self._slopes = np.diff(self._profiles, axis=0) / _STEPS[:, None]
         self._limit = departures[:, -1]
+        detail = _DETAIL.get(bank.vanishing_moments, _DEFAULT_DETAIL)
+        self._reach, self._max_gap, spacing = detail
+        self._nodes = slice(None, None, spacing)
         self._lag_table = lru_cache(maxsize=8)(self._build_lag_table)
         self._correlation_table = lru_cache(maxsize=512)(self._build_correlation_table)
 
@@ -80,7 +87,7 @@ class SheetModel:
     ) -> Floats:
         """R[j, j'], the mean over pairs of coefficients; (n, n_octaves, n_octaves).
 
-        The exponents are clipped to the range of a sheet.
+        The exponents are clipped to the range of a sheet, and to `max_hurst`.
         """
         distinct = sorted(set(lengths.tolist()))
         which = np.searchsorted(distinct, lengths)
@@ -89,24 +96,22 @@ class SheetModel:
         tables = np.array(
             [self._correlation_table(n - n % 2)[:, used, used] for n in distinct]
         )
-        grid = _GRID[_CORRELATION_NODES]
-        cell, inside = _locate(grid, hurst)
+        grid = _GRID[self._nodes]
+        cell, inside = _locate(grid, np.minimum(hurst, self.max_hurst))
         share = ((inside - grid[cell]) / (grid[cell + 1] - grid[cell]))[:, None, None]
         return (1 - share) * tables[which, cell] + share * tables[which, cell + 1]
 
     def _build_lag_table(self, n_octaves: int) -> tuple[Array, Floats, Array]:
         """Rows (fine, gap, lag), their squared correlations, and where pairs start."""
         n_taps = len(self.bank.low)
-        reach = _REACH.get(self.bank.vanishing_moments, 8)
         keys, squares = [], []
         for fine in range(n_octaves):
-            for gap in range(min(_MAX_EXACT_GAP + 1, n_octaves - fine)):
-                margin = min(reach << gap, _REACH[1]) + n_taps // 2
+            for gap in range(min(self._max_gap + 1, n_octaves - fine)):
+                margin = min(self._reach << gap, _MAX_LAG) + n_taps // 2
                 lags = np.arange(-margin, ((n_taps - 1) << gap) + margin)
                 keys.append(np.stack(np.broadcast_arrays(fine, gap, lags)))
                 squares.append(
-                    self._cascade.correlations(fine + 1, gap, lags, _CORRELATION_NODES)
-                    ** 2
+                    self._cascade.correlations(fine + 1, gap, lags, self._nodes) ** 2
                 )
         starts = np.cumsum([0] + [key.shape[1] for key in keys[:-1]])
         return np.hstack(keys), np.hstack(squares), starts
@@ -125,11 +130,20 @@ class SheetModel:
             squares * weights, starts, axis=1
         )
         # Between distant octaves, R falls geometrically as the finer one gets finer.
-        for j in reversed(range(len(counts) - _MAX_EXACT_GAP - 1)):
-            far = slice(j + _MAX_EXACT_GAP + 1, None)
+        for j in reversed(range(len(counts) - self._max_gap - 1)):
+            far = slice(j + self._max_gap + 1, None)
             near, nearer = table[:, j + 1, far], table[:, j + 2, far]
             table[:, j, far] = table[:, far, j] = near * np.minimum(near / nearer, 1)
-        return table
+        return table if len(counts) <= self._max_gap + 1 else _definite(table)
+
+
+def _definite(table: Floats) -> Floats:
+    """Raise the diagonals where cutting off long memory has made R near singular."""
+    diagonal = np.einsum("njj->nj", table)
+    scale = np.sqrt(diagonal)
+    lowest = np.linalg.eigvalsh(table / scale[:, :, None] / scale[:, None, :])[:, :1]
+    diagonal *= 1 + np.maximum(_MIN_EIGENVALUE - lowest, 0)
+    return table
 
 
 def _locate(grid: Floats, hurst: Floats) -> tuple[Array, Floats]:

@@ -34,8 +34,8 @@ class Inference(NamedTuple):
     """The exponents, then log2 C."""
     covariance: Floats
     """That of `estimates`."""
-    noise_variance: Floats
-    """NaN if no noise was fitted."""
+    log2_noise: Floats
+    """Log-variance of the white noise: -inf if there is none, or none was fitted."""
     fit_pvalue: Floats
     equal_hurst_pvalue: Floats
 

@@ -49,8 +49,12 @@ class Regression:
         """What the fitted models expect in `bands`, which need not be those fitted."""
         hurst, log2_c = inference.estimates[:, :-1], inference.estimates[:, -1]
         level = log2_c - sum(self.model.constant_offset(axis)[0] for axis in hurst.T)
-        noise = inference.noise_variance if self.noise_floor else None
-        return Distribution(self.model, bands, Parameters(hurst, level, noise)).spread()
+        # Variances are taken relative to the finest band, which keeps them in range.
+        reference = np.maximum(level, inference.log2_noise)
+        noise = np.exp2(inference.log2_noise - reference) if self.noise_floor else None
+        parameters = Parameters(hurst, level - reference, noise)
+        mean, stderr = Distribution(self.model, bands, parameters).spread()
+        return Spread(mean + reference[:, None], stderr)
 
     def _fit(self, bands: Bands) -> tuple[Parameters, Floats | None]:
         if self.noise_floor:
@@ -76,13 +80,12 @@ class Regression:
         jacobian = np.tile(np.eye(estimates.shape[1]), (len(bands), 1, 1))
         jacobian[:, -1, :-1] = derivatives
         covariance = jacobian @ covariance @ jacobian.swapaxes(1, 2)
-        noise = np.full(len(bands), np.nan)
-        if parameters.noise is not None:
-            noise = parameters.noise * np.exp2(reference)
+        with np.errstate(divide="ignore"):
+            noise = np.log2(0 if parameters.noise is None else parameters.noise)
         return Inference(
             estimates,
             (covariance + covariance.swapaxes(1, 2)) / 2,
-            noise,
+            noise + reference,
             distribution.fit_pvalue(),
             equal_hurst_pvalue(parameters.hurst, covariance),
         )

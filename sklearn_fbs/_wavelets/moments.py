@@ -11,7 +11,7 @@ import numpy as np
 from .._typing import Array, Floats
 from .filters import FilterBank, support_bank
 from .scratch import Scratch
-from .transform import Segments, Transform
+from .transform import STREAM_ABOVE, Segments, Transform
 
 _PIXEL_SCRATCH, _MASK_SCRATCH = Scratch(), Scratch()
 _SAFE_EXPONENT = 256  # of norm**order, leaving room below for small coefficients
@@ -109,6 +109,8 @@ def log_moments(
 
 def _memory_order(images: Array) -> list[int]:
     """Order the axes so that slabs along the first are contiguous, and small."""
+    if images[0].size <= STREAM_ABOVE:
+        return list(range(images.ndim))
     axes = sorted(range(1, images.ndim), key=lambda axis: -abs(images.strides[axis]))
     if images[0].size > _WIDE_PLANE * images.shape[axes[0]]:
         longest = max(axes, key=images.shape.__getitem__)

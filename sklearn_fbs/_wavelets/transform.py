@@ -23,7 +23,7 @@ from .scratch import Scratch
 CACHE_PIXELS = 2**18
 """Pixels to filter at a time, so that the working set stays in the cache."""
 
-_STREAM_ABOVE = 2 * CACHE_PIXELS  # pixels in an image
+STREAM_ABOVE = 2 * CACHE_PIXELS  # pixels in an image
 _BLOCK = 4  # coefficients a product: more multiplies zeros, fewer starves BLAS
 _DENSE_LENGTH = 32  # at or below this, one product for all octaves is faster
 
@@ -62,7 +62,7 @@ class Transform:
 
     def __iter__(self) -> Iterator[Block]:
         self.energies = np.zeros(len(self.images))
-        if self.images[0].size > _STREAM_ABOVE:
+        if self.images[0].size > STREAM_ABOVE:
             yield from self._streamed()
         else:
             pixels = self._read(slice(None))
@@ -194,7 +194,7 @@ class _Queue:
 
 def _slab_height(plane_size: int) -> int:
     """Rows in a slab: whole blocks, and enough to be the next axis's columns."""
-    pixels = max(CACHE_PIXELS, min(64 * plane_size, _STREAM_ABOVE))
+    pixels = max(CACHE_PIXELS, min(64 * plane_size, STREAM_ABOVE))
     return 2 * _BLOCK * max(1, pixels // (2 * _BLOCK * plane_size))
 
 

@@ -1,0 +1,72 @@
+import numpy as np
+import pytest
+import reference
+from numpy.testing import assert_allclose
+
+from sklearn_fbs import UndefinedEstimateWarning, WaveletLogVarianceTransformer
+
+
+def test_each_column_is_what_its_name_says(rng):
+    image = rng.normal(size=(100, 75))
+    transformer = WaveletLogVarianceTransformer(
+        min_octave=(2, 1), max_octave=(4, 2), orders=(0.5, 2, 3), marginals=True
+    )
+    row = transformer.set_output(transform="pandas").fit_transform([image]).iloc[0]
+    expected = {
+        f"{moment}_{j}_{k}": 2 / q * np.log2(np.mean(np.abs(d) ** q))
+        for q, moment in [
+            (0.5, "log_moment_q0.5"),
+            (2, "log_variance"),
+            (3, "log_moment_q3"),
+        ]
+        for (j, k), d in reference.bands(image, marginals=True).items()
+        if j in (0, 2, 3, 4) and k <= 2
+    }
+    assert row.index.tolist() == list(expected)
+    assert_allclose(row, list(expected.values()), atol=1e-10)
+
+
+@pytest.mark.parametrize("scale", [4, 1e-40, 1e250])
+def test_normalize_puts_contrast_in_one_column(sheets, scale):
+    options = {"orders": (0.5, 2, 16), "marginals": True}
+    plain = WaveletLogVarianceTransformer(**options).fit_transform(sheets)
+    mean = plain.mean(axis=1, keepdims=True)
+    transformer = WaveletLogVarianceTransformer(normalize=True, **options)
+    assert_allclose(
+        transformer.fit_transform(scale * sheets),
+        np.hstack([plain - mean, mean + 2 * np.log2(scale)]),
+        atol=1e-9,
+    )
+    assert transformer.get_feature_names_out()[-1] == "mean_feature"
+
+
+def test_the_columns_are_those_that_all_training_images_have(rng):
+    X = [rng.normal(size=shape) for shape in [(200, 64), (80, 200)]]
+    transformer = WaveletLogVarianceTransformer()
+    features = transformer.fit_transform(X)
+    assert transformer.max_octave_ == (4, 3)
+    assert_allclose(features[0], reference.table(X[0], last=4), atol=1e-10)
+    with pytest.warns(UndefinedEstimateWarning, match="too small.*76 x 36"):
+        assert np.isnan(transformer.transform([X[0][:70]])).all()
+
+
+def test_one_octave_is_a_table_too(sheets):
+    transformer = WaveletLogVarianceTransformer(min_octave=3)
+    assert_allclose(
+        transformer.fit_transform(sheets)[:, 0],
+        [reference.table(x)[-1] for x in sheets],
+    )
+
+
+@pytest.mark.parametrize("marginals", [False, True])
+def test_a_mask_is_a_border_too(rng, marginals):
+    image = rng.normal(size=(200, 200))
+    transformer = WaveletLogVarianceTransformer(nan_policy="omit", marginals=marginals)
+    disc = np.where(reference.outside_disc(200), np.nan, image)
+    assert_allclose(
+        transformer.fit_transform([disc])[0],
+        reference.table(disc, marginals=marginals, last=4),
+        atol=1e-10,
+    )
+    image[20:] = np.nan
+    assert transformer.fit([image]).max_octave_ == (2, 5)

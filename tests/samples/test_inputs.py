@@ -1,0 +1,201 @@
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse
+
+from sklearn_fbs import UndefinedEstimateWarning, make_fbs
+
+
+def test_all_forms_of_x_give_the_same_features(Transformer, sheets, tmp_path):
+    expected = Transformer().fit_transform(sheets)
+    np.save(tmp_path / "stack.npy", sheets)
+    for X in (
+        list(sheets),
+        tuple(sheets),
+        iter(sheets),
+        sheets.tolist(),
+        pd.Series(list(sheets)),
+        pd.DataFrame({"image": list(sheets)}),
+        np.ma.array(sheets, mask=False),
+        np.load(tmp_path / "stack.npy", mmap_mode="r"),
+    ):
+        assert_array_equal(Transformer().fit_transform(X), expected)
+    flat = sheets.reshape(len(sheets), -1)
+    for X in flat, np.asfortranarray(flat), list(flat), pd.DataFrame(flat), sheets:
+        assert_array_equal(Transformer(image_shape=(64, 64)).fit_transform(X), expected)
+
+
+@pytest.mark.parametrize("n_axes", [1, 2, 3])
+def test_a_row_does_not_depend_on_its_neighbours(Transformer, n_axes):
+    sizes = [40, 40, 40, 57, 36, 40, 41]
+    X = [make_fbs((n,) * n_axes, 0.4, random_state=i) for i, n in enumerate(sizes)]
+    X[1][(0,) * n_axes] = np.nan
+    X[2] *= 1e250
+    fitted = Transformer(nan_policy="omit", max_octave=2).fit(X)
+    assert_array_equal(fitted.transform(X), [fitted.transform([x])[0] for x in X])
+
+
+def test_a_2d_array_is_read_as_signals_with_a_warning(Transformer, sheets):
+    advice = r"one image.*flattened images.*image_shape=\(64,\) silences"
+    with pytest.warns(UserWarning, match=advice):
+        features = Transformer().fit_transform(sheets[0])
+    assert_array_equal(
+        features, Transformer(image_shape=(64,)).fit_transform(sheets[0])
+    )
+    assert_array_equal(features, Transformer().fit_transform(list(sheets[0])))
+
+
+def test_small_images_give_nan_rows_and_cost_no_columns(Transformer, sheets):
+    X = [
+        *sheets[:2],
+        sheets[2, :15],
+        np.ones((64, 64)),
+        np.ones((3, 3)),
+        np.ones((0, 9)),
+    ]
+    causes = "sample 2, sample 4, sample 5: too small.*at least .6 x .6. sample 3: flat"
+    with pytest.warns(UndefinedEstimateWarning, match=causes) as record:
+        features = Transformer().fit_transform(X)
+    assert len(record) == 1
+    assert np.isnan(features[2:]).all()
+    assert_array_equal(features[:2], Transformer().fit_transform(sheets[:2]))
+
+
+def test_the_warning_stays_short(Transformer):
+    with pytest.warns(UndefinedEstimateWarning, match="500 image.*19 and 480 more"):
+        Transformer().fit(np.zeros((500, 16, 16)))
+
+
+@pytest.mark.parametrize("shape", [(64, 64), (65, 65), (4, 9), (801, 801)], ids=str)
+@pytest.mark.parametrize(
+    ("value", "cause"), [(np.nan, "NaN"), (np.inf, "infinity"), (-np.inf, "infinity")]
+)
+def test_a_bad_value_is_named_even_if_no_coefficient_covers_it(
+    Transformer, rng, shape, value, cause
+):
+    X = rng.normal(size=(3, *shape))
+    X[2, -1, -1] = value
+    with pytest.raises(ValueError, match=f"sample 2: it contains {cause}.*nan_policy"):
+        Transformer().fit(X)
+
+
+def test_a_mask_is_never_ignored(Transformer, sheets):
+    X = np.ma.array(sheets)
+    X[4, 5, 6] = np.ma.masked
+    for form in X, list(X), [*sheets[:4], X[4]], pd.Series(list(X)):
+        with pytest.raises(ValueError, match="sample 4: it contains masked entries"):
+            Transformer().fit(form)
+    with pytest.raises(ValueError, match="sample 4: it contains masked entries"):
+        Transformer(image_shape=(64, 64)).fit(X.reshape(6, -1))
+
+
+IMAGE = np.zeros((32, 32))
+
+
+@pytest.mark.parametrize(
+    ("X", "message"),
+    [
+        ([], "X is empty"),
+        (np.zeros((0, 32, 32)), "X is empty"),
+        ([IMAGE, IMAGE + 1j], "sample 1: Complex data"),
+        ([IMAGE, IMAGE, np.zeros((32, 32, 32))], "sample 2: it is 3-D, but.*2-D"),
+        ([IMAGE, None], "sample 1: it is None"),
+        (["a.png", np.nan][::-1], "sample 0: it is nan"),
+        ([IMAGE, [[1, 2], [3]]], "sample 1"),
+        ([IMAGE, IMAGE.astype(str)], "sample 1: it is not an array of real numbers"),
+        (np.zeros((2, 64, 64, 3)), "sample 0.*channel_axis=-1"),
+        (np.zeros((2, 1, 64, 64)), "sample 0.*channel_axis=0"),
+        ([IMAGE, np.zeros((32, 32, 3))], "sample 1.*channel_axis=-1"),
+        (np.zeros((64, 64, 3)), r"one colour image. Pass \[X\].*channel_axis"),
+        (np.zeros(64), r"X\[None\]"),
+        ([1.0, 2.0], r"X\[None\]"),
+        (None, "no axis for the samples"),
+        ("a.png", "single path"),
+        ({"a.png", "b.png"}, "X is a set"),
+    ],
+)
+def test_bad_input_is_named(Transformer, X, message):
+    with pytest.raises(ValueError, match=message):
+        Transformer().fit(X)
+
+
+def test_sparse_input_is_refused(Transformer):
+    with pytest.raises(TypeError, match="toarray"):
+        Transformer().fit(sparse.eye(64).tocsr())
+
+
+def test_a_shape_that_does_not_match_says_what_would(Transformer, sheets):
+    with pytest.raises(ValueError, match=r"image_shape=\(60, 60\).*such as \(64, 64\)"):
+        Transformer(image_shape=(60, 60)).fit(sheets.reshape(6, -1))
+    with pytest.raises(ValueError, match=r"Use image_shape=\(64, 64\)"):
+        Transformer(image_shape=(32, 128)).fit(sheets)
+
+
+def test_transform_takes_new_sizes_but_not_new_dimensions(Transformer, sheets):
+    fitted = Transformer().fit(sheets)
+    assert np.isfinite(
+        fitted.transform([make_fbs((99, 70), 0.5, random_state=0)])
+    ).all()
+    with pytest.raises(ValueError, match=r"are 1-D.*fitted on.*2-D.*\[image\]"):
+        fitted.transform(sheets[0])
+
+
+@pytest.fixture
+def colour(rng):
+    return rng.integers(256, size=(4, 40, 50, 3), dtype=np.uint8)
+
+
+def test_gray_is_bt601_luma(Transformer, colour):
+    expected = Transformer().fit_transform(colour @ [0.299, 0.587, 0.114])
+    opaque = np.concatenate([colour, np.full_like(colour[..., :1], 255)], axis=-1)
+    for X, params in [
+        (colour, {"channel_axis": -1}),
+        (opaque, {"channel_axis": 2}),
+        (list(np.moveaxis(colour, 3, 1)), {"channel_axis": 0}),
+        (colour.reshape(4, -1), {"channel_axis": -1, "image_shape": (40, 50, 3)}),
+    ]:
+        assert_allclose(Transformer(**params).fit_transform(X), expected, atol=1e-10)
+
+
+def test_each_channel_gets_a_block(Transformer, colour):
+    each = Transformer(channel_axis=-1, channels="each")
+    blocks = [Transformer().fit_transform(colour[..., c]) for c in range(3)]
+    assert_array_equal(each.fit_transform(colour), np.hstack(blocks))
+    names = Transformer().fit(colour[..., 0]).get_feature_names_out()
+    expected = [f"c{c}_{name}" for c in range(3) for name in names]
+    assert each.get_feature_names_out().tolist() == expected
+
+    colour[1, ..., 2] = 7
+    with pytest.warns(UndefinedEstimateWarning, match="sample 1: flat"):
+        found = each.transform(colour)[1].reshape(3, -1)
+    assert np.isnan(found).any(axis=1).tolist() == [False, False, True]
+
+
+def test_wrong_channels_are_named(Transformer, colour):
+    with pytest.raises(ValueError, match=r"40 channels.*channels='each'"):
+        Transformer(channel_axis=0).fit(colour)
+    with pytest.raises(ValueError, match="channel_axis=3 does not fit"):
+        Transformer(channel_axis=3).fit(colour)
+
+
+def test_values_outside_the_region_change_nothing(Transformer, sheets):
+    mask = np.zeros(sheets.shape, bool)
+    mask[:, 50:, :9] = True
+    omit = Transformer(nan_policy="omit")
+    expected = omit.fit_transform(np.where(mask, np.nan, sheets))
+    assert np.isfinite(expected).all()
+    for value in 0, 1e300, np.inf, np.nan:
+        X = np.ma.array(np.where(mask, value, sheets), mask=mask)
+        assert_array_equal(omit.fit_transform(X), expected)
+    assert_array_equal(omit.fit_transform(sheets), Transformer().fit_transform(sheets))
+    sheets[1, 0, 0] = np.inf
+    with pytest.raises(ValueError, match="sample 1: it contains infinity"):
+        omit.fit(np.ma.array(sheets, mask=mask))
+
+
+def test_a_region_that_is_too_small_gives_a_nan_row(Transformer, sheets):
+    sheets[1, 12:], sheets[2] = np.nan, np.nan
+    with pytest.warns(UndefinedEstimateWarning, match="1, sample 2: the region"):
+        features = Transformer(nan_policy="omit").fit_transform(sheets)
+    assert np.isnan(features).all(axis=1).tolist() == [0, 1, 1, 0, 0, 0]

@@ -1,0 +1,115 @@
+import numpy as np
+import pandas as pd
+import pytest
+import tifffile
+from numpy.testing import assert_array_equal
+from PIL import Image
+from sklearn.compose import ColumnTransformer
+
+from sklearn_fbs import UndefinedEstimateWarning, hurst_map
+
+
+@pytest.fixture
+def grey(rng):
+    return rng.integers(256, size=(40, 50), dtype=np.uint8)
+
+
+@pytest.fixture
+def save(tmp_path):
+    def write(name, pixels, mode=None):
+        image = Image.fromarray(pixels)
+        (image.convert(mode) if mode else image).save(tmp_path / name, lossless=True)
+        return tmp_path / name
+
+    return write
+
+
+def test_a_picture_gives_the_same_features_however_it_is_saved(Transformer, grey, save):
+    paths = [
+        save(f"{mode} é.PNG", grey, mode) for mode in ("L", "LA", "P", "RGB", "RGBA")
+    ]
+    paths += [save(f"a.{suffix}", grey) for suffix in ("bmp", "pgm", "tif", "webp")]
+    features = Transformer().fit_transform([grey, *paths, str(paths[0])])
+    assert_array_equal(features, np.broadcast_to(features[0], features.shape))
+
+
+@pytest.mark.parametrize("channels", ["gray", "each"])
+def test_colour_files_are_like_colour_arrays(
+    Transformer, rng, save, tmp_path, channels
+):
+    colour = rng.integers(256, size=(40, 50, 3), dtype=np.uint8)
+    np.save(tmp_path / "a.npy", colour)
+    paths = [save("a.png", colour), save("b.png", colour, "RGBA")]
+    told = Transformer(channel_axis=-1, channels=channels)
+    expected = told.fit_transform([colour] * 2)
+    assert_array_equal(Transformer(channels=channels).fit_transform(paths), expected)
+    assert_array_equal(told.fit_transform([paths[0], tmp_path / "a.npy"]), expected)
+    with pytest.raises(ValueError, match=r"a\.npy.*channel_axis=-1"):
+        Transformer().fit([tmp_path / "a.npy"])
+
+
+def test_a_multi_page_tiff_is_a_volume(Transformer, rng, tmp_path):
+    volume = rng.normal(size=(20, 30, 40))
+    tifffile.imwrite(tmp_path / "a.tif", volume)
+    assert_array_equal(
+        Transformer().fit_transform([tmp_path / "a.tif"]),
+        Transformer().fit_transform([volume]),
+    )
+
+
+def test_transparent_pixels_are_missing_or_warned_of(Transformer, grey, save):
+    alpha = np.full_like(grey, 255)
+    alpha[:5, :7] = 0
+    rgba = np.dstack([grey, grey, grey, alpha])
+    X = [save("a.png", rgba), save("b.png", rgba, "LA"), rgba]
+    masked = np.ma.array(grey, mask=alpha == 0)
+    assert_array_equal(
+        Transformer(nan_policy="omit", channel_axis=-1).fit_transform(X),
+        Transformer(nan_policy="omit").fit_transform([masked] * 3),
+    )
+    with pytest.warns(UserWarning, match=r"Transparent.*a\.png.*nan_policy='omit'"):
+        features = Transformer().fit_transform(X[:1])
+    assert_array_equal(features, Transformer().fit_transform([grey]))
+    assert_array_equal(
+        hurst_map(X[1], 32, 4, nan_policy="omit"),
+        hurst_map(masked, 32, 4, nan_policy="omit"),
+    )
+
+
+def test_mixed_depths_warn(Transformer, grey, save):
+    paths = [save("a.png", grey), save("b.png", grey.astype(np.uint16) * 257)]
+    with pytest.warns(UserWarning, match=r"8-bit.*a\.png.*16-bit.*b\.png.*log2_c"):
+        Transformer().fit(paths)
+
+
+def test_files_are_named_in_warnings_and_errors(Transformer, grey, save, monkeypatch):
+    good, blank = save("good.png", grey), save("blank.png", grey * 0)
+    with pytest.warns(
+        UndefinedEstimateWarning, match=r"sample 1 \(.*blank\.png\): flat"
+    ):
+        Transformer().fit_transform([good, blank])
+    with pytest.raises(FileNotFoundError, match=r"absent\.png"):
+        Transformer().fit([good, good.with_name("absent.png")])
+    with pytest.raises(ValueError, match=r"good\.png.*image_shape"):
+        Transformer(image_shape=(50, 40)).fit([good])
+    blank.write_bytes(good.read_bytes()[:500])
+    with pytest.raises(ValueError, match=r"blank\.png"):
+        Transformer().fit([good, blank])
+    monkeypatch.setenv("SKLEARN_FBS_MAX_PIXELS", "1999")
+    with pytest.raises(ValueError, match=r"good\.png.*SKLEARN_FBS_MAX_PIXELS"):
+        Transformer().fit([good])
+
+
+@pytest.mark.parametrize("columns", ["path", ["path"]])
+def test_a_path_column_in_a_column_transformer(Transformer, grey, save, columns):
+    images = [grey, grey.T]
+    paths = [str(save(f"{i}.png", image)) for i, image in enumerate(images)]
+    frame = pd.DataFrame({"path": paths, "age": [3, 4]}, index=[7, 5])
+    both = ColumnTransformer([("fbs", Transformer(), columns)], remainder="passthrough")
+    found = both.set_output(transform="pandas").fit(frame).transform(frame)
+    plain = Transformer().fit(images)
+    assert found.index.tolist() == [7, 5]
+    assert found.columns[:-1].tolist() == [
+        f"fbs__{n}" for n in plain.get_feature_names_out()
+    ]
+    assert_array_equal(found.iloc[:, :-1], plain.transform(images))

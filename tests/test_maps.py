@@ -1,0 +1,87 @@
+import tracemalloc
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+from sklearn_fbs import (
+    HurstSheetEstimator,
+    UndefinedEstimateWarning,
+    _maps,
+    hurst_map,
+    make_fbs,
+)
+
+
+@pytest.mark.parametrize("at_once", [5, 1000])
+@pytest.mark.parametrize(
+    ("shape", "window", "step", "grid"),
+    [
+        ((500,), (100,), (70,), (6,)),
+        ((100, 131), (40, 32), (25, 33), (3, 4)),
+        ((40, 33, 50), (16, 20, 24), (24, 13, 13), (2, 2, 3)),
+    ],
+)
+def test_each_cell_is_the_estimate_of_its_window(
+    monkeypatch, shape, window, step, grid, at_once
+):
+    monkeypatch.setattr(_maps, "_WINDOWS_AT_ONCE", at_once)
+    image = make_fbs(shape, 0.4, random_state=0)
+    found = hurst_map(image, window, step, method="ols")
+    crops = [
+        image[tuple(map(slice, corner, corner + window))]
+        for corner in np.array(list(np.ndindex(grid))) * step
+    ]
+    expected = HurstSheetEstimator(method="ols").fit_transform(crops)
+    assert_array_equal(found, expected.reshape(*grid, -1))
+
+
+def test_the_default_step_is_half_a_window():
+    image = make_fbs((130, 100), 0.5, random_state=0)
+    assert_array_equal(hurst_map(image), hurst_map(image, 64, 32))
+
+
+def test_channels(rng):
+    image = rng.normal(size=(64, 80, 3))
+    each = hurst_map(image, 32, channel_axis=-1, channels="each", n_jobs=2)
+    assert_array_equal(each[..., 3:6], hurst_map(image[..., 1], 32))
+    grey = HurstSheetEstimator(channel_axis=-1).fit_transform([image[:32, :32]])
+    assert_array_equal(hurst_map(image, 32, channel_axis=-1)[0, :1], grey)
+
+
+def test_windows_are_named_by_their_cell(rng, monkeypatch):
+    monkeypatch.setattr(_maps, "_WINDOWS_AT_ONCE", 2)
+    image = rng.normal(size=(64, 96))
+    image[32:, 64:] = np.nan
+    with pytest.raises(ValueError, match=r"window \(1, 2\): it contains NaN"):
+        hurst_map(image, 32, 32)
+    for missing in image, np.ma.masked_invalid(image):
+        with pytest.warns(UndefinedEstimateWarning, match=r"window \(1, 2\)") as record:
+            found = hurst_map(missing, 32, 32, nan_policy="omit")
+        assert len(record) == 1
+        assert np.argwhere(np.isnan(found).any(axis=-1)).tolist() == [[1, 2]]
+
+
+@pytest.mark.parametrize(
+    ("params", "message"),
+    [
+        ({"window": 65}, "no larger than the image"),
+        ({"window": 15}, "at least 16"),
+        ({"window": (32,) * 3}, "window.*3 values"),
+        ({"step": 0}, "step must be a positive integer"),
+        ({"window": 32, "max_octave": 3}, "max_octave <= 2"),
+        ({"precomputed": True, "image_shape": (64, 64)}, "precomputed"),
+    ],
+)
+def test_wrong_settings_are_named(sheets, params, message):
+    with pytest.raises(ValueError, match=message):
+        hurst_map(sheets[0], **params)
+
+
+def test_the_windows_are_never_all_in_memory(rng):
+    image = rng.normal(size=(200, 200))
+    tracemalloc.start()
+    found = hurst_map(image, 64, 1)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < found[..., 0].size * 64 * 64 * 8 / 5

@@ -1,0 +1,118 @@
+import tracemalloc
+
+import numpy as np
+import pytest
+import reference
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+
+from sklearn_fbs import WaveletLogVarianceTransformer
+from sklearn_fbs._wavelets import filter_bank, log_moments, moments, transform
+
+
+def features(image, **params):
+    return WaveletLogVarianceTransformer(**params).fit_transform([image])[0]
+
+
+@pytest.mark.parametrize(
+    "shape",
+    [
+        (16,),
+        (1001,),
+        (600_001,),
+        (64, 64),
+        (127, 129),
+        (100, 75),
+        (16, 4000),
+        (4000, 16),
+        (1030, 777),
+        (20, 37, 50),
+        (101, 80, 70),
+        (16, 17, 18, 19),
+    ],
+    ids=str,
+)
+def test_table_equals_repeated_dwt(rng, shape):
+    image = rng.normal(size=shape)
+    assert_allclose(features(image), reference.table(image), rtol=0, atol=1e-10)
+
+
+@pytest.mark.parametrize("wavelet", ["haar", "db2", "db8", "sym4", "coif2", "db20"])
+def test_other_wavelets(rng, wavelet):
+    image = rng.normal(size=(131, 190))
+    expected = reference.table(image, wavelet)
+    assert_allclose(features(image, wavelet=wavelet), expected, rtol=0, atol=1e-10)
+
+
+@given(
+    shape=st.lists(st.integers(8, 70), min_size=1, max_size=3)
+    | st.tuples(st.integers(70, 700), st.just(9)),
+    wavelet=st.sampled_from(["haar", "db2", "db3", "db4"]),
+    slab_pixels=st.sampled_from([1, 200, 2000, 2**30]),
+    wide_plane=st.sampled_from([1, 2**20]),
+    marginals=st.booleans(),
+    masked=st.booleans(),
+    order=st.sampled_from("CF"),
+)
+@pytest.mark.filterwarnings("ignore:Mean of empty slice")
+def test_streaming_masks_and_marginals_in_any_combination(
+    shape, wavelet, slab_pixels, wide_plane, marginals, masked, order
+):
+    rng = np.random.default_rng(0)
+    image = np.asarray(rng.normal(size=shape), order=order)
+    image.flat[rng.integers(image.size, size=2 * masked)] = np.nan
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(transform, "CACHE_PIXELS", slab_pixels)
+        patch.setattr(transform, "STREAM_ABOVE", slab_pixels)
+        patch.setattr(moments, "STREAM_ABOVE", slab_pixels)
+        patch.setattr(moments, "_WIDE_PLANE", wide_plane)
+        table, coverage = log_moments(
+            image[None],
+            filter_bank(wavelet),
+            orders=(0.5, 2),
+            marginals=marginals,
+            missing=np.isnan(image)[None] if masked else None,
+        )
+    for q, values in zip((0.5, 2), table[0], strict=True):
+        expected = reference.table(image, wavelet, q, marginals)
+        assert_allclose(values.ravel()[int(marginals) :], expected, rtol=0, atol=1e-9)
+    if masked:
+        bands = reference.bands(image, wavelet, marginals).values()
+        shares = [np.isfinite(band).mean() for band in bands]
+        assert_allclose(coverage.ravel()[int(marginals) :], shares)
+
+
+@pytest.mark.parametrize(
+    "shape", [(300,), (100, 75), (900, 700), (90, 80, 81)], ids=str
+)
+def test_memory_layout_does_not_matter_and_input_is_unchanged(rng, shape):
+    big = rng.normal(size=[2 * n for n in shape])
+    strided = big[(slice(None, None, -2),) * len(shape)]
+    plain = strided.copy()
+    expected = features(plain)
+    for image in strided, np.asfortranarray(plain), plain.astype(">f8"), plain:
+        image.flags.writeable = False
+        assert_allclose(features(image), expected, rtol=0, atol=1e-11)
+        assert_array_equal(image, strided)
+
+
+def peak_bytes(function):
+    tracemalloc.start()
+    try:
+        function()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+def test_a_stack_is_never_converted_whole(rng):
+    tile = rng.integers(256, size=(128, 128), dtype=np.uint8)
+    stack = np.broadcast_to(tile, (2000, 128, 128))
+    transformer = WaveletLogVarianceTransformer()
+    assert peak_bytes(lambda: transformer.fit_transform(stack)) < stack.size
+
+
+def test_a_volume_is_never_converted_whole(rng):
+    volume = rng.integers(256, size=(4096, 64, 64), dtype=np.uint8)
+    assert peak_bytes(lambda: features(volume)) < 3 * volume.size
