@@ -8,6 +8,10 @@ from .log_variance import WaveletLogVarianceTransformer
 def make_texture_transformer(**params: Any) -> WaveletLogVarianceTransformer:
     """Make a `WaveletLogVarianceTransformer` that is set up to classify textures.
 
+    The preset is ``wavelet="db2", orders=(0.5, 4), marginals=True, normalize=True``,
+    over all the octaves that the training images have. Standardise its features
+    before a classifier that depends on their scale.
+
     Parameters
     ----------
     **params
@@ -18,14 +22,41 @@ def make_texture_transformer(**params: Any) -> WaveletLogVarianceTransformer:
     WaveletLogVarianceTransformer
         An unfitted transformer.
 
+    Notes
+    -----
+    ``wavelet="db2"``
+        A short filter keeps edges and specks sharp, and loses little to the border,
+        so it reaches coarser octaves. Only Haar's is shorter, but its coefficients
+        cancel exactly on enlarged or JPEG-compressed pictures, which would then
+        have no answer.
+    ``orders=(0.5, 4)``
+        The low order follows a band's typical coefficient, and the high order its
+        few largest. Their gap tells sparse edges and spots from an even grain of the
+        same variance. Orders in between mostly repeat these two.
+    ``marginals=True``
+        Ridges and threads that run along an axis vanish from every band that is
+        filtered along that axis. The marginal bands keep them.
+    ``normalize=True``
+        Lighting and exposure scale all bands alike. Contrast becomes the last column,
+        and the others do not depend on it.
+
+    The coarsest octave rests on few coefficients, at some sizes on one along each
+    axis, so it is worth trying a `max_octave` one below the fitted `max_octave_`. Set
+    `max_octave` also if later images may be smaller than the training images: one
+    that lacks an octave gets a row of NaN.
+
     Examples
     --------
-    >>> from sklearn_fbs import make_texture_transformer
-    >>> make_texture_transformer(n_jobs=2).marginals
-    True
+    >>> from sklearn_fbs import make_fbs, make_texture_transformer
+    >>> X = make_fbs((64, 64), (0.3, 0.8), n_samples=10, random_state=0)
+    >>> make_texture_transformer().fit_transform(X).shape
+    (10, 49)
+    >>> make_texture_transformer(max_octave=3).fit_transform(X).shape
+    (10, 31)
     """
     preset: dict[str, Any] = {
-        "orders": (0.5, 1, 2),
+        "wavelet": "db2",
+        "orders": (0.5, 4),
         "marginals": True,
         "normalize": True,
     }
