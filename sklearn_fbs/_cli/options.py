@@ -50,7 +50,11 @@ _SHARED = {
         type=_octaves,
         metavar="J[,J...]",
     ),
-    "max_octave": _option("coarsest octave", type=_octaves, metavar="J[,J...]"),
+    "max_octave": _option(
+        "coarsest octave, likewise; the other sets take auto",
+        type=_octaves,
+        metavar="J[,J...]",
+    ),
     "channel_axis": _option(
         "the axis that holds the channels of a .npy or NIfTI file",
         type=int,

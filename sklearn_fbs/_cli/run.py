@@ -21,6 +21,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)
+            warnings.simplefilter("ignore", DeprecationWarning)
             # Each image with no answer gets an error line of its own.
             warnings.simplefilter("ignore", UndefinedEstimateWarning)
             # After Ctrl-C, joblib gives advice on the tasks that it cancelled.

@@ -92,13 +92,18 @@ class Fitter:
         with np.errstate(over="ignore"):
             noise = np.exp2(inference.log2_noise).tolist()
         for i, (*hurst, log2_c) in enumerate(inference.estimates.tolist()):
+            table = bands.log_variance[i].reshape(bands.table_shape)
+            # Missing pixels may have emptied the coarsest octaves.
+            filled = np.argwhere(~np.isnan(table)).max(axis=0) + 1
             yield HurstResult(
                 hurst=np.array(hurst),
                 hurst_stderr=np.sqrt(np.diag(inference.covariance[i])[:-1]),
                 log2_c=log2_c,
                 covariance=inference.covariance[i],
-                octaves=bands.octaves,
-                log_variance=bands.log_variance[i].reshape(bands.table_shape),
+                octaves=tuple(
+                    j[:n] for j, n in zip(bands.octaves, filled, strict=True)
+                ),
+                log_variance=table[tuple(map(slice, filled))],
                 fit_pvalue=float(inference.fit_pvalue[i]),
                 equal_hurst_pvalue=float(inference.equal_hurst_pvalue[i]),
                 noise_variance=noise[i] if self.regression.noise_floor else None,

@@ -29,9 +29,10 @@ class WaveletLogVarianceTransformer(BaseWaveletTransformer):
         An orthogonal wavelet with vanishing moments: haar, db, sym or coif.
     min_octave : int or sequence of int, default=1
         Finest octave, for all axes or for each. Octaves count from 1.
-    max_octave : int or sequence of int, default=None
+    max_octave : int, sequence of int or "auto", default=None
         Coarsest octave, inclusive. None takes the coarsest that every training
-        image with an answer has.
+        image with an answer has. "auto" also leaves out an octave in which the
+        median image has a single coefficient along the axis, which is mostly noise.
     orders : sequence of float, default=(2,)
         Gives a block of columns (2 / q) log2 mean ``abs(d)**q`` for each order q,
         above 0 and up to 16. Order 2 is the log-variance.
@@ -92,7 +93,7 @@ class WaveletLogVarianceTransformer(BaseWaveletTransformer):
         *,
         wavelet: Any = "db3",
         min_octave: int | Sequence[int] = 1,
-        max_octave: int | Sequence[int] | None = None,
+        max_octave: int | Sequence[int] | str | None = None,
         orders: Sequence[float] = (2,),
         marginals: bool = False,
         normalize: bool = False,
@@ -125,27 +126,36 @@ class WaveletLogVarianceTransformer(BaseWaveletTransformer):
             bank, self.min_octave, max_octave, n_axes, span=1
         )
 
+    def _given_max_octave(self) -> Any:
+        return None if isinstance(self.max_octave, str) else self.max_octave
+
     def _fitted_range(self) -> OctaveRange:
-        last = self.max_octave_ if self.max_octave is None else self.max_octave
-        return self._range(last, self.n_axes_)
+        given = self._given_max_octave()
+        return self._range(self.max_octave_ if given is None else given, self.n_axes_)
 
     def _learn(self, measured: Survey) -> Causes:
         n_axes = measured.form[0]
-        wanted = self._range(self.max_octave, n_axes)
+        wanted = self._range(self._given_max_octave(), n_axes)
         wanted.check_supply(measured)
         least = self._range(wanted.needed, n_axes)
         causes: Causes = {}
-        reached = []
+        limits, shapes = [], []
         for tables in measured.tables:
             answered = self._select(least, tables, causes)[1]
+            if not answered.any():
+                continue
+            shapes.append(tables.shapes[answered])
             if tables.coverage is None:
-                reached += [least.available(tables)] if answered.any() else []
+                limits.append(least.available(tables))
             else:
                 filled = tables.coverage[answered][self._filtered(n_axes)] > 0
-                reached += [_largest_box(bands, least.needed) for bands in filled]
-        self.max_octave_ = wanted.last or tuple(
-            np.min(reached or [least.needed], axis=0).tolist()
-        )
+                limits += [_largest_box(bands, least.needed) for bands in filled]
+        if shapes and isinstance(self.max_octave, str):
+            typical = np.median(np.vstack(shapes), axis=0)
+            counts = (least.bank.counts(int(length)) for length in typical)
+            limits.append(tuple(len(c) - (c[-1] == 1) for c in counts))
+        last = np.maximum(np.min(limits or [least.needed], axis=0), least.needed)
+        self.max_octave_ = wanted.last or tuple(last.tolist())
         return causes
 
     def _filtered(self, n_axes: int) -> tuple[slice, ...]:

@@ -91,6 +91,7 @@ _SHARED: dict[str, Rule] = {
     ),
 }
 LOG_VARIANCE_RULES = _SHARED | {
+    "max_octave": _or(_one_of("auto"), _SHARED["max_octave"]),
     "orders": (
         _are_orders,
         f"a tuple of distinct numbers above 0 and up to {_MAX_ORDER}, such as (1, 2)",

@@ -14,9 +14,10 @@ from .._typing import Array, Floats
 
 
 class Diagram(NamedTuple):
-    """Every band of an image from octave 1, fitted or not; NaN where one is empty."""
+    """Every band of an image from octave 1, and what the fitted model says of it."""
 
     log_variance: Floats
+    """NaN where a band is empty or flat."""
     expected: Floats
     stderr: Floats
 
@@ -112,9 +113,9 @@ class HurstResult:
         lines.append(f"log2_c = {self.log2_c:.3f}")
         if self.noise_variance is not None:
             lines.append(f"noise variance = {self.noise_variance:.4g}")
-        lines.append(f"fit test: p = {self.fit_pvalue:.3g}")
+        lines.append(f"fit test: {_p(self.fit_pvalue)}")
         if len(self.hurst) > 1:
-            lines.append(f"equal exponents: p = {self.equal_hurst_pvalue:.3g}")
+            lines.append(f"equal exponents: {_p(self.equal_hurst_pvalue)}")
         return lines
 
     def _caveats(self) -> list[str]:
@@ -134,3 +135,7 @@ class HurstResult:
                 f"(0, 1), where no sheet has one, so the intervals do not hold."
             )
         return caveats
+
+
+def _p(pvalue: float) -> str:
+    return "p < 1e-300" if pvalue < 1e-300 else f"p = {pvalue:.3g}"

@@ -8,9 +8,8 @@ from .log_variance import WaveletLogVarianceTransformer
 def make_texture_transformer(**params: Any) -> WaveletLogVarianceTransformer:
     """Make a `WaveletLogVarianceTransformer` that is set up to classify textures.
 
-    The preset is ``wavelet="db2", orders=(0.5, 4), marginals=True, normalize=True``,
-    over all the octaves that the training images have. Standardise its features
-    before a classifier that depends on their scale.
+    The notes list the preset. Standardise its features before a classifier that
+    depends on their scale.
 
     Parameters
     ----------
@@ -39,11 +38,10 @@ def make_texture_transformer(**params: Any) -> WaveletLogVarianceTransformer:
     ``normalize=True``
         Lighting and exposure scale all bands alike. Contrast becomes the last column,
         and the others do not depend on it.
-
-    The coarsest octave rests on few coefficients, at some sizes on one along each
-    axis, so it is worth trying a `max_octave` one below the fitted `max_octave_`. Set
-    `max_octave` also if later images may be smaller than the training images: one
-    that lacks an octave gets a row of NaN.
+    ``max_octave="auto"``
+        All the octaves that the training images have, but for a last one that rests
+        on a single coefficient. Give a number if later images may be smaller: one
+        that lacks an octave gets a row of NaN.
 
     Examples
     --------
@@ -59,5 +57,6 @@ def make_texture_transformer(**params: Any) -> WaveletLogVarianceTransformer:
         "orders": (0.5, 4),
         "marginals": True,
         "normalize": True,
+        "max_octave": "auto",
     }
     return WaveletLogVarianceTransformer(**(preset | params))

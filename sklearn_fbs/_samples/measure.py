@@ -25,7 +25,6 @@ from .layout import Layout, Planes
 from .parallel import single_threaded_blas
 from .source import as_array, is_path
 
-_FILE_ERRORS = OSError, ValueError, ImportError, MemoryError
 _OMIT = "With nan_policy='omit', NaN and masked pixels are left out."
 
 
@@ -107,7 +106,7 @@ class Measurer:
             for index, batch in _batches(start, items):
                 try:
                     self._measure(index, self._read(index, batch, findings), findings)
-                except (SampleError, *_FILE_ERRORS) as error:
+                except (SampleError, OSError, ValueError, ImportError) as error:
                     if not self.keep_going:
                         raise
                     cause = error.args[1] if isinstance(error, SampleError) else error

@@ -155,7 +155,8 @@ def _segment_sums(values: Floats, segments: Sequence[Segments], order: float) ->
     sums = np.empty((len(counts), *values.shape[:-1]))
     for total, stop, count in zip(sums, accumulate(counts), counts, strict=True):
         part = values[..., stop - count : stop]
-        if order == 2:
+        if order in (2, 4):  # which multiplication gives several times faster
+            part = part if order == 2 else np.square(part)
             np.einsum("...k,...k->...", part, part, out=total)
         else:
             powers = np.abs(part)

@@ -50,6 +50,22 @@ def test_the_columns_are_those_that_all_training_images_have(rng):
         assert np.isnan(transformer.transform([X[0][:70]])).all()
 
 
+@pytest.mark.parametrize(
+    ("shapes", "expected"),
+    [
+        ([(76, 92)], (3, 4)),  # one coefficient at octave 4, and two
+        ([(16, 16)], (2, 2)),
+        ([(76, 76), (100, 100), (100, 100)], (4, 4)),
+        ([(40, 40), (76, 76), (76, 76)], (3, 3)),
+    ],
+)
+def test_auto_drops_an_octave_of_one_coefficient(rng, shapes, expected):
+    X = [rng.normal(size=shape) for shape in shapes]
+    transformer = WaveletLogVarianceTransformer(max_octave="auto")
+    assert transformer.fit_transform(X).shape == (len(X), np.prod(expected))
+    assert transformer.max_octave_ == expected
+
+
 def test_one_octave_is_a_table_too(sheets):
     transformer = WaveletLogVarianceTransformer(min_octave=3)
     assert_allclose(

@@ -9,7 +9,13 @@ from sklearn.svm import SVC
 
 from sklearn_fbs import WaveletLogVarianceTransformer, make_texture_transformer
 
-PRESET = {"wavelet": "db2", "orders": (0.5, 4), "marginals": True, "normalize": True}
+PRESET = {
+    "wavelet": "db2",
+    "orders": (0.5, 4),
+    "marginals": True,
+    "normalize": True,
+    "max_octave": "auto",
+}
 
 
 def tiles(photograph, size):

@@ -118,6 +118,8 @@ def test_a_rectangular_region_is_like_a_crop():
     crop = estimate_hurst(sheet[:150, :100])
     sheet[150:], sheet[:, 100:] = np.nan, np.nan
     masked = estimate_hurst(sheet, nan_policy="omit")
+    assert_allclose(masked.log_variance, crop.log_variance)
+    assert [j[-1] for j in masked.octaves] == [4, 4]
     assert_allclose(masked.hurst, crop.hurst, atol=5e-4)
     assert_allclose(masked.hurst_stderr, crop.hurst_stderr, rtol=0.02)
 

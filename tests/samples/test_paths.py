@@ -100,15 +100,16 @@ def test_files_are_named_in_warnings_and_errors(Transformer, grey, save, monkeyp
         Transformer().fit([good])
 
 
-@pytest.mark.parametrize("columns", ["path", ["path"]])
-def test_a_path_column_in_a_column_transformer(Transformer, grey, save, columns):
+# scikit-learn 1.6 keeps the index of a data frame, but not that of a series.
+@pytest.mark.parametrize(("columns", "index"), [("path", [0, 1]), (["path"], [7, 5])])
+def test_a_path_column_in_a_column_transformer(Transformer, grey, save, columns, index):
     images = [grey, grey.T]
     paths = [str(save(f"{i}.png", image)) for i, image in enumerate(images)]
-    frame = pd.DataFrame({"path": paths, "age": [3, 4]}, index=[7, 5])
+    frame = pd.DataFrame({"path": paths, "age": [3, 4]}, index=index)
     both = ColumnTransformer([("fbs", Transformer(), columns)], remainder="passthrough")
     found = both.set_output(transform="pandas").fit(frame).transform(frame)
     plain = Transformer().fit(images)
-    assert found.index.tolist() == [7, 5]
+    assert found.index.tolist() == index
     assert found.columns[:-1].tolist() == [
         f"fbs__{n}" for n in plain.get_feature_names_out()
     ]
