@@ -1,0 +1,217 @@
+"""Measure bias, error, coverage and the power of the tests, on simulated sheets."""
+
+import argparse
+import warnings
+from functools import cache
+
+import numpy as np
+from pywt import Wavelet
+from report import heading, row, size
+from scipy import fft, ndimage
+from scipy.special import gamma
+
+from sklearn_fbs import HurstSheetEstimator, estimate_hurst, make_fbs
+
+HURST = (0.3, 0.7)
+
+
+def sheets(shape, hurst, count, seed):
+    """Yield sheets one by one, so that they need not fit in memory together."""
+    rng = np.random.default_rng(seed)
+    return (make_fbs(shape, hurst, random_state=rng) for _ in range(count))
+
+
+def averaged_sheets(side, hurst, count, seed):
+    """Yield exact means of sheets over their pixels, from the dense covariance."""
+    edges, roots = np.arange(side + 1.0), []
+    for p in 2 * np.asarray(hurst):
+        own = np.diff(edges ** (p + 1)) / (p + 1)
+        twice_integrated = np.abs(edges[:, None] - edges) ** (p + 2) / (p + 1) / (p + 2)
+        mixed = np.diff(np.diff(twice_integrated, axis=0), axis=1)
+        roots.append(np.linalg.cholesky((own[:, None] + own + mixed) / 2))
+    rng = np.random.default_rng(seed)
+    return (roots[0] @ rng.normal(size=(side, side)) @ roots[1].T for _ in range(count))
+
+
+def isotropic_surfaces(side, hurst, count, seed):
+    """Yield corners of periodic surfaces with the spectrum of an isotropic one."""
+    rng = np.random.default_rng(seed)
+    frequency = np.hypot(fft.fftfreq(4 * side)[:, None], fft.rfftfreq(4 * side))
+    frequency[0, 0] = np.inf
+    for _ in range(count):
+        noise = fft.rfft2(rng.normal(size=(4 * side, 4 * side)))
+        yield fft.irfft2(noise / frequency ** (hurst + 1))[:side, :side]
+
+
+def to_8_bits(image):
+    return np.round((image - image.min()) / np.ptp(image) * 255).astype(np.uint8)
+
+
+def in_disc(image):
+    rows, columns = np.indices(image.shape) - (len(image) - 1) / 2
+    return np.where(np.hypot(rows, columns) > len(image) / 2, np.nan, image)
+
+
+def blurred(sigma):
+    return lambda image: ndimage.gaussian_filter(image, sigma)
+
+
+def noisy(sigma):
+    rng = np.random.default_rng(0)
+    return lambda image: image + sigma * rng.normal(size=image.shape)
+
+
+@cache
+def db3_spectrum():
+    """Frequencies, and the wavelet's energy in the step around each."""
+    wavelet, step = Wavelet("db3"), 0.05
+    omega = np.arange(step / 2, 4000, step)
+    energy = np.full_like(omega, step / np.pi)
+    for level, taps in enumerate([wavelet.dec_hi] + [wavelet.dec_lo] * 20, start=1):
+        energy *= np.abs(np.polyval(taps, np.exp(1j * omega / 2**level))) ** 2 / 2
+    return omega, energy
+
+
+def true_log2_c(h):
+    """One axis's part of log2 C: the wavelet's spectrum against the sheet's."""
+    omega, energy = db3_spectrum()
+    return np.log2(
+        gamma(2 * h + 1) * np.sin(np.pi * h) * energy @ omega ** (-2 * h - 1)
+    )
+
+
+class Study:
+    """The results for some images, and the figures that summarise them."""
+
+    def __init__(self, images, hurst, **params):
+        self.results = [estimate_hurst(image, **params) for image in images]
+        self.errors = self.column("hurst") - hurst
+
+    def column(self, name):
+        return np.array([getattr(result, name) for result in self.results])
+
+    def bias(self):
+        return by_axis(self.errors.mean(axis=0), "+.4f")
+
+    def rmse(self):
+        return by_axis(np.sqrt(np.mean(self.errors**2, axis=0)), ".4f")
+
+    def stderr(self):
+        return by_axis(np.median(self.column("hurst_stderr"), axis=0), ".4f")
+
+    def coverage(self):
+        inside = np.abs(self.errors) < 1.959964 * self.column("hurst_stderr")
+        return by_axis(inside.mean(axis=0), ".1%")
+
+    def rejected(self, test="fit_pvalue"):
+        pvalues = self.column(test)
+        return "n/a" if np.isnan(pvalues).all() else f"{np.mean(pvalues < 0.05):.1%}"
+
+
+def by_axis(values, style):
+    return ", ".join(format(value, style) for value in values)
+
+
+def accuracy(n):
+    heading("Defaults", "Size", "Sheets", "H", "Bias", "RMSE", "Mean error of log2_c")
+    for shape, count in ((512, 512), n(1000)), ((64, 64), n(4000)):
+        for seed, h in enumerate((0.05, 0.1, 0.3, 0.5, 0.8, 0.95)):
+            study = Study(sheets(shape, h, count, seed), h)
+            error = study.column("log2_c").mean() - 2 * true_log2_c(h)
+            row(size(shape), count, h, study.bias(), study.rmse(), f"{error:+.3f}")
+
+
+def calibration(n):
+    columns = "Coverage of 95% intervals", "Fit test rejects", "Equality test rejects"
+    heading("True sheets", "Size", "Sheets", "H", "Method", *columns)
+    cases = [((4096,), 2000), ((64, 64), 2000), ((256, 256), 2000), ((64,) * 3, 1000)]
+    for seed, (shape, count) in enumerate(cases):
+        for h, method in (0.1, "gls"), (0.5, "gls"), (0.9, "gls"), (0.5, "ols"):
+            images = sheets(shape, h, n(count), (seed, int(10 * h)))
+            study = Study(images, h, method=method)
+            tests = study.rejected(), study.rejected("equal_hurst_pvalue")
+            row(size(shape), n(count), h, method, study.coverage(), *tests)
+
+
+def power(n):
+    sides, count = (64, 128, 256), n(200)
+    heading(
+        f"Power, over {count} images", "Test", "Images", *(f"{s}x{s}" for s in sides)
+    )
+
+    def damaged(damage):
+        return lambda side: map(damage, sheets((side, side), HURST, count, 1))
+
+    for label, images in {
+        "Isotropic surface, H = 0.7": lambda s: isotropic_surfaces(s, 0.7, count, 0),
+        "Averaged over pixels": lambda s: averaged_sheets(s, HURST, count, 0),
+        "Blurred, sigma 0.5": damaged(blurred(0.5)),
+        "White noise, sigma 0.2": damaged(noisy(0.2)),
+    }.items():
+        row("Fit", label, *(Study(images(side), 0).rejected() for side in sides))
+    for hurst in (0.49, 0.51), (0.475, 0.525), (0.45, 0.55):
+        studies = (Study(sheets((s, s), hurst, count, 2), 0) for s in sides)
+        row(
+            "Equality",
+            f"H = {hurst}",
+            *(s.rejected("equal_hurst_pvalue") for s in studies),
+        )
+
+
+def measurements(n):
+    columns = "Bias", "RMSE", "Median stderr", "Coverage", "Fit test rejects"
+    heading("Real measurements", "Images", "Count", "H", "Settings", *columns)
+
+    def case(label, images, hurst, **params):
+        s = Study(images, hurst, **params)
+        settings = ", ".join(f"`{k}={v!r}`" for k, v in params.items()) or "defaults"
+        figures = s.bias(), s.rmse(), s.stderr(), s.coverage(), s.rejected()
+        row(label, len(s.results), hurst, settings, *figures)
+
+    def large(hurst):
+        return sheets((512, 512), hurst, n(300), 3)
+
+    for params in {}, {"sampling": "area"}:
+        images = averaged_sheets(256, HURST, n(500), 4)
+        case("256x256, pixel means", images, HURST, **params)
+    for params in {}, {"noise_floor": True}:
+        case("512x512, 8 bits", map(to_8_bits, large(HURST)), HURST, **params)
+    case("512x512, clean", large(HURST), HURST, noise_floor=True)
+    for hurst in (0.7, 0.7), (0.8, 0.8), (0.95, 0.95):
+        case("512x512, 8 bits", map(to_8_bits, large(hurst)), hurst, noise_floor=True)
+    discs = map(in_disc, sheets((200, 200), HURST, n(2000), 5))
+    case("200x200, inside a disc", discs, HURST, nan_policy="omit")
+
+
+def automatic_octave(n):
+    count = n(200)
+    columns = "Keeps octave 1", "Median start", "RMSE", "RMSE from octave 1"
+    heading(f'min_octave="auto" on each of {count} 512x512 sheets', "Images", *columns)
+    for label, damage in {
+        "Clean": lambda image: image,
+        "Blurred, sigma 1": blurred(1),
+        "White noise, sigma 0.5": noisy(0.5),
+        "8 bits": to_8_bits,
+    }.items():
+        starts, errors = [], []
+        for image in map(damage, sheets((512, 512), HURST, count, 6)):
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "min_octave='auto' found no")
+                auto = HurstSheetEstimator(min_octave="auto").fit([image])
+            starts.append(auto.min_octave_)
+            errors.append([auto.hurst_ - HURST, estimate_hurst(image).hurst - HURST])
+        rmse = np.sqrt(np.mean(np.square(errors), axis=(0, 2)))
+        kept = f"{np.mean(np.equal(starts, 1)):.1%}"
+        row(label, kept, f"{np.median(starts):g}", *(f"{e:.4f}" for e in rmse))
+
+
+def main(argv=None):
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="one image for each row")
+    args = parser.parse_args(argv)
+    for section in accuracy, calibration, power, measurements, automatic_octave:
+        section(lambda count: 1 if args.quick else count)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,207 @@
+"""Measure speed, scaling, memory and parallel gain, each against a peer in this run.
+
+The baseline is PyWavelets' hyperbolic transform and the log mean square of each band,
+with no regression. Ours is all of ``HurstSheetEstimator().fit_transform``. Run this on
+an idle machine; it needs about 4 GiB of memory and 1 GiB of temporary disk.
+"""
+
+import argparse
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pywt
+from PIL import Image
+from report import heading, row, size
+from threadpoolctl import threadpool_limits
+
+from sklearn_fbs import HurstSheetEstimator, make_fbs
+
+FIRST_ESTIMATE = """
+import time, numpy, sklearn_fbs
+image = numpy.random.default_rng(0).normal(size=(512, 512))
+start = time.perf_counter()
+sklearn_fbs.estimate_hurst(image)
+print(time.perf_counter() - start)
+"""
+
+
+def baseline(images):
+    for image in images:
+        bands = pywt.fswavedecn(image, "db3", mode="periodization")
+        for key in bands.detail_keys():
+            np.log2(np.mean(bands[key] ** 2))
+
+
+def baseline_transform(images):
+    for image in images:
+        pywt.fswavedecn(image, "db3", mode="periodization")
+
+
+def ours(images, n_jobs=None):
+    return HurstSheetEstimator(n_jobs=n_jobs).fit_transform(images)
+
+
+def extra_mib(function):
+    """Peak allocation, in a new thread so that no working memory is inherited."""
+    tracemalloc.start()
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(function).result()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return f"{peak / 2**20:.0f}"
+
+
+class Benchmark:
+    def __init__(self, quick, folder):
+        self.quick, self.folder = quick, folder
+        self.rng = np.random.default_rng(0)
+
+    def shrink(self, shape):
+        return (
+            tuple(min(n, 40 if i else 3) for i, n in enumerate(shape))
+            if self.quick
+            else shape
+        )
+
+    def floats(self, *shape):
+        return self.rng.standard_normal(self.shrink(shape))
+
+    def bytes(self, *shape):
+        return self.rng.integers(256, size=self.shrink(shape), dtype=np.uint8)
+
+    def on_disk(self, *shape):
+        path = self.folder / f"{size(shape)}.npy"
+        stored = np.lib.format.open_memmap(path, "w+", np.uint8, self.shrink(shape))
+        for plane in stored.reshape(-1, *stored.shape[-2:]):
+            plane[:] = self.rng.integers(256, size=plane.shape, dtype=np.uint8)
+        stored.flush()
+        return np.load(path, mmap_mode="r")
+
+    def race(self, *functions, rounds=9):
+        """Best time of each function, taking turns so that all meet the same load."""
+        times = np.empty((1 if self.quick else rounds, len(functions)))
+        for index in np.ndindex(times.shape):
+            start = time.perf_counter()
+            functions[index[1]]()
+            times[index] = time.perf_counter() - start
+        return times.min(axis=0)
+
+    def ratios(self):
+        matrix = self.floats(1, 1000, 1000)[0]
+        rate = 2 * len(matrix) ** 3 / self.race(lambda: matrix @ matrix)[0]
+        heading(
+            f"One thread; matrix products run at {rate / 1e9:.0f} GFLOP/s",
+            *("Work", "Baseline, ms", "Ours, ms", "Faster by"),
+            *("Than its transform alone", "Share of the matrix rate"),
+        )
+        cases = (500, 64, 64), (150, 200, 200), (30, 512, 512), (2, 2048, 2048)
+        for shape in *cases, (3, 128, 128, 128):
+            X = self.floats(*shape)
+            full, alone, fast = self.race(
+                *(partial(f, X) for f in (baseline, baseline_transform, ours))
+            )
+            # A cascade of 6-tap filters needs 24 flops a pixel along each axis.
+            share = 24 * (X.ndim - 1) * X.size / fast / rate
+            row(
+                *(
+                    f"{len(X)} x {size(X.shape[1:])}",
+                    f"{full * 1e3:.0f}",
+                    f"{fast * 1e3:.1f}",
+                ),
+                *(f"{full / fast:.1f}", f"{alone / fast:.1f}", f"{share:.0%}"),
+            )
+
+    def scaling(self):
+        heading("Scaling", "Work", "ns a pixel", "Ratio to the first of its group")
+        sizes = self.rng.integers(128, 273, size=(3 if self.quick else 1000, 2))
+        for group in (
+            lambda: [
+                self.floats(n, s, s) for n, s in [(256, 512), (16, 2048), (1, 8192)]
+            ],
+            lambda: [self.floats(n, 64, 64) for n in (1000, 10_000)],
+            lambda: [self.floats(1000, 200, 200), list(map(self.rng.random, sizes))],
+            lambda: [self.floats(1000, 64, 64), list(map(self.rng.random, sizes // 3))],
+            lambda: [list(self.floats(1, 10**7))],
+        ):
+            work = group()
+            times = self.race(*(partial(ours, X) for X in work), rounds=5)
+            costs = times / [sum(image.size for image in X) for X in work]
+            for X, cost in zip(work, costs, strict=True):
+                low, high = (
+                    np.min([x.shape for x in X], 0),
+                    np.max([x.shape for x in X], 0),
+                )
+                shape = size(low) + f" to {size(high)}" * bool(np.any(low != high))
+                row(
+                    f"{len(X)} x {shape}", f"{cost * 1e9:.1f}", f"{cost / costs[0]:.2f}"
+                )
+
+    def start_up(self):
+        sheet = self.floats(1, 512, 512)
+        simulate = partial(make_fbs, sheet.shape[1:], 0.3, random_state=0)
+        made, transformed = self.race(
+            simulate, partial(baseline_transform, sheet), rounds=30
+        )
+        print(f"\nmake_fbs at 512x512: {made * 1e3:.0f} ms, ", end="")
+        print(f"{made / transformed:.1f} times the baseline's transform")
+        if not self.quick:
+            seconds = float(
+                subprocess.check_output([sys.executable, "-c", FIRST_ESTIMATE])
+            )
+            print(f"First estimate in a new process, after import: {seconds:.3f} s")
+
+    def memory(self):
+        heading("Memory", "Work, uint8", "Extra MiB")
+        for label, make, shape in [
+            ("in memory", self.bytes, (4000, 256, 256)),
+            ("memory-mapped", self.on_disk, (4000, 256, 256)),
+            ("in memory", self.bytes, (1, 400, 400, 400)),
+            ("memory-mapped", self.on_disk, (1, 1024, 1024, 1024)),
+        ]:
+            X = make(*shape)
+            row(f"{len(X)} x {size(X.shape[1:])}, {label}", extra_mib(partial(ours, X)))
+        shape = self.shrink((1, 256, 256, 256))[1:]
+        row(
+            f"`make_fbs` of {size(shape)}, float64",
+            extra_mib(partial(make_fbs, shape, 0.5)),
+        )
+
+    def parallel(self):
+        heading("Parallel", "Work", "One job, ms", "Two jobs, ms", "Faster by")
+        paths = []
+        for index, image in enumerate(self.bytes(2000, 200, 200) // 16):
+            paths.append(self.folder / f"{index}.png")
+            Image.fromarray(image).save(paths[-1])
+        shapes = (400, 512, 512), (2000, 200, 200), (20_000, 64, 64), (10, 64, 64)
+        work = {f"{s[0]} x {size(s[1:])}": partial(self.bytes, *s) for s in shapes}
+        for count in 2000, 10:
+            work[f"{count} PNG files, 200x200"] = partial(list, paths[:count])
+        for label, make in work.items():
+            X = make()
+            one, two = self.race(partial(ours, X, 1), partial(ours, X, 2), rounds=7)
+            row(label, f"{one * 1e3:.0f}", f"{two * 1e3:.0f}", f"{one / two:.2f}")
+
+
+def main(argv=None):
+    sections = "ratios", "scaling", "start_up", "memory", "parallel"
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=sections, nargs="+", default=sections)
+    parser.add_argument(
+        "--quick", action="store_true", help="tiny work, no real figures"
+    )
+    args = parser.parse_args(argv)
+    with tempfile.TemporaryDirectory() as folder, threadpool_limits(1):
+        benchmark = Benchmark(args.quick, Path(folder))
+        for section in args.only:
+            getattr(benchmark, section)()
+
+
+if __name__ == "__main__":
+    main()

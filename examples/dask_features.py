@@ -1,0 +1,103 @@
+"""Extract features from a folder of images on a Dask cluster.
+
+With no scheduler address, a local cluster is started on the loopback interface. On a
+real cluster, every worker needs this library and the same paths to the files.
+"""
+
+import argparse
+import tempfile
+import threading
+import time
+from contextlib import ExitStack
+from pathlib import Path
+
+import numpy as np
+from distributed import Client, LocalCluster
+from joblib import parallel_config
+
+from sklearn_fbs import HurstSheetEstimator, make_fbs
+
+SUFFIXES = {".bmp", ".jpeg", ".jpg", ".npy", ".pgm", ".png", ".tif", ".tiff", ".webp"}
+
+
+def write_sheets(folder, count):
+    for index in range(count):
+        sheet = make_fbs((128, 128), (0.3, 0.7), random_state=index)
+        np.save(folder / f"{index:04}.npy", sheet)
+
+
+def kill_a_busy_worker(client, cluster, finished):
+    """Kill a worker of our own local cluster as soon as it has tasks."""
+    while not finished.wait(0.01):
+        processing = client.processing()
+        for nanny in cluster.workers.values():
+            if tasks := processing.get(nanny.worker_address):
+                print(f"Killing a worker that holds {len(tasks)} task(s).")
+                nanny.process.process.kill()
+                return
+
+
+def main(argv=None):
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "folder", nargs="?", type=Path, help="default: simulated sheets"
+    )
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument("--scheduler", metavar="ADDRESS", help="an existing cluster")
+    where.add_argument(
+        "--kill-worker", action="store_true", help="show that no row is lost"
+    )
+    where.add_argument(
+        "--quick", action="store_true", help="few sheets, no new process"
+    )
+    args = parser.parse_args(argv)
+    if args.scheduler and not args.folder:
+        parser.error("--scheduler needs a folder that its workers can read")
+
+    with ExitStack() as stack:
+        folder = args.folder
+        if folder is None:
+            folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+            write_sheets(folder, 8 if args.quick else 500)
+        paths = sorted(
+            path.absolute()
+            for path in folder.rglob("[!.]*")
+            if path.suffix.lower() in SUFFIXES
+        )
+        if not paths:
+            parser.error(f"no image found in {folder}")
+        cluster = args.scheduler or stack.enter_context(
+            LocalCluster(
+                n_workers=2,
+                threads_per_worker=1,
+                processes=not args.quick,
+                protocol="tcp://",
+                host="127.0.0.1",
+                dashboard_address="127.0.0.1:0",
+            )
+        )
+        client = stack.enter_context(Client(cluster))
+        finished = threading.Event()
+        stack.callback(finished.set)
+        if args.kill_worker:
+            threading.Thread(
+                target=kill_a_busy_worker, args=(client, cluster, finished)
+            ).start()
+
+        start = time.perf_counter()
+        with parallel_config(backend="dask"):
+            features = HurstSheetEstimator(n_jobs=-1).fit_transform(paths)
+        print(f"{len(features)} rows in {time.perf_counter() - start:.1f} s.")
+        print(
+            "Mean of H along each axis, and of log2 C:",
+            np.nanmean(features, axis=0).round(3),
+        )
+
+        if not args.scheduler:
+            serial = HurstSheetEstimator().fit_transform(paths)
+            same = np.array_equal(features, serial, equal_nan=True)
+            print("Equal to the serial features:", same)
+
+
+if __name__ == "__main__":
+    main()
