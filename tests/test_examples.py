@@ -1,0 +1,59 @@
+import re
+import runpy
+from pathlib import Path
+
+import nibabel
+import numpy as np
+import pytest
+import reference
+from PIL import Image
+
+from sklearn_fbs import make_fbs
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+
+# Each script's arguments after --quick, and something that it must print.
+RUNS = [
+    ("classify_textures.py", "", r"accuracy\D+(9\d|100)"),
+    ("classify_textures.py", "{dataset}", r"accuracy\D+(9\d|100)"),
+    ("search_octaves.py", "", r"extraction"),
+    ("reproduce_paper.py", "", r"\| 9 \| 80x80x80 \| 0.9 \| 0.8962 ± 0.0167"),
+    ("dask_features.py", "", r"Equal to the serial features: True"),
+    ("plot_sheets.py", "--output {figures}", r"sheets\.png"),
+    ("segment_mosaic.py", "--output {figures}", r"accuracy\D+9\d"),
+    ("brain_mri.py", "{volume} --output {figures}", r"axis 2: H = "),
+    ("benchmarks/accuracy.py", "", r"\| 8 bits \| 0.0% \|"),
+    ("benchmarks/peers.py", "", r"\| sklearn_fbs \S+ \| 0.00"),
+    ("benchmarks/speed.py", "", r"PNG files"),
+    ("benchmarks/textures.py", "{dataset}", r"LBP"),
+]
+
+
+@pytest.fixture(scope="module")
+def inputs(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("inputs")
+    for seed, hurst in enumerate([(0.1, 0.1), (0.2, 0.5)]):
+        (folder / "dataset" / f"class {seed}").mkdir(parents=True)
+        for i, x in enumerate(
+            make_fbs((64, 64), hurst, n_samples=12, random_state=seed)
+        ):
+            path = folder / "dataset" / f"class {seed}" / f"{i}.png"
+            Image.fromarray(reference.to_8_bits(x)).save(path)
+    volume = make_fbs((40, 40, 40), 0.4, random_state=0)
+    nibabel.Nifti1Image(volume - volume.min(), np.eye(4)).to_filename(folder / "a.nii")
+    return {"dataset": folder / "dataset", "volume": folder / "a.nii"}
+
+
+def test_every_script_is_run():
+    scripts = {path.relative_to(EXAMPLES).as_posix() for path in EXAMPLES.rglob("*.py")}
+    assert {run[0] for run in RUNS} == scripts - {"benchmarks/report.py"}
+
+
+@pytest.mark.parametrize(("script", "arguments", "expected"), RUNS)
+def test_quick_mode(script, arguments, expected, inputs, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend((EXAMPLES / script).parent)
+    argv = [word.format(figures=tmp_path, **inputs) for word in arguments.split()]
+    runpy.run_path(str(EXAMPLES / script))["main"](["--quick", *argv])
+    assert re.search(expected, capsys.readouterr().out)
+    assert bool(list(tmp_path.glob("*.png"))) == ("{figures}" in arguments)

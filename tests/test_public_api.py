@@ -1,0 +1,117 @@
+"""The promises: programs and pickles from earlier versions keep working.
+
+Add to what is pinned here, but do not change it.
+"""
+
+import dataclasses
+import inspect
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import sklearn_fbs
+
+INPUT = (
+    "image_shape=None, channel_axis=None, channels='gray', nan_policy='raise', "
+    "n_jobs=None, verbose=0"
+)
+SIGNATURES = {
+    "HurstSheetEstimator": "(*, wavelet='db3', min_octave=1, max_octave=None, "
+    f"method='gls', sampling='point', noise_floor=False, precomputed=False, {INPUT})",
+    "HurstSheetEstimator.estimate": "(self, X)",
+    "WaveletLogVarianceTransformer": "(*, wavelet='db3', min_octave=1, "
+    f"max_octave=None, orders=(2,), marginals=False, normalize=False, {INPUT})",
+    "make_texture_transformer": "(**params)",
+    "estimate_hurst": "(image, **params)",
+    "hurst_map": "(image, window=64, step=None, **params)",
+    "make_fbs": "(shape, hurst, *, n_samples=None, random_state=None)",
+    "load_image": "(path, *, max_pixels=None)",
+    "HurstResult.confidence_interval": "(self, confidence_level=0.95)",
+    "LogscaleDisplay": "(*, result)",
+    "LogscaleDisplay.from_image": "(image, *, ax=None, **params)",
+    "LogscaleDisplay.from_result": "(result, *, ax=None)",
+    "LogscaleDisplay.plot": "(self, ax=None)",
+}
+PICKLES = sorted(Path(__file__).with_name("pickles").glob("*.pkl"))
+
+
+def test_names():
+    expected = {name.split(".")[0] for name in SIGNATURES} | {
+        "UndefinedEstimateWarning"
+    }
+    assert set(sklearn_fbs.__all__) == expected
+    assert {name for name in vars(sklearn_fbs) if name[0] != "_"} == expected
+
+
+@pytest.mark.parametrize("name", SIGNATURES)
+def test_signatures(name):
+    target = sklearn_fbs
+    for part in name.split("."):
+        target = getattr(target, part)
+    parameters = inspect.signature(target).parameters.values()
+    bare = [parameter.replace(annotation=parameter.empty) for parameter in parameters]
+    assert str(inspect.Signature(bare)) == SIGNATURES[name]
+
+
+def test_result_fields():
+    names = [field.name for field in dataclasses.fields(sklearn_fbs.HurstResult)]
+    assert [name for name in names if name[0] != "_"] == [
+        *("hurst", "hurst_stderr", "log2_c", "covariance", "octaves", "log_variance"),
+        *("fit_pvalue", "equal_hurst_pvalue", "noise_variance"),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("transformer", "names", "attributes"),
+    [
+        (
+            sklearn_fbs.HurstSheetEstimator(),
+            "hurst_axis0 hurst_axis1 log2_c",
+            "hurst_ hurst_stderr_ log2_c_ min_octave_ n_axes_ n_channels_",
+        ),
+        (
+            sklearn_fbs.WaveletLogVarianceTransformer(
+                max_octave=(1, 2), channels="each"
+            ),
+            "c0_log_variance_1_1 c0_log_variance_1_2",
+            "max_octave_ n_axes_ n_channels_",
+        ),
+        (
+            sklearn_fbs.make_texture_transformer(max_octave=1),
+            "log_moment_q0.5_0_1 log_moment_q0.5_1_0 log_moment_q0.5_1_1 "
+            "log_moment_q4_0_1 log_moment_q4_1_0 log_moment_q4_1_1 mean_feature",
+            "max_octave_ n_axes_ n_channels_",
+        ),
+    ],
+)
+def test_feature_names_and_fitted_state(sheets, transformer, names, attributes):
+    assert transformer.fit(sheets).get_feature_names_out().tolist() == names.split()
+    state = vars(transformer)
+    assert state.keys() - transformer.get_params().keys() == set(attributes.split())
+    assert all(
+        isinstance(state[a], int | float | tuple | np.ndarray)
+        for a in attributes.split()
+    )
+
+
+def test_a_seed_keeps_giving_the_same_sheet():
+    assert_allclose(
+        sklearn_fbs.make_fbs((2, 2), (0.3, 0.8), random_state=0),
+        [[-1.733432426, -1.7500558], [-1.758444326, -2.332410861]],
+        atol=1e-8,
+    )
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+@pytest.mark.parametrize("path", PICKLES, ids=lambda path: path.stem)
+def test_pickles_of_earlier_versions_open_whole(path):
+    stored = pickle.loads(path.read_bytes())
+    X = np.array(stored["images"])
+    assert len(stored["cases"]) >= 2
+    for transformer, params, names, features in stored["cases"]:
+        assert params.items() <= transformer.get_params().items()
+        assert transformer.get_feature_names_out().tolist() == names
+        assert_allclose(transformer.transform(X), features, atol=1e-6)
