@@ -143,8 +143,6 @@ class BaseWaveletTransformer(TransformerMixin, BaseEstimator, ABC):
         return (2.0,), False
 
     def _fit(self, measured: Survey) -> Causes:
-        # A fit that fails must not leave the attributes of two fits mixed.
-        self.__dict__.pop("n_axes_", None)
         with single_threaded_blas():
             causes = self._learn(measured)
         self.n_axes_, self.n_channels_ = measured.form
@@ -172,16 +170,16 @@ class BaseWaveletTransformer(TransformerMixin, BaseEstimator, ABC):
 
     def _survey(self, X: Any, *, reset: bool) -> Survey:
         """Check the settings and `X`, and measure every sample."""
+        if reset:  # a fit that fails must not leave the attributes of two fits mixed
+            for name in [name for name in vars(self) if name.endswith("_")]:
+                delattr(self, name)
         self._check_parameters()
         source = read_source(X)
         if source.tabular:
             validate_data(self, X, reset=reset, skip_check_array=True)
-        elif reset:
-            for name in ("n_features_in_", "feature_names_in_"):
-                self.__dict__.pop(name, None)
         measured = self._measure(source)
         if source.stacked and self.image_shape is None:
-            self._question_stack(source.items.shape, reset)
+            self._question_stack(source.items.shape, measured.form[0], reset)
         if not reset and measured.form != (self.n_axes_, self.n_channels_):
             raise ValueError(
                 f"The samples of X are {describe_form(measured.form)}, but "
@@ -204,14 +202,14 @@ class BaseWaveletTransformer(TransformerMixin, BaseEstimator, ABC):
         )
         return survey(source, measurer, n_jobs=self.n_jobs, progress=self.verbose > 0)
 
-    def _question_stack(self, shape: tuple[int, ...], reset: bool) -> None:
+    def _question_stack(self, shape: tuple[int, ...], n_axes: int, reset: bool) -> None:
         """Catch one image that was passed where a stack belongs."""
-        if len(shape) == 2 and reset:
+        if n_axes == 1 and reset:
             warn(
                 f"X of shape {shape} is read as {shape[0]} 1-D signals. If it is one "
                 f"image, pass X[None] or call estimate_hurst. If its rows are "
                 f"flattened images, set image_shape=(height, width). If they are "
-                f"signals, image_shape=({shape[1]},) silences this warning."
+                f"signals, image_shape={shape[1:]} silences this warning."
             )
         if (
             len(shape) == 3

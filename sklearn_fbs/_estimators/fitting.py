@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from .._typing import Array, Floats
 from .octaves import Causes, OctaveRange
 from .result import Diagram, HurstResult
 
-_MAX_TESTED = 256  # images in a group, which is plenty for a median
+_MAX_TESTED = 256  # images, which is plenty for a median
 
 
 @dataclass(frozen=True)
@@ -88,7 +89,6 @@ class Fitter:
         spread = self.regression.spread(every, inference)
         measured = np.where(np.isfinite(every.log_variance), every.log_variance, np.nan)
         diagrams = np.stack([measured, *spread], axis=1)
-        smoothest = self.regression.model.max_hurst
         with np.errstate(over="ignore"):
             noise = np.exp2(inference.log2_noise).tolist()
         for i, (*hurst, log2_c) in enumerate(inference.estimates.tolist()):
@@ -101,19 +101,26 @@ class Fitter:
                 log2_c=log2_c,
                 covariance=inference.covariance[i],
                 octaves=tuple(
-                    j[:n] for j, n in zip(bands.octaves, filled, strict=True)
+                    j[:n].copy() for j, n in zip(bands.octaves, filled, strict=True)
                 ),
                 log_variance=table[tuple(map(slice, filled))],
                 fit_pvalue=float(inference.fit_pvalue[i]),
                 equal_hurst_pvalue=float(inference.equal_hurst_pvalue[i]),
                 noise_variance=noise[i] if self.regression.noise_floor else None,
                 _diagram=Diagram(*diagrams[i].reshape(3, *every.table_shape)),
-                _remark=(
-                    f"This wavelet has too few vanishing moments for exponents above "
-                    f"{smoothest}, so the intervals do not hold."
-                )
-                * (max(hurst) > smoothest),
+                _remark=self._remark(max(hurst), inference.drowned[i]),
             )
+
+    def _remark(self, highest: float, drowned: bool) -> str:
+        limit = self.regression.model.max_hurst
+        if drowned:
+            return "No sheet can be told from the noise, so the exponents mean nothing."
+        if limit < min(highest, 1):
+            return (
+                f"This wavelet has too few vanishing moments for exponents above "
+                f"{limit}, so the intervals do not hold."
+            )
+        return ""
 
     def finest_accepted_octave(self, measured: Survey) -> tuple[int, bool]:
         """The finest start at which the fit test accepts half of the images or more.
@@ -121,9 +128,14 @@ class Fitter:
         If there is none, gives the start that comes closest, and False.
         """
         medians: dict[int, float] = {}
-        for first in range(1, 1 + max(map(self._coarsest, measured.tables), default=0)):
-            pvalues = self._starting_at(first)._fit_pvalues(measured)
-            if not len(pvalues):
+        for first in count(1):
+            groups = self._starting_at(first, measured)
+            if first == 1:
+                n_images = sum(map(len, groups))
+            # A start at which most images have no answer is no use, however it fits.
+            n_lost = n_images - sum(map(len, groups))
+            pvalues = self._fit_pvalues(groups, n_lost)
+            if 2 * n_lost >= n_images or not len(pvalues):
                 break
             medians[first] = float(np.median(pvalues))
             if medians[first] >= TEST_LEVEL:
@@ -131,24 +143,25 @@ class Fitter:
         # Where every p-value underflows, the coarsest start is the least misled.
         return max(medians, key=lambda j: (medians[j], j), default=1), not medians
 
-    def _coarsest(self, tables: Tables) -> int:
-        return min(self.octaves.last or self.octaves.available(tables))
-
-    def _starting_at(self, first: int) -> Fitter:
-        n_axes = len(self.octaves.first)
+    def _starting_at(self, first: int, measured: Survey) -> list[Bands]:
+        """The bands of the images that have enough octaves from `first` on."""
         # Two octaves lie on a line whatever they hold, so a later start needs three.
-        needed = tuple(max(j, first + 2 * (first > 1)) for j in self.octaves.needed)
-        octaves = replace(self.octaves, first=(first,) * n_axes, needed=needed)
-        return replace(self, octaves=octaves)
-
-    def _fit_pvalues(self, measured: Survey) -> Floats:
-        if self.octaves.last not in (None, self.octaves.needed):
-            return np.empty(0)
-        groups = [bands for *_, bands in self.groups(measured, {})]
-        step = sum(map(len, groups)) // _MAX_TESTED + 1
-        pvalues = np.concatenate(
-            [[], *(self.regression.infer(bands[::step]).fit_pvalue for bands in groups)]
+        least = first + 2 if first > 1 else 2
+        if self.octaves.last and min(self.octaves.last) < least:
+            return []
+        octaves = replace(
+            self.octaves,
+            first=(first,) * len(self.octaves.first),
+            needed=tuple(max(j, least) for j in self.octaves.needed),
         )
+        fitter = replace(self, octaves=octaves)
+        return [bands for *_, bands in fitter.groups(measured, {})]
+
+    def _fit_pvalues(self, groups: list[Bands], n_lost: int) -> Floats:
+        """Those of an even sample of the images, with 0 for the ones that are lost."""
+        step = sum(map(len, groups)) // _MAX_TESTED + 1
+        tested = (self.regression.infer(bands[::step]).fit_pvalue for bands in groups)
+        pvalues = np.concatenate([np.zeros(n_lost // step), *tested])
         return pvalues[~np.isnan(pvalues)]
 
 

@@ -17,7 +17,7 @@ Causes = dict[int, str]
 
 _FLAT = (
     "flat (constant, a smooth trend or pure stripes), so that a band holds only "
-    "round-off."
+    "round-off; an extreme no-data value can look the same."
 )
 _REGION = (
     "the region that is not missing is too small for the octaves in use; lower the "
@@ -110,7 +110,15 @@ class OctaveRange:
             else:
                 faults[_REGION] = np.isnan(values[:, required]).any(axis=1)
         for cause, faulty in faults.items():
-            causes.update(dict.fromkeys(tables.samples[faulty].tolist(), cause))
+            channels: dict[int, list[str]] = {}
+            for row in tables.rows[faulty].tolist():
+                sample, channel = divmod(row, tables.n_channels)
+                channels.setdefault(sample, []).append(str(channel))
+            for sample, own in channels.items():
+                where = f"in channel {' and '.join(own)}, "
+                causes[sample] = (
+                    where + cause if len(own) < tables.n_channels else cause
+                )
         return ~np.any(list(faults.values()), axis=0)
 
 

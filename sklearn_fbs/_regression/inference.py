@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import chdtrc, polygamma
 
 from .._model import SheetModel
-from .._typing import Floats
+from .._typing import Array, Floats
 from .bands import (
     LOG2_E,
     Bands,
@@ -36,6 +36,8 @@ class Inference(NamedTuple):
     """That of `estimates`."""
     log2_noise: Floats
     """Log-variance of the white noise: -inf if there is none, or none was fitted."""
+    drowned: Array
+    """Whether a fit with a noise floor found no sign of a sheet."""
     fit_pvalue: Floats
     equal_hurst_pvalue: Floats
 
@@ -80,7 +82,7 @@ class Distribution:
         influence = np.linalg.solve(weights @ self._jacobian, weights)
         return influence @ self._covariance @ influence.swapaxes(1, 2)
 
-    def covariance_with_noise(self) -> Floats:
+    def covariance_with_noise(self, drowned: Array) -> Floats:
         """Covariance of the exponents and level of a fit with a noise floor."""
         scatter, share = self._parameters.scatter, self._signal_share
         assert scatter is not None
@@ -92,20 +94,19 @@ class Distribution:
         covariance = np.linalg.inv(information)[:, :-1, :-1]
         # With no sheet in sight, the best fit is a fluke and its curvature means
         # nothing: no more is known than the prior says.
-        covariance[self._only_noise_pvalue() > _DETECTION_LEVEL] = np.diag(
-            1 / prior[:-1]
-        )
+        covariance[drowned] = np.diag(1 / prior[:-1])
         return covariance
 
-    def _only_noise_pvalue(self) -> Floats:
-        """Likelihood-ratio test that all bands have the same variance."""
+    def noise_alone(self) -> tuple[Floats, Array]:
+        """The log-variance of noise with no sheet, and whether that is not rejected."""
         counts, table = (
             self._bands.n_coefficients(self._model),
             self._bands.log_variance,
         )
         common = np.log2(np.average(np.exp2(table), axis=1, weights=counts))
         deviance = (counts * (common[:, None] - table)).sum(axis=1) / LOG2_E
-        return _pvalue(np.maximum(deviance, 0), self._bands.present.sum(axis=1) - 1)
+        pvalue = _pvalue(np.maximum(deviance, 0), self._bands.present.sum(axis=1) - 1)
+        return common, pvalue > _DETECTION_LEVEL
 
     def fit_pvalue(self) -> Floats:
         """Chi-square test of the generalised residuals."""

@@ -52,7 +52,8 @@ class Regression:
         # Variances are taken relative to the finest band, which keeps them in range.
         reference = np.maximum(level, inference.log2_noise)
         noise = np.exp2(inference.log2_noise - reference) if self.noise_floor else None
-        parameters = Parameters(hurst, level - reference, noise)
+        level = np.where(inference.drowned, -np.inf, level - reference)
+        parameters = Parameters(hurst, level, noise)
         mean, stderr = Distribution(self.model, bands, parameters).spread()
         return Spread(mean + reference[:, None], stderr)
 
@@ -73,19 +74,22 @@ class Regression:
         parameters, weights = self._fit(bands)
         estimates, derivatives = self._estimates(parameters, reference)
         distribution = Distribution(self.model, bands, parameters)
-        if weights is None:
-            covariance = distribution.covariance_with_noise()
-        else:
+        if weights is not None:
+            noise, drowned = np.full(len(bands), -np.inf), np.zeros(len(bands), bool)
             covariance = distribution.sandwich_covariance(weights)
+        else:
+            alone, drowned = distribution.noise_alone()
+            with np.errstate(divide="ignore"):
+                noise = np.where(drowned, alone, np.log2(np.asarray(parameters.noise)))
+            covariance = distribution.covariance_with_noise(drowned)
         jacobian = np.tile(np.eye(estimates.shape[1]), (len(bands), 1, 1))
         jacobian[:, -1, :-1] = derivatives
         covariance = jacobian @ covariance @ jacobian.swapaxes(1, 2)
-        with np.errstate(divide="ignore"):
-            noise = np.log2(0 if parameters.noise is None else parameters.noise)
         return Inference(
             estimates,
             (covariance + covariance.swapaxes(1, 2)) / 2,
             noise + reference,
+            drowned,
             distribution.fit_pvalue(),
             equal_hurst_pvalue(parameters.hurst, covariance),
         )

@@ -1,9 +1,10 @@
 """The one input path: from whatever `X` is to tables of band moments, in parallel."""
 
+from .arrays import as_array
 from .layout import Layout
 from .measure import Measurer, Tables
 from .parallel import single_threaded_blas
-from .source import Source, as_array, is_path, read_source
+from .source import Source, is_path, read_source
 from .survey import Survey, describe_form, survey, warn_transparent
 
 __all__ = [

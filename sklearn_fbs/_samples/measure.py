@@ -21,9 +21,10 @@ from .._wavelets import (
     filter_bank,
     log_moments,
 )
+from .arrays import as_array
 from .layout import Layout, Planes
 from .parallel import single_threaded_blas
-from .source import as_array, is_path
+from .source import is_path
 
 _OMIT = "With nan_policy='omit', NaN and masked pixels are left out."
 
@@ -224,7 +225,7 @@ def _batches(start: int, items: Any) -> Iterator[tuple[int, Any]]:
 
 
 def _as_sample(index: int, item: Any) -> Any:
-    if is_path(item) or (type(item) in (np.ndarray, np.ma.MaskedArray) and item.ndim):
+    if (type(item) is np.ndarray and item.ndim) or is_path(item):
         return item
     with _blame(index):
         array = as_array(item)

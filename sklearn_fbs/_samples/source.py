@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._typing import Array
+from .arrays import as_array
 
 _FORMS = (
     "Pass a stack of shape (n_samples, *image_shape), flat rows with image_shape, or "
@@ -29,7 +29,7 @@ class Source:
     """The names of those columns, if `X` was a data frame."""
 
     def __len__(self) -> int:
-        return len(self.items)
+        return self.items.shape[0] if self.stacked else len(self.items)
 
     @property
     def stacked(self) -> bool:
@@ -41,6 +41,11 @@ class Source:
         """Whether any sample is a path."""
         return not self.stacked and any(map(is_path, self.items))
 
+    def part(self, start: int, stop: int) -> Any:
+        """Some of the samples, as a list or as an array."""
+        items = self.items[start:stop]
+        return as_array(items) if self.stacked else items
+
     def name(self, index: int) -> str:
         """How messages refer to a sample."""
         item: Any = None if self.stacked else self.items[index]
@@ -50,11 +55,6 @@ class Source:
 def is_path(item: object) -> bool:
     """Whether `item` names a file."""
     return isinstance(item, str | os.PathLike)
-
-
-def as_array(values: Any) -> Array:
-    """Convert to an array without a copy, keeping any mask."""
-    return values if np.ma.isMaskedArray(values) else np.asarray(values)
 
 
 def read_source(X: Any) -> Source:
@@ -73,6 +73,8 @@ def read_source(X: Any) -> Source:
         if not _is_table(items):
             return _listed(items)
         X = items
+    if _is_lazy_stack(X):
+        return Source(X)
     array = as_array(X)
     if array.ndim and not len(array):
         return _listed([])
@@ -85,12 +87,27 @@ def read_source(X: Any) -> Source:
         column = array.ravel().tolist()
         if any(is_path(item) or np.ndim(item) for item in column):
             return Source(column, tabular=array.ndim == 2)
+    if array.dtype.kind == "S":
+        raise ValueError("X holds bytes. Convert paths to text with os.fsdecode.")
     if array.ndim < 2:
         raise ValueError(
             f"X has shape {array.shape}, with no axis for the samples. Reshape your "
             f"data with X[None] if it is one signal. {_FORMS}"
         )
     return Source(array, array.ndim == 2, tuple(getattr(X, "columns", ())))
+
+
+def _is_lazy_stack(X: Any) -> bool:
+    """Whether `X` is an HDF5, Zarr or Dask stack, which can be read in slices."""
+    is_array = isinstance(getattr(X, "dtype", None), np.dtype) and hasattr(
+        X, "__getitem__"
+    )
+    return (
+        is_array
+        and not isinstance(X, np.ndarray)
+        and len(X.shape) > 2
+        and X.shape[0] > 0
+    )
 
 
 def _is_table(items: list[Any]) -> bool:

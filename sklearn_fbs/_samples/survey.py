@@ -14,7 +14,7 @@ from .._extras import import_extra
 from .._warnings import list_names, warn
 from .measure import Findings, Measurer, SampleError, Tables, merge
 from .parallel import run_tasks
-from .source import Source, is_path
+from .source import Source
 
 _TASK_PIXELS = 2**22
 _FILE_PIXELS = 2**17  # what reading a file of unknown size is taken to be worth
@@ -54,7 +54,7 @@ def survey(
         try:
             for part in run_tasks(
                 measurer,
-                ((a, source.items[a:b]) for a, b in pairwise(bounds)),
+                ((a, source.part(a, b)) for a, b in pairwise(bounds)),
                 n_workers=n_workers,
                 prefer="threads",
                 worthwhile=costs[-1] > _PARALLEL_ABOVE or source.has_files,
@@ -77,9 +77,7 @@ def _costs(source: Source) -> list[int] | np.ndarray:
     if source.stacked:
         return np.full(len(source), max(np.prod(source.items.shape[1:]), 1))
     return [
-        _FILE_PIXELS
-        if is_path(item) or not isinstance(item, np.ndarray)
-        else max(item.size, 1)
+        max(item.size, 1) if isinstance(item, np.ndarray) else _FILE_PIXELS
         for item in source.items
     ]
 

@@ -135,9 +135,10 @@ def test_a_bound_that_only_some_images_miss_costs_only_their_rows(Transformer, s
     assert np.isnan(features).any(axis=1).tolist() == [False, True]
 
 
-def test_a_failed_fit_leaves_no_stale_state(Transformer, sheets):
-    transformer = Transformer().fit(sheets).set_params(min_octave=6)
-    with pytest.raises(ValueError, match="min_octave"):
+@pytest.mark.parametrize("params", [{"min_octave": 6}, {"image_shape": (8, 8)}])
+def test_a_failed_fit_leaves_no_stale_state(Transformer, sheets, params):
+    transformer = Transformer().fit(sheets).set_params(**params)
+    with pytest.raises(ValueError, match=next(iter(params))):
         transformer.fit(sheets)
     with pytest.raises(NotFittedError):
         transformer.transform(sheets)

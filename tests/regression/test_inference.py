@@ -164,6 +164,8 @@ def test_pure_noise_says_nothing_of_the_exponents(rng):
     found = results(rng.normal(size=(30, 100, 100)), noise_floor=True)
     assert np.isfinite(collect(found, "log2_c")).all()
     assert collect(found, "hurst_stderr").min() >= 0.5
+    assert_allclose(collect(found, "noise_variance"), 1, atol=0.06)
+    assert all("No sheet can be told" in repr(result) for result in found)
 
 
 def test_blur_does_not_pass_as_negative_noise(large):
@@ -193,6 +195,15 @@ def test_auto_at_least_halves_the_error_on_damaged_sheets(large, rng, damage):
     found = auto.estimate(X)
     assert found[0].octaves[0][0] == auto.min_octave_ > 1
     assert np.all(rmse(found, (0.3, 0.7)) < rmse(results(X), (0.3, 0.7)) / 2)
+
+
+def test_auto_does_not_cost_most_images_their_rows(large):
+    blurred = ndimage.gaussian_filter(large[0], 1)
+    X = [blurred, *np.split(blurred[:, :64], 8)]
+    with pytest.warns(UserWarning, match="no starting octave"):
+        assert np.isfinite(
+            HurstSheetEstimator(min_octave="auto").fit_transform(X)
+        ).all()
 
 
 @pytest.mark.parametrize(("max_octave", "coarsest_start"), [(None, 4), (4, 2), (2, 1)])

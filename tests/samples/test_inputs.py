@@ -1,3 +1,6 @@
+import sys
+
+import dask.array
 import numpy as np
 import pandas as pd
 import pytest
@@ -90,6 +93,57 @@ def test_a_mask_is_never_ignored(Transformer, sheets):
         Transformer(image_shape=(64, 64)).fit(X.reshape(6, -1))
 
 
+class Variable:
+    """Like a netCDF variable, which converts to a masked array."""
+
+    def __init__(self, values):
+        self.values = values
+
+    def __array__(self, dtype=None, copy=None):
+        return self.values
+
+
+def test_a_mask_survives_any_container(Transformer, sheets):
+    mask = np.eye(64, dtype=bool) & (np.arange(64) < 3)
+    image = np.ma.array(np.where(mask, -9999, sheets[0]), mask=mask)
+    omit = Transformer(nan_policy="omit")
+    expected = omit.fit_transform([image])
+    frame = pd.DataFrame(image.filled(np.nan)).astype("Float64")
+    for form in (
+        list(image),
+        [list(row) for row in image],
+        Variable(image),
+        dask.array.from_array(image, chunks=40, asarray=False),
+        frame,
+    ):
+        assert_array_equal(omit.fit_transform([form]), expected)
+        with pytest.raises(ValueError, match="nan_policy"):
+            Transformer().fit([form])
+
+
+def test_a_lazy_stack_is_read_in_slices(Transformer, sheets, monkeypatch):
+    class Dataset(Variable):
+        shape, dtype, longest = sheets.shape, sheets.dtype, 0
+
+        def __getitem__(self, part):
+            self.longest = max(self.longest, len(sheets[part]))
+            return sheets[part]
+
+    monkeypatch.setattr(
+        sys.modules["sklearn_fbs._samples.survey"], "_TASK_PIXELS", 8192
+    )
+    X = Dataset(None)
+    assert_array_equal(
+        Transformer().fit_transform(X), Transformer().fit_transform(sheets)
+    )
+    assert X.longest == 2
+
+
+def test_a_colour_image_in_place_of_a_stack_is_warned_of(Transformer, colour):
+    with pytest.warns(UserWarning, match=r"40 1-D signals.*image_shape=\(50, 3\)"):
+        Transformer(channel_axis=-1).fit(colour[0])
+
+
 IMAGE = np.zeros((32, 32))
 
 
@@ -111,6 +165,7 @@ IMAGE = np.zeros((32, 32))
         (np.zeros(64), r"X\[None\]"),
         ([1.0, 2.0], r"X\[None\]"),
         (None, "no axis for the samples"),
+        ([b"a.png"], "os.fsdecode"),
         ("a.png", "single path"),
         ({"a.png", "b.png"}, "X is a set"),
     ],
@@ -167,7 +222,7 @@ def test_each_channel_gets_a_block(Transformer, colour):
     assert each.get_feature_names_out().tolist() == expected
 
     colour[1, ..., 2] = 7
-    with pytest.warns(UndefinedEstimateWarning, match="sample 1: flat"):
+    with pytest.warns(UndefinedEstimateWarning, match="sample 1: in channel 2, flat"):
         found = each.transform(colour)[1].reshape(3, -1)
     assert np.isnan(found).any(axis=1).tolist() == [False, False, True]
 

@@ -48,6 +48,21 @@ def test_colour_files_are_like_colour_arrays(
         Transformer().fit([tmp_path / "a.npy"])
 
 
+@pytest.mark.parametrize(
+    ("mode", "suffix"), [("P", "png"), ("CMYK", "tif"), ("RGB", "png")]
+)
+def test_an_open_pillow_image_is_like_its_file(
+    Transformer, rng, tmp_path, mode, suffix
+):
+    path, exif = tmp_path / f"a.{suffix}", Image.Exif()
+    exif[0x0112] = 6 if suffix == "png" else 1  # orientation
+    colour = rng.integers(256, size=(40, 50, 3), dtype=np.uint8)
+    Image.fromarray(colour).convert(mode).save(path, exif=exif)
+    with Image.open(path) as image:
+        features = Transformer(channel_axis=-1).fit_transform([image, path])
+    assert_array_equal(*features)
+
+
 def test_a_multi_page_tiff_is_a_volume(Transformer, rng, tmp_path):
     volume = rng.normal(size=(20, 30, 40))
     tifffile.imwrite(tmp_path / "a.tif", volume)

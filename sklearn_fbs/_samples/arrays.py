@@ -1,0 +1,61 @@
+"""Convert the things that hold pixels to arrays, where np.asarray would lose some."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .._extras import import_extra
+from .._typing import Array
+
+# Pillow's modes whose values are not brightness, and what they stand for.
+_PILLOW_MODES = {"P": "RGB", "PA": "RGBA"} | dict.fromkeys(
+    ("CMYK", "YCbCr", "HSV"), "RGB"
+)
+
+
+def as_array(values: Any) -> Array:
+    """Convert to a plain or a masked array, without a copy where possible."""
+    if type(values) is np.ndarray:
+        return values
+    if hasattr(values, "__dask_graph__"):  # whose own conversion drops the mask
+        values = values.compute()
+    if hasattr(values, "getexif"):
+        values = _as_displayed(values)
+    elif isinstance(values, list | tuple) and _holds_mask(values):
+        values = np.ma.stack([as_array(part) for part in values])
+    array = np.asanyarray(values)
+    if array.dtype == object and _is_nullable_frame(values):
+        return values.to_numpy(dtype=float, na_value=np.nan)
+    if np.ma.isMaskedArray(array):
+        return np.ma.array(np.asarray(array), mask=np.ma.getmask(array))
+    return np.asarray(array)
+
+
+def _holds_mask(values: Any) -> bool:
+    if not isinstance(values, list | tuple):
+        return np.ma.isMaskedArray(values)
+    # Looking at the types first keeps long lists of numbers quick.
+    kinds = set(map(type, values))
+    nested = any(issubclass(kind, list | tuple | np.ma.MaskedArray) for kind in kinds)
+    return nested and any(map(_holds_mask, values))
+
+
+def _is_nullable_frame(values: Any) -> bool:
+    dtypes = getattr(values, "dtypes", None)
+    if dtypes is None or not hasattr(values, "iloc"):
+        return False
+    return all(
+        dtype.kind in "biuf" for dtype in (dtypes if values.ndim > 1 else [dtypes])
+    )
+
+
+def _as_displayed(image: Any) -> Any:
+    """A Pillow image turned by its EXIF orientation, in grey or RGB(A)."""
+    ops = import_extra("PIL.ImageOps", extra="io", purpose="Reading a Pillow image")
+    image = ops.exif_transpose(image)
+    if image.mode in _PILLOW_MODES:
+        transparent = "transparency" in image.info
+        return image.convert("RGBA" if transparent else _PILLOW_MODES[image.mode])
+    return image
