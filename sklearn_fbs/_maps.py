@@ -115,10 +115,9 @@ def _channels_first(
     layout = replace(estimator._layout(), channels="each")
     stored = read_image(image, pixel_limit()) if is_path(image) else None
     try:
-        if stored is not None:
-            planes = layout.file(stored)
-        else:
-            planes = layout.arrays(as_array(image)[None])
+        planes = layout.planes(
+            as_array(stored.pixels if stored else image)[None], stored
+        )
     except ValueError as error:
         raise ValueError(f"Cannot use the image: {error}") from None
     pixels = planes.pixels[0]

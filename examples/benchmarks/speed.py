@@ -48,6 +48,14 @@ def ours(images, n_jobs=None):
     return HurstSheetEstimator(n_jobs=n_jobs).fit_transform(images)
 
 
+def products(mapper, matrix):
+    return list(mapper(lambda _: (matrix @ matrix).sum(), range(40)))
+
+
+def milliseconds(*times):
+    return [f"{seconds * 1e3:.0f}" for seconds in times]
+
+
 def extra_mib(function):
     """Peak allocation, in a new thread so that no working memory is inherited."""
     tracemalloc.start()
@@ -175,18 +183,28 @@ class Benchmark:
 
     def parallel(self):
         heading("Parallel", "Work", "One job, ms", "Two jobs, ms", "Faster by")
+        matrix = self.floats(1, 500, 500)[0]
+        with ThreadPoolExecutor(2) as pool:
+            one, two = self.race(
+                *(partial(products, mapper, matrix) for mapper in (map, pool.map))
+            )
+        row(
+            "Matrix products, for reference",
+            *milliseconds(one, two),
+            f"{one / two:.2f}",
+        )
         paths = []
-        for index, image in enumerate(self.bytes(2000, 200, 200) // 16):
+        for index, image in enumerate(self.bytes(6000, 200, 200) // 16):
             paths.append(self.folder / f"{index}.png")
             Image.fromarray(image).save(paths[-1])
         shapes = (400, 512, 512), (2000, 200, 200), (20_000, 64, 64), (10, 64, 64)
         work = {f"{s[0]} x {size(s[1:])}": partial(self.bytes, *s) for s in shapes}
-        for count in 2000, 10:
+        for count in 6000, 2000, 10:
             work[f"{count} PNG files, 200x200"] = partial(list, paths[:count])
         for label, make in work.items():
             X = make()
             one, two = self.race(partial(ours, X, 1), partial(ours, X, 2), rounds=7)
-            row(label, f"{one * 1e3:.0f}", f"{two * 1e3:.0f}", f"{one / two:.2f}")
+            row(label, *milliseconds(one, two), f"{one / two:.2f}")
 
 
 def main(argv=None):

@@ -36,27 +36,22 @@ class Layout:
     channel_axis: int | None
     channels: str
 
-    def arrays(self, batch: Array) -> Planes:
-        """Split a batch of arrays, of shape (n_images, ...)."""
-        batch = self._shaped(_real(batch))
+    def planes(self, batch: Array, file: StoredImage | None = None) -> Planes:
+        """Split a batch of shape (n_images, ...). A picture file knows its own axes."""
+        batch = _real(batch)
+        if file and (file.has_channels or (file.is_picture and batch.ndim == 3)):
+            shape = batch.shape[1 : batch.ndim - file.has_channels]
+            if self.image_shape is not None and shape != self.plane_shape:
+                raise self._mismatch(batch.shape[1:])
+            batch = batch if file.has_channels else batch[..., None]
+            return self._reduce(batch, file.has_alpha)
+        batch = self._shaped(batch)
         if self.channel_axis is None:
             _refuse_unnamed_channels(batch.shape[1:])
             return self._reduce(batch[..., None], has_alpha=False)
         batch = np.moveaxis(batch, self._channel_index(batch.shape[1:]) + 1, -1)
         is_rgba = self.channels == "gray" and batch.shape[-1] == 4
         return self._reduce(batch, has_alpha=is_rgba)
-
-    def file(self, image: StoredImage) -> Planes:
-        """Split one file, whose own word on its channels comes first."""
-        batch = image.pixels[None]
-        is_plain_picture = image.is_picture and batch.ndim == 3
-        if not (image.has_channels or is_plain_picture):
-            return self.arrays(batch)
-        if not image.has_channels:
-            batch = batch[..., None]
-        if self.image_shape is not None and batch.shape[1:-1] != self.plane_shape:
-            raise self._mismatch(image.pixels.shape)
-        return self._reduce(_real(batch), image.has_alpha)
 
     @property
     def plane_shape(self) -> tuple[int, ...]:
@@ -100,7 +95,7 @@ class Layout:
     def _reduce(self, batch: Array, has_alpha: bool) -> Planes:
         """Turn a batch with its channels last into planes."""
         precision = float(np.finfo(batch.dtype).eps) if batch.dtype.kind == "f" else 0.0
-        masked: Any = np.ma.getmaskarray(batch) if np.ma.is_masked(batch) else None
+        masked: Any = np.ma.getmaskarray(batch) if np.ma.isMaskedArray(batch) else None
         pixels, transparent = np.asarray(batch), None
         if has_alpha:
             transparent = pixels[..., -1] == 0

@@ -2,26 +2,23 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import reduce
-from itertools import groupby
 from typing import Any
 
 import numpy as np
 
-from .._files import read_image
+from .._files import StoredImage, read_image
 from .._typing import Array, Floats
 from .._wavelets import (
-    CACHE_PIXELS,
     NotFiniteError,
     check_finite,
     filter_bank,
     log_moments,
 )
 from .arrays import as_array
+from .batches import Batch, join_alike, split_stack
 from .layout import Layout, Planes
 from .parallel import single_threaded_blas
 from .source import is_path
@@ -98,53 +95,75 @@ class Measurer:
     omit_missing: bool
     max_pixels: int
     keep_going: bool = False
-    """Whether a bad sample is recorded, and not raised. Files only."""
+    """Whether a bad sample is recorded, and not raised."""
 
     def __call__(self, start: int, items: Any) -> Findings:
         """Measure a list or a stack of samples, the first of which is `start`."""
         findings = Findings(len(items))
+        if isinstance(items, list):
+            batches = join_alike(self._read(start, items, findings))
+        else:
+            batches = split_stack(start, items)
         with single_threaded_blas():
-            for index, batch in _batches(start, items):
-                try:
-                    self._measure(index, self._read(index, batch, findings), findings)
-                except (SampleError, OSError, ValueError, ImportError) as error:
-                    if not self.keep_going:
-                        raise
-                    cause = error.args[1] if isinstance(error, SampleError) else error
-                    findings.failures[index] = str(cause)
+            for batch in batches:
+                self._try(batch, findings)
         findings.tables = merge(findings.tables)
         return findings
 
-    def _read(self, index: int, batch: Any, findings: Findings) -> Planes:
-        if not is_path(batch):
-            with _blame(index):
-                return self.layout.arrays(batch)
-        image = read_image(batch, self.max_pixels)  # whose errors name the file
-        if image.bit_depth is not None:
-            findings.bit_depths.setdefault(image.bit_depth, index)
-        with _blame(index):
-            return self.layout.file(image)
+    def _read(
+        self, start: int, items: list[Any], findings: Findings
+    ) -> Iterator[tuple[int, Array, StoredImage | None]]:
+        for index, item in enumerate(items, start):
+            if isinstance(item, np.ndarray) or not is_path(item):
+                yield index, _as_sample(index, item), None
+                continue
+            try:
+                file = read_image(item, self.max_pixels)
+            except (OSError, ValueError, ImportError) as error:  # which names the file
+                if not self.keep_going:
+                    raise
+                findings.failures[index] = str(error)
+                continue
+            if file.bit_depth is not None:
+                findings.bit_depths.setdefault(file.bit_depth, index)
+            yield index, file.pixels, file
 
-    def _measure(self, index: int, planes: Planes, findings: Findings) -> None:
-        n_images, n_channels = planes.pixels.shape[:2]
-        samples = np.arange(index, index + n_images)
-        if planes.transparent is not None and not self.omit_missing:
-            findings.transparent += samples[_any(planes.transparent)].tolist()
+    def _try(self, batch: Batch, findings: Findings) -> None:
+        try:
+            self._measure(batch, findings)
+        except SampleError as error:
+            if not self.keep_going:
+                raise
+            index, findings.failures[index] = error.args
+            for row in np.flatnonzero(batch.samples != index):
+                one = slice(row, row + 1)
+                self._try(
+                    Batch(batch.samples[one], batch.pixels[one], batch.file), findings
+                )
+
+    def _measure(self, batch: Batch, findings: Findings) -> None:
+        samples = batch.samples
+        try:
+            planes = self.layout.planes(batch.pixels, batch.file)
+        except ValueError as error:
+            raise SampleError(int(samples[0]), str(error)) from None
         tables = [
             self._tables(samples[rows], channel, planes, pixels, missing)
-            for channel in range(n_channels)
-            for rows, pixels, missing in self._split(index, planes, channel)
+            for channel in range(planes.pixels.shape[1])
+            for rows, pixels, missing in self._split(samples, planes, channel)
         ]
         findings.tables += tables  # only now, so that a bad channel leaves nothing
+        if planes.transparent is not None and not self.omit_missing:
+            findings.transparent += samples[_any(planes.transparent)].tolist()
 
     def _split(
-        self, index: int, planes: Planes, channel: int
+        self, samples: Array, planes: Planes, channel: int
     ) -> list[tuple[Any, Array, Array | None]]:
         """Part a channel's whole images from those with pixels missing."""
         pixels = planes.pixels[:, channel]
         masks = [] if planes.masked is None else [planes.masked[:, channel]]
         if masks and not self.omit_missing and masks[0].any():
-            first = index + int(_any(masks[0]).argmax())
+            first = int(samples[_any(masks[0])][0])
             raise SampleError(first, f"it contains masked entries. {_OMIT}")
         if self.omit_missing and planes.transparent is not None:
             masks.append(planes.transparent)
@@ -195,48 +214,11 @@ def _any(images: Array) -> Any:
     return images.any(axis=tuple(range(1, images.ndim)))
 
 
-@contextmanager
-def _blame(index: int) -> Iterator[None]:
+def _as_sample(index: int, item: Any) -> Array:
     try:
-        yield
+        array = as_array(item)
     except ValueError as error:
         raise SampleError(index, str(error)) from None
-
-
-def _batches(start: int, items: Any) -> Iterator[tuple[int, Any]]:
-    """Yield paths and cache-sized stacks of arrays, each with its first index."""
-    if not isinstance(items, list):
-        size = _batch_size(items.shape[1:])
-        for first in range(0, len(items), size):
-            yield start + first, items[first : first + size]
-        return
-    arrays = (_as_sample(index, item) for index, item in enumerate(items, start))
-    for kind, run in groupby(arrays, _kind):
-        alike = list(run)
-        size = 1 if kind is None else _batch_size(alike[0].shape)
-        for first in range(0, len(alike), size):
-            batch = alike[first : first + size]
-            if len(batch) > 1:
-                stack = np.ma.stack if np.ma.isMaskedArray(batch[0]) else np.stack
-                yield start + first, stack(batch)
-            else:
-                yield start + first, batch[0] if kind is None else batch[0][None]
-        start += len(alike)
-
-
-def _as_sample(index: int, item: Any) -> Any:
-    if (type(item) is np.ndarray and item.ndim) or is_path(item):
-        return item
-    with _blame(index):
-        array = as_array(item)
-        if not array.ndim:
-            raise ValueError(f"it is {item!r}, and not an array or a file path.")
+    if not array.ndim:
+        raise SampleError(index, f"it is {item!r}, and not an array or a file path.")
     return array
-
-
-def _kind(sample: Any) -> Any:
-    return None if is_path(sample) else (type(sample), sample.shape, sample.dtype)
-
-
-def _batch_size(shape: tuple[int, ...]) -> int:
-    return max(1, CACHE_PIXELS // max(math.prod(shape), 1))

@@ -37,9 +37,9 @@ class Source:
         return not isinstance(self.items, list)
 
     @property
-    def has_files(self) -> bool:
-        """Whether any sample is a path."""
-        return not self.stacked and any(map(is_path, self.items))
+    def paths(self) -> list[Any]:
+        """The samples that are files."""
+        return [] if self.stacked else list(filter(is_path, self.items))
 
     def part(self, start: int, stop: int) -> Any:
         """Some of the samples, as a list or as an array."""

@@ -7,19 +7,14 @@ from contextlib import ExitStack
 from dataclasses import dataclass, field
 from itertools import pairwise
 
-import numpy as np
 from joblib import effective_n_jobs
 
 from .._extras import import_extra
 from .._warnings import list_names, warn
 from .measure import Findings, Measurer, SampleError, Tables, merge
 from .parallel import run_tasks
+from .schedule import plan
 from .source import Source
-
-_TASK_PIXELS = 2**22
-_FILE_PIXELS = 2**17  # what reading a file of unknown size is taken to be worth
-_PARALLEL_ABOVE = 2**22  # pixels: below this, starting workers costs what they save
-_TASKS_PER_WORKER = 4
 
 
 @dataclass(frozen=True)
@@ -39,13 +34,7 @@ def survey(
 ) -> Survey:
     """Measure every sample of `source`."""
     n_workers = effective_n_jobs(n_jobs)
-    costs = np.cumsum(_costs(source))
-    n_tasks = max(costs[-1] // _TASK_PIXELS, 1)
-    if n_workers > 1:
-        n_tasks = n_workers * max(-(-n_tasks // n_workers), _TASKS_PER_WORKER)
-    shares = np.linspace(0, costs[-1], min(n_tasks, len(source)) + 1)
-    bounds = np.unique(np.searchsorted(costs, shares, side="right")).tolist()
-
+    schedule = plan(source, n_workers)
     found = Findings(len(source))
     with ExitStack() as stack:
         if progress:
@@ -54,10 +43,10 @@ def survey(
         try:
             for part in run_tasks(
                 measurer,
-                ((a, source.part(a, b)) for a, b in pairwise(bounds)),
+                ((a, source.part(a, b)) for a, b in pairwise(schedule.bounds)),
                 n_workers=n_workers,
-                prefer="threads",
-                worthwhile=costs[-1] > _PARALLEL_ABOVE or source.has_files,
+                prefer=schedule.prefer,
+                worthwhile=schedule.worthwhile,
             ):
                 found.tables += part.tables
                 found.failures |= part.failures
@@ -70,16 +59,6 @@ def survey(
             raise ValueError(f"Cannot use {source.name(index)}: {cause}") from None
     _warn_of(found, source)
     return _of_one_form(source, found, measurer.keep_going)
-
-
-def _costs(source: Source) -> list[int] | np.ndarray:
-    """About how many pixels each sample has."""
-    if source.stacked:
-        return np.full(len(source), max(np.prod(source.items.shape[1:]), 1))
-    return [
-        max(item.size, 1) if isinstance(item, np.ndarray) else _FILE_PIXELS
-        for item in source.items
-    ]
 
 
 def _warn_of(found: Findings, source: Source) -> None:

@@ -131,10 +131,10 @@ def _band_sums(
         reach = iter(
             Transform(transform.missing, support_bank(bank), _MASK_SCRATCH, marginals)
         )
-    for segments, coefficients in transform:
-        bands = (slice(None), *(_bands(axis, marginals) for axis in segments))
+    for part, segments, coefficients in transform:
+        bands = (part, *(_bands(axis, marginals) for axis in segments))
         if counted is not None:
-            inside = (next(reach)[1] == 0).astype(float)
+            inside = (next(reach)[-1] == 0).astype(float)
             coefficients = coefficients * inside
             counted[bands] += _segment_sums(inside, segments, 2)
         for total, order in zip(sums, orders, strict=True):

@@ -34,11 +34,13 @@ class Scratch(threading.local):
         """
         *outer, n_rows, n_columns = shape
         size = math.prod(outer) * n_columns
-        # Rows a power of two apart would evict each other from the cache.
-        stride = size + _CACHE_LINE if size % (4 * _CACHE_LINE) == 0 else size
+        # Rows start on cache lines. An odd number of lines apart, they do not evict
+        # each other. The narrow rows of a signal are simply packed.
+        lines = -(-size // _CACHE_LINE) | 1
+        stride = lines * _CACHE_LINE if size >= 4 * _CACHE_LINE else size
         buffer = self._buffers.get(name)
         if buffer is None or buffer.size < n_rows * stride:
-            buffer = self._buffers[name] = np.empty(n_rows * stride)
+            buffer = self._buffers[name] = _aligned(n_rows * stride)
             self._plans.clear()
         strides, step = [], n_columns
         for length in reversed(outer):
@@ -60,3 +62,8 @@ class Scratch(threading.local):
         if sum(buffer.size for buffer in self._buffers.values()) > _MAX_KEPT:
             self._buffers.clear()
             self._plans.clear()
+
+
+def _aligned(size: int) -> Floats:
+    buffer = np.empty(size + _CACHE_LINE)
+    return buffer[-buffer.ctypes.data // 8 % _CACHE_LINE :]

@@ -44,8 +44,8 @@ Product = tuple[Floats, Floats, Floats]
 class Transform:
     """The transform of `images`, of shape (n_images, *shape) and any real dtype.
 
-    Iterating yields blocks that hold each coefficient once: the segments along each
-    axis, and a view that the next block overwrites.
+    Iterating yields blocks that hold each coefficient once: some of the images, the
+    segments along each axis, and a view that the next block overwrites.
 
     Pixels under `missing` are read as zero, and all are scaled by ``2**-exponents``.
     With `marginals`, each axis is also left unfiltered, though never all at once.
@@ -60,33 +60,39 @@ class Transform:
     exponents: Array | None = None
     energies: Floats = field(init=False)
 
-    def __iter__(self) -> Iterator[Block]:
+    def __iter__(self) -> Iterator[tuple[slice, tuple[Segments, ...], Floats]]:
         self.energies = np.zeros(len(self.images))
-        if self.images[0].size > STREAM_ABOVE:
-            yield from self._streamed()
-        else:
-            pixels = self._read(slice(None))
-            self._add_energy(pixels)
-            yield from self._remaining_axes(pixels, ())
+        n_pixels = self.images[0].size
+        walk = self._streamed if n_pixels > STREAM_ABOVE else self._whole
+        n_at_once = max(1, CACHE_PIXELS // n_pixels)
+        for start in range(0, len(self.images), n_at_once):
+            part = slice(start, start + n_at_once)
+            for segments, coefficients in walk(part):
+                yield part, segments, coefficients
 
-    def _read(self, slab: slice) -> Floats:
+    def _whole(self, part: slice) -> Iterator[Block]:
+        pixels = self._read(part, slice(None))
+        self._add_energy(part, pixels)
+        return self._remaining_axes(pixels, ())
+
+    def _read(self, part: slice, slab: slice) -> Floats:
         """Pixels of a slab along the first axis, in a form that BLAS can read."""
-        pixels = self.images[:, slab]
+        pixels = self.images[part, slab]
         untouched = self.missing is None and self.exponents is None
         if untouched and pixels.dtype == np.float64 and pixels[0].flags.c_contiguous:
             return pixels
         copy = self.scratch.rows("pixels", (1, pixels.size)).reshape(pixels.shape)
         copy[...] = pixels
         if self.missing is not None:
-            np.copyto(copy, 0.0, where=self.missing[:, slab])
+            np.copyto(copy, 0.0, where=self.missing[part, slab])
         if self.exponents is not None:
-            np.ldexp(copy.T, -self.exponents, out=copy.T)
+            np.ldexp(copy.T, -self.exponents[part], out=copy.T)
         return copy
 
-    def _add_energy(self, pixels: Floats) -> None:
+    def _add_energy(self, part: slice, pixels: Floats) -> None:
         # Nearly free: it fetches into the cache what the filters read next.
         flat = pixels.reshape(len(pixels), 1, -1)
-        self.energies += (flat @ flat.swapaxes(1, 2))[:, 0, 0]
+        self.energies[part] += (flat @ flat.swapaxes(1, 2))[:, 0, 0]
 
     def _remaining_axes(
         self, values: Floats, done: tuple[Segments, ...]
@@ -135,7 +141,7 @@ class Transform:
             return [(cascade_matrix(self.bank, length), rows, rest[..., 1::2, :])]
         return _level(self.bank, rows, rest[..., : 2 * self.bank.counts(length)[0], :])
 
-    def _streamed(self) -> Iterator[Block]:
+    def _streamed(self, part: slice) -> Iterator[Block]:
         """Run the first axis in slabs, handing on details as soon as they exist."""
         length, *plane = self.images.shape[1:]
         height = _slab_height(math.prod(plane))
@@ -165,9 +171,9 @@ class Transform:
 
         for start in range(0, length, height):
             final = start + height + overlap >= length
-            slab = self._read(slice(start, start + height + overlap))
+            slab = self._read(part, slice(start, start + height + overlap))
             own = slab if final else slab[:, :height]
-            self._add_energy(own)
+            self._add_energy(part, own)
             if self.marginals:
                 yield from self._remaining_axes(own, (Segments(0, (own.shape[1],)),))
             yield from descend(_to_rows(slab, 1), 1, final)

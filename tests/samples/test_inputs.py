@@ -1,5 +1,3 @@
-import sys
-
 import dask.array
 import numpy as np
 import pandas as pd
@@ -8,6 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
 from sklearn_fbs import UndefinedEstimateWarning, make_fbs
+from sklearn_fbs._samples import schedule
 
 
 def test_all_forms_of_x_give_the_same_features(Transformer, sheets, tmp_path):
@@ -129,9 +128,7 @@ def test_a_lazy_stack_is_read_in_slices(Transformer, sheets, monkeypatch):
             self.longest = max(self.longest, len(sheets[part]))
             return sheets[part]
 
-    monkeypatch.setattr(
-        sys.modules["sklearn_fbs._samples.survey"], "_TASK_PIXELS", 8192
-    )
+    monkeypatch.setattr(schedule, "_TASK_PIXELS", 8192)
     X = Dataset(None)
     assert_array_equal(
         Transformer().fit_transform(X), Transformer().fit_transform(sheets)

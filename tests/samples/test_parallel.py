@@ -9,8 +9,9 @@ from numpy.testing import assert_array_equal
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from sklearn_fbs import HurstSheetEstimator, UndefinedEstimateWarning
-from sklearn_fbs._samples import measure
+from sklearn_fbs._samples import Source, measure
 from sklearn_fbs._samples.parallel import run_tasks
+from sklearn_fbs._samples.schedule import plan
 
 
 @pytest.fixture
@@ -57,6 +58,24 @@ def test_parallel_config_comes_before_our_own_choice():
             assert where(worthwhile=False) == "process"
     with parallel_config(require="sharedmem"):
         assert where(prefer="processes") == "thread"
+
+
+def test_workers_are_used_only_where_they_pay(tmp_path):
+    small, large = tmp_path / "small.png", tmp_path / "large.png"
+    small.write_bytes(bytes(30_000))
+    large.write_bytes(bytes(3_000_000))
+    for items, expected in [
+        (np.zeros((10, 64, 64)), (False, "threads")),
+        (np.broadcast_to(0, (100, 512, 512)), (True, "threads")),
+        ([small] * 10 + [tmp_path / "absent.png"], (False, "threads")),
+        ([large] * 2, (True, "threads")),
+        ([small] * 1000, (True, "threads")),
+        ([small] * 10_000, (True, "processes")),
+    ]:
+        schedule = plan(Source(items), n_workers=2)
+        assert (schedule.worthwhile, schedule.prefer) == expected
+        assert (schedule.bounds[0], schedule.bounds[-1]) == (0, len(items))
+        assert len(schedule.bounds) > 2
 
 
 def blas_threads():
