@@ -5,6 +5,8 @@ real cluster, every worker needs this library and the same paths to the files.
 """
 
 import argparse
+import os
+import signal
 import tempfile
 import threading
 import time
@@ -33,7 +35,7 @@ def kill_a_busy_worker(client, cluster, finished):
         for nanny in cluster.workers.values():
             if tasks := processing.get(nanny.worker_address):
                 print(f"Killing a worker that holds {len(tasks)} task(s).")
-                nanny.process.process.kill()
+                os.kill(nanny.pid, getattr(signal, "SIGKILL", signal.SIGTERM))
                 return
 
 

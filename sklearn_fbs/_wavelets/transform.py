@@ -25,7 +25,7 @@ CACHE_PIXELS = 2**18
 
 STREAM_ABOVE = 2 * CACHE_PIXELS  # pixels in an image
 _BLOCK = 4  # coefficients a product: more multiplies zeros, fewer starves BLAS
-_DENSE_LENGTH = 32  # at or below this, one product for all octaves is faster
+_DENSE_LENGTH = 58  # at or below this, one product for all octaves is faster
 
 
 class Segments(NamedTuple):
@@ -200,7 +200,7 @@ class _Queue:
 
 def _slab_height(plane_size: int) -> int:
     """Rows in a slab: whole blocks, and enough to be the next axis's columns."""
-    pixels = max(CACHE_PIXELS, min(64 * plane_size, STREAM_ABOVE))
+    pixels = max(CACHE_PIXELS, min(48 * plane_size, STREAM_ABOVE))
     return 2 * _BLOCK * max(1, pixels // (2 * _BLOCK * plane_size))
 
 
