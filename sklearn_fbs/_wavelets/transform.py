@@ -24,6 +24,7 @@ CACHE_PIXELS = 2**18
 """Pixels to filter at a time, so that the working set stays in the cache."""
 
 STREAM_ABOVE = 2 * CACHE_PIXELS  # pixels in an image
+_SLAB_PIXELS = 3 * 2**17  # fewer make narrow products, more spill the cache
 _BLOCK = 4  # coefficients a product: more multiplies zeros, fewer starves BLAS
 _DENSE_LENGTH = 58  # at or below this, one product for all octaves is faster
 
@@ -199,9 +200,8 @@ class _Queue:
 
 
 def _slab_height(plane_size: int) -> int:
-    """Rows in a slab: whole blocks, and enough to be the next axis's columns."""
-    pixels = max(CACHE_PIXELS, min(48 * plane_size, STREAM_ABOVE))
-    return 2 * _BLOCK * max(1, pixels // (2 * _BLOCK * plane_size))
+    """Rows in a slab: whole blocks, and at least one."""
+    return 2 * _BLOCK * max(1, _SLAB_PIXELS // (2 * _BLOCK * plane_size))
 
 
 def _multiply(products: list[Product]) -> None:

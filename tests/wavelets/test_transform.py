@@ -63,7 +63,7 @@ def test_streaming_masks_and_marginals_in_any_combination(
     image = np.asarray(rng.normal(size=shape), order=order)
     image.flat[rng.integers(image.size, size=2 * masked)] = np.nan
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(transform, "CACHE_PIXELS", slab_pixels)
+        patch.setattr(transform, "_SLAB_PIXELS", slab_pixels)
         patch.setattr(transform, "STREAM_ABOVE", slab_pixels)
         patch.setattr(moments, "STREAM_ABOVE", slab_pixels)
         patch.setattr(moments, "_WIDE_PLANE", wide_plane)
