@@ -47,9 +47,10 @@ def hurst_map(
 
     Returns
     -------
-    ndarray of shape (*window_grid, n_axes + 1)
-        The exponents and ``log2_c`` of each window; NaN where it has no answer. With
-        ``channels="each"``, the last axis has such a block for each channel.
+    ndarray
+        Of shape ``(*window_grid, n_axes + 1)``: the exponents and ``log2_c`` of each
+        window, or NaN where it has no answer. With ``channels="each"``, the last
+        axis has such a block for each channel.
 
     Examples
     --------

@@ -41,7 +41,7 @@ class BaseWaveletTransformer(TransformerMixin, BaseEstimator, ABC):
         Parameters
         ----------
         X : array-like or sequence
-            A stack of shape (n_samples, *image_shape), flat rows with `image_shape`,
+            A stack ``(n_samples, *image_shape)``, flat rows with `image_shape`,
             or a sequence of arrays or file paths, which may differ in size.
         y : None
             Ignored.

@@ -40,8 +40,8 @@ def make_fbs(
 
     Returns
     -------
-    ndarray of shape `shape` or (n_samples, *shape)
-        The sheets, as float64.
+    ndarray
+        The sheets as float64, of shape ``shape`` or ``(n_samples, *shape)``.
 
     Examples
     --------
@@ -118,8 +118,9 @@ def _fill(sheets: Floats, spectra: list[Floats], rng: np.random.Generator) -> No
         _fill(parts.reshape(-1, *sheets.shape[2:]), spectra[1:], rng)
         for first in range(0, plane, n_columns):
             columns = slice(first, first + n_columns)
-            pairs = np.ascontiguousarray(parts[..., columns].transpose(0, 3, 1, 2))
-            spectrum = pairs.view(complex)[..., 0]
-            spectrum *= amplitudes
+            real, imaginary = parts[..., columns].transpose(2, 0, 3, 1)
+            spectrum = np.empty(real.shape, complex)
+            np.multiply(real, amplitudes, out=spectrum.real)
+            np.multiply(imaginary, amplitudes, out=spectrum.imag)
             increments = fft.irfft(spectrum, overwrite_x=True)[..., :length]
             out[..., columns] = increments.cumsum(axis=-1).swapaxes(1, 2)
