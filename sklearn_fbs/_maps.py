@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -63,7 +62,7 @@ def hurst_map(
     estimator._check_parameters()
     if estimator.precomputed:
         raise ValueError("hurst_map needs pixels, so precomputed must be False.")
-    pixels, mask = _channels_first(image, estimator)
+    pixels, mask = _pixels_and_mask(image, estimator)
     shape = pixels.shape[1:]
     size = _lengths("window", window, len(shape))
     halves = [max(n // 2, 1) for n in size]
@@ -90,13 +89,14 @@ def hurst_map(
     causes = {}
     for part in range(n_parts):
         indices = windows.indices[part::n_parts]
-        measured = estimator._measure(_WindowSource(replace(windows, indices=indices)))
+        some = replace(windows, indices=indices)
+        measured = estimator._measure(Source(some, naming=some.name))
         if part == 0:
             estimator._fit(measured)
             features = np.empty((n_windows, len(estimator.get_feature_names_out())))
         features[part::n_parts], undefined = estimator._features(measured)
         causes.update({indices[i]: cause for i, cause in undefined.items()})
-    warn_undefined(causes, partial(_window_name, grid))
+    warn_undefined(causes, windows.name)
     return features.reshape(*grid, -1)
 
 
@@ -108,7 +108,7 @@ def _lengths(name: str, value: Any, n_axes: int) -> tuple[int, ...]:
     return per_axis(name, value, n_axes)
 
 
-def _channels_first(
+def _pixels_and_mask(
     image: Any, estimator: HurstSheetEstimator
 ) -> tuple[Array, Array | None]:
     """The image as (n_channels, *shape) and its mask, without copying the pixels."""
@@ -149,18 +149,13 @@ class _Windows:
     def __len__(self) -> int:
         return len(self.indices)
 
+    def name(self, position: int) -> str:
+        cell = np.unravel_index(self.indices[position], self.grid)
+        return f"window {tuple(map(int, cell))}"
+
     def __getitem__(self, part: slice) -> Array:
         cells = np.unravel_index(self.indices[part], self.grid)
         pixels = self.view[cells]
         return (
             pixels if self.mask is None else np.ma.array(pixels, mask=self.mask[cells])
         )
-
-
-class _WindowSource(Source):
-    def name(self, index: int) -> str:
-        return _window_name(self.items.grid, self.items.indices[index])
-
-
-def _window_name(grid: tuple[int, ...], index: int) -> str:
-    return f"window {tuple(map(int, np.unravel_index(index, grid)))}"

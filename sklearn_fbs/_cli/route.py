@@ -11,12 +11,6 @@ from .._typing import Floats
 from .options import with_flags
 
 
-class _Files(Source):
-    def name(self, index: int) -> str:
-        """The path alone, as the user never numbered the files."""
-        return self.items[index]
-
-
 def analyse(
     estimator: BaseWaveletTransformer, paths: list[str], max_pixels: int | None
 ) -> tuple[Survey, Floats, dict[str, str]]:
@@ -24,7 +18,8 @@ def analyse(
     estimator._check_parameters()
     # A fit on no images finds bounds that contradict each other before the work.
     n_axes = max(np.size(estimator.min_octave), np.size(estimator.max_octave), 2)
-    nothing = Survey(_Files(paths), [], (n_axes, 1))
+    # A file is named by its path alone, as the user never numbered them.
+    nothing = Survey(Source(paths, naming=paths.__getitem__), [], (n_axes, 1))
     estimator._fit(nothing)
 
     measured = estimator._measure(

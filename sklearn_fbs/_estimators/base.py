@@ -177,20 +177,26 @@ class BaseWaveletTransformer(TransformerMixin, BaseEstimator, ABC):
         source = read_source(X)
         if source.tabular:
             validate_data(self, X, reset=reset, skip_check_array=True)
-        measured = self._measure(source)
+        fitted = None if reset else (self.n_axes_, self.n_channels_)
+        measured = self._measure(source, form=fitted)
         if source.stacked and self.image_shape is None:
             self._question_stack(source.items.shape, measured.form[0], reset)
-        if not reset and measured.form != (self.n_axes_, self.n_channels_):
+        if fitted and measured.form != fitted:
             raise ValueError(
                 f"The samples of X are {describe_form(measured.form)}, but "
                 f"{type(self).__name__} was fitted on samples that are "
-                f"{describe_form((self.n_axes_, self.n_channels_))}. To transform "
+                f"{describe_form(fitted)}. To transform "
                 f"one image, pass [image]."
             )
         return measured
 
     def _measure(
-        self, source: Source, *, keep_going: bool = False, max_pixels: int | None = None
+        self,
+        source: Source,
+        *,
+        form: tuple[int, int] | None = None,
+        keep_going: bool = False,
+        max_pixels: int | None = None,
     ) -> Survey:
         measurer = Measurer(
             self._layout(),
@@ -200,7 +206,9 @@ class BaseWaveletTransformer(TransformerMixin, BaseEstimator, ABC):
             max_pixels=pixel_limit(max_pixels),
             keep_going=keep_going,
         )
-        return survey(source, measurer, n_jobs=self.n_jobs, progress=self.verbose > 0)
+        return survey(
+            source, measurer, n_jobs=self.n_jobs, progress=self.verbose > 0, form=form
+        )
 
     def _question_stack(self, shape: tuple[int, ...], n_axes: int, reset: bool) -> None:
         """Catch one image that was passed where a stack belongs."""

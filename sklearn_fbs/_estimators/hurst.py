@@ -16,7 +16,7 @@ from .._wavelets import filter_bank
 from .base import BaseWaveletTransformer
 from .fitting import Fitter
 from .octaves import Causes, OctaveRange
-from .parameters import HURST_RULES, is_integer
+from .parameters import HURST_RULES, is_auto, is_integer
 from .precomputed import survey_table
 
 
@@ -186,18 +186,16 @@ class HurstSheetEstimator(BaseWaveletTransformer):
             OctaveRange.from_bounds(bank, min_octave, self.max_octave, n_axes, span=2),
         )
 
-    def _fitted(self) -> Fitter:
-        is_auto = isinstance(self.min_octave, str)
-        return self._fitter(
-            self.min_octave_ if is_auto else self.min_octave, self.n_axes_
-        )
+    def _fitted_fitter(self) -> Fitter:
+        auto = is_auto(self.min_octave)
+        return self._fitter(self.min_octave_ if auto else self.min_octave, self.n_axes_)
 
     def _learn(self, measured: Survey) -> Causes:
-        is_auto, n_axes = isinstance(self.min_octave, str), measured.form[0]
-        first: Any = 1 if is_auto else self.min_octave
+        auto, n_axes = is_auto(self.min_octave), measured.form[0]
+        first: Any = 1 if auto else self.min_octave
         fitter = self._fitter(first, n_axes)
         fitter.octaves.check_supply(measured)
-        if is_auto:
+        if auto:
             first, accepted = fitter.finest_accepted_octave(measured)
             fitter = self._fitter(first, n_axes)
             if not accepted:
@@ -214,14 +212,14 @@ class HurstSheetEstimator(BaseWaveletTransformer):
         return causes
 
     def _plane_features(self, measured: Survey, out: Floats) -> Causes:
-        return self._fitted().estimate(measured, out)
+        return self._fitted_fitter().estimate(measured, out)
 
     def _names(self) -> list[str]:
         return [*(f"hurst_axis{axis}" for axis in range(self.n_axes_)), "log2_c"]
 
     def _results(self, measured: Survey) -> list[Any]:
         with single_threaded_blas():
-            results, causes = self._fitted().results(measured)
+            results, causes = self._fitted_fitter().results(measured)
         warn_undefined(causes, measured.source.name)
         if self.channels == "gray":
             return results

@@ -13,7 +13,7 @@ from .._typing import Array, Floats, Octaves
 from .._wavelets import filter_bank
 from .base import BaseWaveletTransformer
 from .octaves import Causes, OctaveRange
-from .parameters import LOG_VARIANCE_RULES
+from .parameters import LOG_VARIANCE_RULES, is_auto
 
 
 class WaveletLogVarianceTransformer(BaseWaveletTransformer):
@@ -31,8 +31,9 @@ class WaveletLogVarianceTransformer(BaseWaveletTransformer):
         Finest octave, for all axes or for each. Octaves count from 1.
     max_octave : int, sequence of int or "auto", default=None
         Coarsest octave, inclusive. None takes the coarsest that every training
-        image with an answer has. "auto" also leaves out an octave in which the
-        median image has a single coefficient along the axis, which is mostly noise.
+        image with an answer has. "auto" also leaves out an octave in which a
+        whole image of the median size has a single coefficient along the axis, which
+        is mostly noise.
     orders : sequence of float, default=(2,)
         Gives a block of columns (2 / q) log2 mean ``abs(d)**q`` for each order q,
         above 0 and up to 16. Order 2 is the log-variance.
@@ -127,7 +128,7 @@ class WaveletLogVarianceTransformer(BaseWaveletTransformer):
         )
 
     def _given_max_octave(self) -> Any:
-        return None if isinstance(self.max_octave, str) else self.max_octave
+        return None if is_auto(self.max_octave) else self.max_octave
 
     def _fitted_range(self) -> OctaveRange:
         given = self._given_max_octave()
@@ -150,7 +151,7 @@ class WaveletLogVarianceTransformer(BaseWaveletTransformer):
             else:
                 filled = tables.coverage[answered][self._filtered(n_axes)] > 0
                 limits += [_largest_box(bands, least.needed) for bands in filled]
-        if shapes and isinstance(self.max_octave, str):
+        if shapes and is_auto(self.max_octave):
             typical = np.median(np.vstack(shapes), axis=0)
             counts = (least.bank.counts(int(length)) for length in typical)
             limits.append(tuple(len(c) - (c[-1] == 1) for c in counts))

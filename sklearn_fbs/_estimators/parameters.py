@@ -18,6 +18,11 @@ def is_integer(value: Any) -> bool:
     return isinstance(value, Integral) and not isinstance(value, bool)
 
 
+def is_auto(bound: Any) -> bool:
+    """Whether an octave bound is left for `fit` to choose."""
+    return isinstance(bound, str)
+
+
 def are_counts(value: Any) -> bool:
     """Whether `value` is a positive integer, or a sequence of them."""
     return _all(value, _is_count) or _is_count(value)

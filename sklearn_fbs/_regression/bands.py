@@ -64,7 +64,7 @@ class Bands:
     def n_coefficients(self, model: SheetModel) -> Floats:
         """Shape (n_images, n_bands): how many coefficients each band holds."""
         counts = kron(
-            model.bank.count(lengths, octaves).astype(float)
+            model.bank.count_table(lengths, octaves).astype(float)
             for lengths, octaves in zip(self.shapes.T, self.octaves, strict=True)
         )
         return counts if self.coverage is None else counts * self.coverage

@@ -2,10 +2,11 @@
 
 from .arrays import as_array
 from .layout import Layout
-from .measure import Measurer, Tables
+from .measure import Measurer
 from .parallel import single_threaded_blas
 from .source import Source, is_path, read_source
 from .survey import Survey, describe_form, survey, warn_transparent
+from .tables import Tables
 
 __all__ = [
     "Layout",

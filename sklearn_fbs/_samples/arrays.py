@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,10 @@ from .._extras import import_extra
 from .._typing import Array
 
 # Pillow's modes whose values are not brightness, and what they stand for.
-_PILLOW_MODES = {"P": "RGB", "PA": "RGBA"} | dict.fromkeys(
+_PILLOW_MODES = {"P": "RGB", "PA": "RGBA", "LA": "RGBA"} | dict.fromkeys(
     ("CMYK", "YCbCr", "HSV"), "RGB"
 )
+_LOADING = threading.Lock()
 
 
 def as_array(values: Any) -> Array:
@@ -21,9 +23,9 @@ def as_array(values: Any) -> Array:
         return values
     if hasattr(values, "__dask_graph__"):  # whose own conversion drops the mask
         values = values.compute()
-    if hasattr(values, "getexif"):
+    if _is_picture(type(values)):
         values = _as_displayed(values)
-    elif isinstance(values, list | tuple) and _holds_mask(values):
+    elif isinstance(values, list | tuple) and _needs_care(values):
         values = np.ma.stack([as_array(part) for part in values])
     array = np.asanyarray(values)
     if array.dtype == object and _is_nullable_frame(values):
@@ -33,13 +35,17 @@ def as_array(values: Any) -> Array:
     return np.asarray(array)
 
 
-def _holds_mask(values: Any) -> bool:
-    if not isinstance(values, list | tuple):
-        return np.ma.isMaskedArray(values)
+def _is_picture(kind: type) -> bool:
+    return hasattr(kind, "getexif")
+
+
+def _needs_care(values: Any) -> bool:
+    """Whether nested lists hold a masked array or a Pillow image."""
     # Looking at the types first keeps long lists of numbers quick.
     kinds = set(map(type, values))
-    nested = any(issubclass(kind, list | tuple | np.ma.MaskedArray) for kind in kinds)
-    return nested and any(map(_holds_mask, values))
+    if any(issubclass(kind, np.ma.MaskedArray) or _is_picture(kind) for kind in kinds):
+        return True
+    return bool(kinds) and kinds <= {list, tuple} and any(map(_needs_care, values))
 
 
 def _is_nullable_frame(values: Any) -> bool:
@@ -54,8 +60,13 @@ def _is_nullable_frame(values: Any) -> bool:
 def _as_displayed(image: Any) -> Any:
     """A Pillow image turned by its EXIF orientation, in grey or RGB(A)."""
     ops = import_extra("PIL.ImageOps", extra="io", purpose="Reading a Pillow image")
+    with _LOADING:  # a list may hold one unread image several times
+        image.load()
     image = ops.exif_transpose(image)
-    if image.mode in _PILLOW_MODES:
-        transparent = "transparency" in image.info
-        return image.convert("RGBA" if transparent else _PILLOW_MODES[image.mode])
-    return image
+    if "transparency" in image.info and image.mode in ("1", "L", "P", "RGB"):
+        return image.convert("RGBA")
+    return (
+        image.convert(_PILLOW_MODES[image.mode])
+        if image.mode in _PILLOW_MODES
+        else image
+    )

@@ -15,6 +15,14 @@ from .._wavelets import CACHE_PIXELS
 _MAX_PIXELS = 8 * CACHE_PIXELS  # in a slice of a stack, or waiting to be stacked
 
 
+class Sample(NamedTuple):
+    """One image, and the file that it came from."""
+
+    position: int
+    pixels: Array
+    file: StoredImage | None = None
+
+
 class Batch(NamedTuple):
     """Samples of one shape and type."""
 
@@ -23,6 +31,12 @@ class Batch(NamedTuple):
     pixels: Array
     file: StoredImage | None = None
     """If they came from files, one of them, to say what the axes are."""
+
+    def singles(self) -> Iterator[Batch]:
+        """Each sample as a batch of its own."""
+        for row in range(len(self.samples)):
+            one = slice(row, row + 1)
+            yield Batch(self.samples[one], self.pixels[one], self.file)
 
 
 def split_stack(start: int, stack: Array) -> Iterator[Batch]:
@@ -33,11 +47,9 @@ def split_stack(start: int, stack: Array) -> Iterator[Batch]:
         yield Batch(start + first + np.arange(len(pixels)), pixels)
 
 
-def join_alike(
-    samples: Iterable[tuple[int, Array, StoredImage | None]],
-) -> Iterator[Batch]:
+def join_alike(samples: Iterable[Sample]) -> Iterator[Batch]:
     """Stack the samples that are alike, holding back only a few at any time."""
-    waiting: dict[Any, list[tuple[int, Array, StoredImage | None]]] = {}
+    waiting: dict[Any, list[Sample]] = {}
     n_waiting = 0
     for sample in samples:
         _, pixels, file = sample
@@ -46,7 +58,7 @@ def join_alike(
         alike = waiting.setdefault(kind, [])
         alike.append(sample)
         n_waiting += pixels.size
-        if (len(alike) + 1) * pixels.size > CACHE_PIXELS:
+        if (len(alike) + 1) * pixels.size > CACHE_PIXELS:  # no room for another
             n_waiting -= len(alike) * pixels.size
             yield _stack(waiting.pop(kind))
         elif n_waiting > _MAX_PIXELS:
@@ -55,7 +67,7 @@ def join_alike(
     yield from map(_stack, waiting.values())
 
 
-def _stack(alike: list[tuple[int, Array, StoredImage | None]]) -> Batch:
+def _stack(alike: list[Sample]) -> Batch:
     indices, images, files = zip(*alike, strict=True)
     stack = np.ma.stack if np.ma.isMaskedArray(images[0]) else np.array
     pixels = images[0][None] if len(images) == 1 else stack(images)

@@ -2,70 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import reduce
 from typing import Any
 
 import numpy as np
 
-from .._files import StoredImage, read_image
-from .._typing import Array, Floats
-from .._wavelets import (
-    NotFiniteError,
-    check_finite,
-    filter_bank,
-    log_moments,
-)
+from .._files import read_image
+from .._typing import Array
+from .._wavelets import NotFiniteError, check_finite, filter_bank, log_moments
 from .arrays import as_array
-from .batches import Batch, join_alike, split_stack
+from .batches import Batch, Sample, join_alike, split_stack
 from .layout import Layout, Planes
 from .parallel import single_threaded_blas
 from .source import is_path
+from .tables import Tables, merge
 
 _OMIT = "With nan_policy='omit', NaN and masked pixels are left out."
-
-
-@dataclass(frozen=True)
-class Tables:
-    """The band moments of planes that have the same octaves, one row for each."""
-
-    n_channels: int
-    rows: Array
-    """Each plane's place: ``sample * n_channels + channel``."""
-    shapes: Array
-    """Shape (n_planes, n_axes)."""
-    log_moments: Floats
-    """Shape (n_planes, n_orders, *n_octaves); see `log_moments`."""
-    coverage: Floats | None = None
-
-    @property
-    def samples(self) -> Array:
-        """The sample that each plane belongs to."""
-        return self.rows // self.n_channels
-
-    @property
-    def form(self) -> tuple[int, int]:
-        """Numbers of axes and of channels, which all samples must share."""
-        return self.shapes.shape[1], self.n_channels
-
-
-def merge(parts: Iterable[Tables]) -> list[Tables]:
-    """Join the tables that are alike, so that they can be fitted as one batch."""
-    groups: dict[Any, list[Tables]] = {}
-    for part in parts:
-        key = part.n_channels, part.log_moments.shape[1:], part.coverage is None
-        groups.setdefault(key, []).append(part)
-    return [
-        Tables(
-            n_channels,
-            np.concatenate([part.rows for part in group]),
-            np.concatenate([part.shapes for part in group]),
-            np.concatenate([part.log_moments for part in group]),
-            None if whole else np.concatenate([part.coverage for part in group]),
-        )
-        for (n_channels, _, whole), group in groups.items()
-    ]
 
 
 @dataclass
@@ -112,10 +66,10 @@ class Measurer:
 
     def _read(
         self, start: int, items: list[Any], findings: Findings
-    ) -> Iterator[tuple[int, Array, StoredImage | None]]:
+    ) -> Iterator[Sample]:
         for index, item in enumerate(items, start):
             if isinstance(item, np.ndarray) or not is_path(item):
-                yield index, _as_sample(index, item), None
+                yield Sample(index, _as_array(index, item))
                 continue
             try:
                 file = read_image(item, self.max_pixels)
@@ -126,45 +80,41 @@ class Measurer:
                 continue
             if file.bit_depth is not None:
                 findings.bit_depths.setdefault(file.bit_depth, index)
-            yield index, file.pixels, file
+            yield Sample(index, file.pixels, file)
 
     def _try(self, batch: Batch, findings: Findings) -> None:
+        """Measure a batch. If that fails, try each sample alone to find the bad."""
         try:
             self._measure(batch, findings)
-        except SampleError as error:
-            if not self.keep_going:
-                raise
-            index, findings.failures[index] = error.args
-            for row in np.flatnonzero(batch.samples != index):
-                one = slice(row, row + 1)
-                self._try(
-                    Batch(batch.samples[one], batch.pixels[one], batch.file), findings
-                )
+        except ValueError as error:
+            index = int(batch.samples[0])
+            if len(batch.samples) > 1:
+                for alone in batch.singles():
+                    self._try(alone, findings)
+            elif self.keep_going:
+                findings.failures[index] = str(error)
+            else:
+                raise SampleError(index, str(error)) from None
 
     def _measure(self, batch: Batch, findings: Findings) -> None:
-        samples = batch.samples
-        try:
-            planes = self.layout.planes(batch.pixels, batch.file)
-        except ValueError as error:
-            raise SampleError(int(samples[0]), str(error)) from None
+        samples, planes = batch.samples, self.layout.planes(batch.pixels, batch.file)
         tables = [
             self._tables(samples[rows], channel, planes, pixels, missing)
             for channel in range(planes.pixels.shape[1])
-            for rows, pixels, missing in self._split(samples, planes, channel)
+            for rows, pixels, missing in self._split(planes, channel)
         ]
         findings.tables += tables  # only now, so that a bad channel leaves nothing
         if planes.transparent is not None and not self.omit_missing:
             findings.transparent += samples[_any(planes.transparent)].tolist()
 
     def _split(
-        self, samples: Array, planes: Planes, channel: int
+        self, planes: Planes, channel: int
     ) -> list[tuple[Any, Array, Array | None]]:
         """Part a channel's whole images from those with pixels missing."""
         pixels = planes.pixels[:, channel]
         masks = [] if planes.masked is None else [planes.masked[:, channel]]
         if masks and not self.omit_missing and masks[0].any():
-            first = int(samples[_any(masks[0])][0])
-            raise SampleError(first, f"it contains masked entries. {_OMIT}")
+            raise ValueError(f"it contains masked entries. {_OMIT}")
         if self.omit_missing and planes.transparent is not None:
             masks.append(planes.transparent)
         if self.omit_missing and pixels.dtype.kind == "f":
@@ -199,12 +149,11 @@ class Measurer:
                     marginals=self.marginals,
                     missing=missing,
                 )
-        except NotFiniteError as error:
-            (row,) = error.args
-            cause = f"it contains NaN. {_OMIT}"
-            if self.omit_missing or not np.isnan(pixels[row]).any():
-                cause = f"it contains infinity (inf). Set such pixels to NaN. {_OMIT}"
-            raise SampleError(int(samples[row]), cause) from None
+        except NotFiniteError:
+            cause = "NaN"
+            if self.omit_missing or not np.isnan(pixels).any():
+                cause = "infinity (inf). Set such pixels to NaN"
+            raise ValueError(f"it contains {cause}. {_OMIT}") from None
         n_channels = planes.pixels.shape[1]
         rows = samples * n_channels + channel
         return Tables(n_channels, rows, np.array([shape] * len(rows)), table, coverage)
@@ -214,7 +163,7 @@ def _any(images: Array) -> Any:
     return images.any(axis=tuple(range(1, images.ndim)))
 
 
-def _as_sample(index: int, item: Any) -> Array:
+def _as_array(index: int, item: Any) -> Array:
     try:
         array = as_array(item)
     except ValueError as error:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 from typing import Any, NamedTuple
 
@@ -30,7 +31,7 @@ class Schedule(NamedTuple):
 
 def plan(source: Source, n_workers: int) -> Schedule:
     """Cut `source` into tasks of about equal cost."""
-    costs = np.cumsum(_costs(source))
+    costs = np.cumsum(_costs(source), dtype=np.int64)
     paths = source.paths
     worthwhile = (
         costs[-1] > _PARALLEL_PIXELS or sum(map(_file_size, paths)) > _PARALLEL_BYTES
@@ -46,7 +47,7 @@ def plan(source: Source, n_workers: int) -> Schedule:
 def _costs(source: Source) -> Any:
     """About how many pixels each sample has."""
     if source.stacked:
-        return np.full(len(source), max(np.prod(source.items.shape[1:]), 1))
+        return np.full(len(source), max(math.prod(source.items.shape[1:]), 1))
     return [
         max(item.size, 1) if isinstance(item, np.ndarray) else _FILE_PIXELS
         for item in source.items

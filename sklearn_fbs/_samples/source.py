@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Mapping, Set
+from collections.abc import Callable, Iterable, Mapping, Set
 from dataclasses import dataclass
 from typing import Any
 
@@ -27,6 +27,8 @@ class Source:
     """Whether `X` was 2-D, so that scikit-learn keeps track of its columns."""
     columns: tuple[object, ...] = ()
     """The names of those columns, if `X` was a data frame."""
+    naming: Callable[[int], str] | None = None
+    """Gives a sample's name, in place of its position and path."""
 
     def __len__(self) -> int:
         return self.items.shape[0] if self.stacked else len(self.items)
@@ -48,6 +50,8 @@ class Source:
 
     def name(self, index: int) -> str:
         """How messages refer to a sample."""
+        if self.naming:
+            return self.naming(index)
         item: Any = None if self.stacked else self.items[index]
         return f"sample {index}" + (f" ({os.fspath(item)})" if is_path(item) else "")
 
@@ -106,7 +110,7 @@ def _is_lazy_stack(X: Any) -> bool:
         is_array
         and not isinstance(X, np.ndarray)
         and len(X.shape) > 2
-        and X.shape[0] > 0
+        and all(n > 0 for n in X.shape)
     )
 
 

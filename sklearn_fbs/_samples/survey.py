@@ -11,10 +11,11 @@ from joblib import effective_n_jobs
 
 from .._extras import import_extra
 from .._warnings import list_names, warn
-from .measure import Findings, Measurer, SampleError, Tables, merge
+from .measure import Findings, Measurer, SampleError
 from .parallel import run_tasks
 from .schedule import plan
 from .source import Source
+from .tables import Tables, merge
 
 
 @dataclass(frozen=True)
@@ -30,9 +31,14 @@ class Survey:
 
 
 def survey(
-    source: Source, measurer: Measurer, *, n_jobs: int | None, progress: bool
+    source: Source,
+    measurer: Measurer,
+    *,
+    n_jobs: int | None,
+    progress: bool,
+    form: tuple[int, int] | None = None,
 ) -> Survey:
-    """Measure every sample of `source`."""
+    """Measure every sample of `source`, which should have the given `form`."""
     n_workers = effective_n_jobs(n_jobs)
     schedule = plan(source, n_workers)
     found = Findings(len(source))
@@ -58,7 +64,7 @@ def survey(
             index, cause = error.args
             raise ValueError(f"Cannot use {source.name(index)}: {cause}") from None
     _warn_of(found, source)
-    return _of_one_form(source, found, measurer.keep_going)
+    return _of_one_form(source, found, form, measurer.keep_going)
 
 
 def _warn_of(found: Findings, source: Source) -> None:
@@ -86,13 +92,17 @@ def describe_form(form: tuple[int, int]) -> str:
     return f"{form[0]}-D" + (f" with {form[1]} channels" if form[1] > 1 else "")
 
 
-def _of_one_form(source: Source, found: Findings, keep_going: bool) -> Survey:
-    """Insist on the commonest numbers of axes and channels, which set the columns."""
-    tables = merge(found.tables)
+def _of_one_form(
+    source: Source, found: Findings, form: tuple[int, int] | None, keep_going: bool
+) -> Survey:
+    """Insist on one number of axes and of channels: `form`, or else the commonest."""
+    # In order of their first sample, so that a tie does not depend on the workers.
+    tables = sorted(merge(found.tables), key=lambda group: group.samples.min())
     votes: Counter[tuple[int, int]] = Counter()
     for group in tables:
         votes[group.form] += len(group.rows) // group.n_channels
-    form = max(votes, key=votes.__getitem__, default=(2, 1))
+    if form is None or form not in votes:
+        form = max(votes, key=votes.__getitem__, default=(2, 1))
     misfits = {
         index: f"it is {describe_form(group.form)}, but other samples are "
         f"{describe_form(form)}. All must have the same numbers of dimensions and "

@@ -31,7 +31,7 @@ class FilterBank:
         """Number of coefficients clear of the border, at each octave that has any."""
         return _counts(length, len(self.low))
 
-    def count(self, lengths: Array, octaves: Array) -> Array:
+    def count_table(self, lengths: Array, octaves: Array) -> Array:
         """The same for many axes at once, as an array (n_lengths, n_octaves)."""
         overlap = len(self.low) - 2
         return ((lengths[:, None] + overlap) >> octaves) - overlap

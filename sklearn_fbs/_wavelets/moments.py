@@ -19,7 +19,7 @@ _WIDE_PLANE = 2**20
 
 
 class NotFiniteError(Exception):
-    """``NotFiniteError(index)``: an image has NaN or infinity that is not masked."""
+    """An image has NaN or infinity that is not masked."""
 
 
 def check_finite(images: Array, missing: Array | None) -> Floats:
@@ -30,7 +30,7 @@ def check_finite(images: Array, missing: Array | None) -> Floats:
     lowest = images.min(axes, initial=0, where=present)
     peaks = np.maximum(highest, np.negative(lowest, dtype=float), dtype=float)
     if not np.isfinite(peaks).all():
-        raise NotFiniteError(int(np.isfinite(peaks).argmin()))
+        raise NotFiniteError
     return peaks
 
 
@@ -151,6 +151,8 @@ def _bands(segments: Segments, marginals: bool) -> slice:
 
 def _segment_sums(values: Floats, segments: Sequence[Segments], order: float) -> Floats:
     """Sum |values|^order within each band of a block."""
+    if values.ndim == 2:  # so that a signal is summed alike, alone or in a batch
+        values = np.ascontiguousarray(values)
     counts = segments[-1].counts
     sums = np.empty((len(counts), *values.shape[:-1]))
     for total, stop, count in zip(sums, accumulate(counts), counts, strict=True):

@@ -161,6 +161,7 @@ class Transform:
             if octave == len(counts):
                 return
             if octave not in queues:
+                # Under half a slab and an overlap wait, and no more than that arrive.
                 shape = _with_rows(rows, min(height + 2 * overlap, counts[octave - 1]))
                 queues[octave] = _Queue(self.scratch.rows(("queue", octave), shape))
             queue = queues[octave]

@@ -101,8 +101,13 @@ def test_16_bit_cmyk(path, check):
     [
         {},
         {"metadata": None, "compression": "zlib"},
-        {"imagej": True},
-        {"imagej": True, "truncate": True, "byteorder": ">"},
+        {"imagej": True, "metadata": {"axes": "CYX", "mode": "grayscale"}},
+        {
+            "imagej": True,
+            "metadata": {"axes": "ZYX"},
+            "truncate": True,
+            "byteorder": ">",
+        },
         {"truncate": True},
         {"ome": True},
         {"volumetric": True, "tile": (16, 16)},

@@ -34,6 +34,7 @@ def test_a_row_does_not_depend_on_its_neighbours(Transformer, n_axes):
     X = [make_fbs((n,) * n_axes, 0.4, random_state=i) for i, n in enumerate(sizes)]
     X[1][(0,) * n_axes] = np.nan
     X[2] *= 1e250
+    X[5][(-1,) * n_axes] = np.nan
     fitted = Transformer(nan_policy="omit", max_octave=2).fit(X)
     assert_array_equal(fitted.transform(X), [fitted.transform([x])[0] for x in X])
 
@@ -151,6 +152,8 @@ IMAGE = np.zeros((32, 32))
         (np.zeros((0, 32, 32)), "X is empty"),
         ([IMAGE, IMAGE + 1j], "sample 1: Complex data"),
         ([IMAGE, IMAGE, np.zeros((32, 32, 32))], "sample 2: it is 3-D, but.*2-D"),
+        ([IMAGE.astype(object), np.full((32, 32), "x", object)], "sample 1: could not"),
+        ([IMAGE, np.zeros((90, 90, 90))], "sample 1: it is 3-D"),
         ([IMAGE, None], "sample 1: it is None"),
         (["a.png", np.nan][::-1], "sample 0: it is nan"),
         ([IMAGE, [[1, 2], [3]]], "sample 1"),
@@ -191,6 +194,8 @@ def test_transform_takes_new_sizes_but_not_new_dimensions(Transformer, sheets):
     ).all()
     with pytest.raises(ValueError, match=r"are 1-D.*fitted on.*2-D.*\[image\]"):
         fitted.transform(sheets[0])
+    with pytest.raises(ValueError, match="sample 1: it is 1-D"):
+        fitted.transform([sheets[0], *sheets[0]])
 
 
 @pytest.fixture

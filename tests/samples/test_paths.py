@@ -63,6 +63,18 @@ def test_an_open_pillow_image_is_like_its_file(
     assert_array_equal(*features)
 
 
+def test_pillow_images_keep_their_meaning_anywhere(Transformer, grey, tmp_path):
+    grey |= 1
+    grey[:3, :3] = 0
+    Image.fromarray(grey).save(tmp_path / "a.png", transparency=0)
+    omit = Transformer(channel_axis=-1, nan_policy="omit")
+    with Image.open(tmp_path / "a.png") as image:
+        assert_array_equal(*omit.fit_transform([image, tmp_path / "a.png"]))
+    slices = [Image.fromarray(np.roll(grey, k * k)).quantize(32) for k in range(20)]
+    volume = np.array([image.convert("RGB") for image in slices])
+    assert_array_equal(*omit.fit_transform([slices, volume]))
+
+
 def test_a_multi_page_tiff_is_a_volume(Transformer, rng, tmp_path):
     volume = rng.normal(size=(20, 30, 40))
     tifffile.imwrite(tmp_path / "a.tif", volume)

@@ -53,7 +53,7 @@ def test_counts():
     bank = filter_bank("db3")
     expected = (254, 125, 60, 28, 12, 4)
     assert bank.counts(512) == expected
-    assert_array_equal(bank.count(np.array([512]), np.arange(1, 7)), [expected])
+    assert_array_equal(bank.count_table(np.array([512]), np.arange(1, 7)), [expected])
     for octave in range(1, 6):
         shortest = bank.min_length(octave)
         assert len(bank.counts(shortest)) == octave > len(bank.counts(shortest - 1))
