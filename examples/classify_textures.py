@@ -57,7 +57,8 @@ def main(argv=None):
     else:
         split = split_photographs()
     X_train, X_test, y_train, y_test = split
-    print(f"{len(set(y_train))} classes; {len(X_train)} training images", flush=True)
+    classes = ", ".join(sorted(set(y_train)))
+    print(f"Training on {len(X_train)} images of {classes}", flush=True)
 
     model = Pipeline(
         [

@@ -13,7 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ._estimators import HurstSheetEstimator
 from ._estimators.parameters import are_counts, per_axis
 from ._files import pixel_limit, read_image
-from ._samples import Source, as_array, is_path, warn_transparent
+from ._samples import Source, as_array, as_stored_image, is_path, warn_transparent
 from ._typing import Array, Floats
 from ._warnings import warn_undefined
 from ._wavelets import filter_bank
@@ -114,7 +114,9 @@ def _pixels_and_mask(
     """The image as (n_channels, *shape) and its mask, without copying the pixels."""
     # Colour is reduced window by window, which keeps the memory bounded.
     layout = replace(estimator._layout(), channels="each")
-    stored = read_image(image, pixel_limit()) if is_path(image) else None
+    stored = (
+        read_image(image, pixel_limit()) if is_path(image) else as_stored_image(image)
+    )
     try:
         planes = layout.planes(
             as_array(stored.pixels if stored else image)[None], stored

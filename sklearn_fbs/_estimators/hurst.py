@@ -202,7 +202,8 @@ class HurstSheetEstimator(BaseWaveletTransformer):
                 warn(
                     f"min_octave='auto' found no starting octave that the fit test "
                     f"accepts, and uses {first}. The images are not sheets over any "
-                    f"range, so intervals do not hold; see sampling and noise_floor."
+                    f"range, so the exponents only describe them and intervals do not "
+                    f"hold."
                 )
         self.min_octave_ = int(first) if is_integer(first) else fitter.octaves.first
         estimates, stderr, causes = fitter.pooled(measured)
@@ -233,7 +234,8 @@ def estimate_hurst(image: Any, **params: Any) -> Any:
     Parameters
     ----------
     image : array-like or path
-        A signal, image or volume, or a file that holds one.
+        A signal, image or volume, or a file that holds one. To measure a region,
+        pass ``np.ma.array(image, mask=outside)`` and ``nan_policy="omit"``.
     **params
         Arguments of `HurstSheetEstimator`.
 

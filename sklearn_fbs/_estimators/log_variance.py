@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import product
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from .._samples import Survey, Tables
 from .._typing import Array, Floats, Octaves
+from .._warnings import list_names, warn
 from .._wavelets import filter_bank
 from .base import BaseWaveletTransformer
 from .octaves import Causes, OctaveRange
@@ -140,24 +141,33 @@ class WaveletLogVarianceTransformer(BaseWaveletTransformer):
         wanted.check_supply(measured)
         least = self._range(wanted.needed, n_axes)
         causes: Causes = {}
-        limits, shapes = [], []
-        for tables in measured.tables:
-            answered = self._select(least, tables, causes)[1]
-            if not answered.any():
-                continue
-            shapes.append(tables.shapes[answered])
-            if tables.coverage is None:
-                limits.append(least.available(tables))
-            else:
-                filled = tables.coverage[answered][self._filtered(n_axes)] > 0
-                limits += [_largest_box(bands, least.needed) for bands in filled]
-        if shapes and is_auto(self.max_octave):
-            typical = np.median(np.vstack(shapes), axis=0)
-            counts = (least.bank.counts(int(length)) for length in typical)
-            limits.append(tuple(len(c) - (c[-1] == 1) for c in counts))
-        last = np.maximum(np.min(limits or [least.needed], axis=0), least.needed)
-        self.max_octave_ = wanted.last or tuple(last.tolist())
+        groups = [
+            (
+                tables.samples[rows],
+                tables.shapes[rows],
+                self._reach(least, tables, rows),
+            )
+            for tables in measured.tables
+            if (rows := self._select(least, tables, causes)[1]).any()
+        ]
+        self.max_octave_ = least.needed
+        if wanted.last or not groups:
+            return causes
+        samples, shapes, reach = map(np.concatenate, zip(*groups, strict=True))
+        _warn_of_small_images(samples, reach, measured.source.name)
+        last = reach.min(axis=0)
+        if is_auto(self.max_octave):
+            counts = (least.bank.counts(int(n)) for n in np.median(shapes, axis=0))
+            last = np.minimum(last, [len(c) - (c[-1] == 1) for c in counts])
+        self.max_octave_ = tuple(np.maximum(last, least.needed).tolist())
         return causes
+
+    def _reach(self, least: OctaveRange, tables: Tables, rows: Array) -> Array:
+        """The coarsest octaves that each of some planes can fill."""
+        if tables.coverage is None:
+            return np.tile(least.available(tables), (rows.sum(), 1))
+        filled = tables.coverage[rows][self._filtered(len(least.needed))] > 0
+        return np.array([_largest_box(bands, least.needed) for bands in filled])
 
     def _filtered(self, n_axes: int) -> tuple[slice, ...]:
         """Index of the bands of tables that are filtered along every axis."""
@@ -204,6 +214,21 @@ def band_name(band: Sequence[int], order: float = 2) -> str:
     """Feature name of one order in one band."""
     moment = "log_variance" if order == 2 else f"log_moment_q{order:g}"
     return "_".join([moment, *map(str, band)])
+
+
+def _warn_of_small_images(
+    samples: Array, reach: Array, name: Callable[[int], str]
+) -> None:
+    """Name the rare images that cost all the others two octaves or more."""
+    typical = np.median(reach, axis=0)
+    small = (reach <= typical - 2).any(axis=1)
+    if 0 < small.mean() < 0.05:
+        warn(
+            f"All features stop at octave {tuple(reach.min(axis=0).tolist())}, where "
+            f"most images reach {tuple(typical.astype(int).tolist())}, because of "
+            f"{list_names(np.unique(samples[small]).tolist(), name)}. Leave out such "
+            f"small images, or set max_octave to give them NaN rows."
+        )
 
 
 def _largest_box(filled: Array, least: Octaves) -> Octaves:

@@ -65,7 +65,7 @@ class OctaveRange:
         if have.min() >= 2:
             advice = (
                 f"Use min_octave <= {_brief(highest_start)} and max_octave <= "
-                f"{_brief(have)} (or None), or a shorter wavelet."
+                f"{_brief(have)}, or leave them unset, or use a shorter wavelet."
             )
         raise ValueError(
             f"min_octave={_brief(self.first)} and max_octave="

@@ -2,6 +2,13 @@
 
 from .limit import pixel_limit
 from .load import IMAGE_SUFFIXES, load_image, read_image
-from .stored import StoredImage
+from .stored import StoredImage, picture
 
-__all__ = ["IMAGE_SUFFIXES", "StoredImage", "load_image", "pixel_limit", "read_image"]
+__all__ = [
+    "IMAGE_SUFFIXES",
+    "StoredImage",
+    "load_image",
+    "picture",
+    "pixel_limit",
+    "read_image",
+]

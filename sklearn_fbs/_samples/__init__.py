@@ -1,6 +1,6 @@
 """The one input path: from whatever `X` is to tables of band moments, in parallel."""
 
-from .arrays import as_array
+from .arrays import as_array, as_stored_image
 from .layout import Layout
 from .measure import Measurer
 from .parallel import single_threaded_blas
@@ -15,6 +15,7 @@ __all__ = [
     "Survey",
     "Tables",
     "as_array",
+    "as_stored_image",
     "describe_form",
     "is_path",
     "read_source",

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._extras import import_extra
+from .._files import StoredImage, picture
 from .._typing import Array
 
 # Pillow's modes whose values are not brightness, and what they stand for.
@@ -33,6 +34,17 @@ def as_array(values: Any) -> Array:
     if np.ma.isMaskedArray(array):
         return np.ma.array(np.asarray(array), mask=np.ma.getmask(array))
     return np.asarray(array)
+
+
+def as_stored_image(values: Any) -> StoredImage | None:
+    """A Pillow image as its file would be read; None for anything else."""
+    if not _is_picture(type(values)):
+        return None
+    image = _as_displayed(values)
+    bands = image.getbands()
+    return picture(
+        np.asarray(image), has_channels=len(bands) > 1, has_alpha="A" in bands
+    )
 
 
 def _is_picture(kind: type) -> bool:

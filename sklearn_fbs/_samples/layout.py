@@ -148,7 +148,9 @@ def _luma(pixels: Array) -> Array:
     if n_channels != 3:
         raise ValueError(
             f"it has {n_channels} channels, and channels='gray' reads only grey, RGB "
-            f"and RGBA. Use channels='each', or check channel_axis."
+            f"and RGBA. If it is grey, channel_axis must be None, so convert any "
+            f"colour arrays beside it to grey, or pass files. Otherwise use "
+            f"channels='each'."
         )
     # Whole weights make grey that is stored as RGB come out exact.
     luma = np.zeros(pixels.shape[:-1])

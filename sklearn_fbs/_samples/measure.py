@@ -12,7 +12,7 @@ import numpy as np
 from .._files import read_image
 from .._typing import Array
 from .._wavelets import NotFiniteError, check_finite, filter_bank, log_moments
-from .arrays import as_array
+from .arrays import as_array, as_stored_image
 from .batches import Batch, Sample, join_alike, split_stack
 from .layout import Layout, Planes
 from .parallel import single_threaded_blas
@@ -68,15 +68,16 @@ class Measurer:
         self, start: int, items: list[Any], findings: Findings
     ) -> Iterator[Sample]:
         for index, item in enumerate(items, start):
-            if isinstance(item, np.ndarray) or not is_path(item):
-                yield Sample(index, _as_array(index, item))
-                continue
             try:
-                file = read_image(item, self.max_pixels)
+                opened = is_path(item) and read_image(item, self.max_pixels)
             except (OSError, ValueError, ImportError) as error:  # which names the file
                 if not self.keep_going:
                     raise
                 findings.failures[index] = str(error)
+                continue
+            file = opened or as_stored_image(item)
+            if file is None:
+                yield Sample(index, _as_array(index, item))
                 continue
             if file.bit_depth is not None:
                 findings.bit_depths.setdefault(file.bit_depth, index)

@@ -67,8 +67,8 @@ def read_source(X: Any) -> Source:
         raise TypeError("Sparse input is not supported: convert it with X.toarray().")
     if is_path(X):
         raise ValueError(
-            f"X is a single path, {os.fspath(X)!r}. Pass a list of image files, or "
-            f"call estimate_hurst for one."
+            f"X is a single path, {os.fspath(X)!r}. Pass a list of image files, such "
+            f"as sorted(Path(folder).glob('*.png')), or call estimate_hurst for one."
         )
     if isinstance(X, Mapping | Set):
         raise ValueError(f"X is a {type(X).__name__}, which has no rows. {_FORMS}")

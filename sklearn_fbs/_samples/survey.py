@@ -106,7 +106,8 @@ def _of_one_form(
     misfits = {
         index: f"it is {describe_form(group.form)}, but other samples are "
         f"{describe_form(form)}. All must have the same numbers of dimensions and "
-        f"of channels; set channel_axis for colour arrays."
+        f"of channels. Colour arrays need channel_axis, and a mix of grey and colour "
+        f"files needs channels='gray'."
         for group in tables
         if group.form != form
         for index in group.samples.tolist()

@@ -66,6 +66,12 @@ def test_auto_drops_an_octave_of_one_coefficient(rng, shapes, expected):
     assert transformer.max_octave_ == expected
 
 
+def test_a_thumbnail_that_takes_columns_from_all_is_named(rng):
+    X = [*rng.normal(size=(30, 80, 80)), rng.normal(size=(20, 20))]
+    with pytest.warns(UserWarning, match=r"\(2, 2\).*reach \(4, 4\).*of sample 30\."):
+        WaveletLogVarianceTransformer().fit(X)
+
+
 def test_one_octave_is_a_table_too(sheets):
     transformer = WaveletLogVarianceTransformer(min_octave=3)
     assert_allclose(

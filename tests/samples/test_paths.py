@@ -59,7 +59,7 @@ def test_an_open_pillow_image_is_like_its_file(
     colour = rng.integers(256, size=(40, 50, 3), dtype=np.uint8)
     Image.fromarray(colour).convert(mode).save(path, exif=exif)
     with Image.open(path) as image:
-        features = Transformer(channel_axis=-1).fit_transform([image, path])
+        features = Transformer().fit_transform([image, path])
     assert_array_equal(*features)
 
 
