@@ -24,7 +24,7 @@ class HurstSheetEstimator(BaseWaveletTransformer):
     """Hurst exponent of a fractional Brownian sheet along each axis of an image.
 
     Fits log2 S(J) = sum of j_i (2 H_i + 1) + log2 C to the log-variances of the
-    hyperbolic wavelet transform [1]_. Each image gives the row ``hurst_axis0``,
+    hyperbolic wavelet transform. Each image gives the row ``hurst_axis0``,
     ``hurst_axis1``, ..., ``log2_c``, which depends on that image alone.
     ``min_octave=3, sampling="continuous"`` is the paper's estimator to the letter.
 
@@ -90,8 +90,8 @@ class HurstSheetEstimator(BaseWaveletTransformer):
 
     References
     ----------
-    .. [1] Liang Wu and Yiming Ding, "Wavelet-based Estimator for the Hurst
-       Parameters of Fractional Brownian Sheet".
+    Liang Wu and Yiming Ding, "Wavelet-based Estimator for the Hurst Parameters of
+    Fractional Brownian Sheet".
 
     Examples
     --------

@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 from joblib import parallel_config
+from joblib.parallel import ThreadingBackend
 from numpy.testing import assert_array_equal
 from threadpoolctl import threadpool_info, threadpool_limits
 
@@ -76,6 +77,15 @@ def test_workers_are_used_only_where_they_pay(tmp_path):
         assert (schedule.worthwhile, schedule.prefer) == expected
         assert (schedule.bounds[0], schedule.bounds[-1]) == (0, len(items))
         assert len(schedule.bounds) > 2
+
+
+def test_a_backend_that_cannot_yield_results_one_by_one(X):
+    class AllAtOnce(ThreadingBackend):
+        supports_return_generator = False
+
+    with parallel_config(AllAtOnce(nesting_level=0), n_jobs=2):
+        features = HurstSheetEstimator().fit_transform(X)
+    assert_array_equal(features, HurstSheetEstimator().fit_transform(X))
 
 
 def blas_threads():

@@ -71,7 +71,7 @@ def test_pillow_images_keep_their_meaning_anywhere(Transformer, grey, tmp_path):
     with Image.open(tmp_path / "a.png") as image:
         assert_array_equal(*omit.fit_transform([image, tmp_path / "a.png"]))
     slices = [Image.fromarray(np.roll(grey, k * k)).quantize(32) for k in range(20)]
-    volume = np.array([image.convert("RGB") for image in slices])
+    volume = np.array([np.asarray(image.convert("RGB")) for image in slices])
     assert_array_equal(*omit.fit_transform([slices, volume]))
 
 
