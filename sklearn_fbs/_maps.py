@@ -118,6 +118,11 @@ def _pixels_and_mask(
         read_image(image, pixel_limit()) if is_path(image) else as_stored_image(image)
     )
     try:
+        if stored and stored.has_channels:
+            # As an array, a file's fourth channel would pass for alpha. One row of it
+            # is enough for the estimator's own rule to refuse that.
+            own = replace(estimator._layout(), image_shape=None)
+            own.planes(stored.pixels[None, :1], stored)
         planes = layout.planes(
             as_array(stored.pixels if stored else image)[None], stored
         )

@@ -2,6 +2,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
+import tifffile
 from numpy.testing import assert_array_equal
 
 from sklearn_fbs import (
@@ -47,6 +48,16 @@ def test_channels(rng):
     assert_array_equal(each[..., 3:6], hurst_map(image[..., 1], 32))
     grey = HurstSheetEstimator(channel_axis=-1).fit_transform([image[:32, :32]])
     assert_array_equal(hurst_map(image, 32, channel_axis=-1)[0, :1], grey)
+
+
+def test_a_fourth_channel_of_a_file_is_not_taken_for_alpha(rng, tmp_path):
+    pixels = rng.integers(1, 256, size=(32, 32, 4), dtype=np.uint8)
+    options = {"planarconfig": "contig", "extrasamples": [0, 0, 0]}
+    tifffile.imwrite(tmp_path / "a.tif", pixels, photometric="minisblack", **options)
+    with pytest.raises(ValueError, match=r"4 channels.*channels='each'"):
+        hurst_map(tmp_path / "a.tif", 32)
+    each = hurst_map(tmp_path / "a.tif", 32, channels="each")
+    assert_array_equal(each[..., 9:], hurst_map(pixels[..., 3], 32))
 
 
 def test_windows_are_named_by_their_cell(rng, monkeypatch):
