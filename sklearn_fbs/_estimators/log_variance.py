@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from itertools import product
 from typing import Any
 
@@ -10,9 +10,9 @@ import numpy as np
 
 from .._samples import Survey, Tables
 from .._typing import Array, Floats, Octaves
-from .._warnings import list_names, warn
 from .._wavelets import filter_bank
 from .base import BaseWaveletTransformer
+from .coarsest import common_octaves
 from .octaves import Causes, OctaveRange
 from .parameters import LOG_VARIANCE_RULES, is_auto
 
@@ -142,36 +142,19 @@ class WaveletLogVarianceTransformer(BaseWaveletTransformer):
         least = self._range(wanted.needed, n_axes)
         causes: Causes = {}
         groups = [
-            (
-                tables.samples[rows],
-                tables.shapes[rows],
-                self._reach(least, tables, rows),
-            )
+            (tables, rows)
             for tables in measured.tables
             if (rows := self._select(least, tables, causes)[1]).any()
         ]
         self.max_octave_ = least.needed
-        if wanted.last or not groups:
-            return causes
-        samples, shapes, reach = map(np.concatenate, zip(*groups, strict=True))
-        _warn_of_small_images(samples, reach, measured.source.name)
-        last = reach.min(axis=0)
-        if is_auto(self.max_octave):
-            counts = (least.bank.counts(int(n)) for n in np.median(shapes, axis=0))
-            last = np.minimum(last, [len(c) - (c[-1] == 1) for c in counts])
-        self.max_octave_ = tuple(np.maximum(last, least.needed).tolist())
+        if groups and wanted.last is None:
+            self.max_octave_ = common_octaves(
+                groups,
+                least,
+                measured.source.name,
+                skip_single=is_auto(self.max_octave),
+            )
         return causes
-
-    def _reach(self, least: OctaveRange, tables: Tables, rows: Array) -> Array:
-        """The coarsest octaves that each of some planes can fill."""
-        if tables.coverage is None:
-            return np.tile(least.available(tables), (rows.sum(), 1))
-        filled = tables.coverage[rows][self._filtered(len(least.needed))] > 0
-        return np.array([_largest_box(bands, least.needed) for bands in filled])
-
-    def _filtered(self, n_axes: int) -> tuple[slice, ...]:
-        """Index of the bands of tables that are filtered along every axis."""
-        return (slice(None),) + (slice(int(self.marginals), None),) * n_axes
 
     def _plane_features(self, measured: Survey, out: Floats) -> Causes:
         octaves = self._fitted_range()
@@ -214,42 +197,3 @@ def band_name(band: Sequence[int], order: float = 2) -> str:
     """Feature name of one order in one band."""
     moment = "log_variance" if order == 2 else f"log_moment_q{order:g}"
     return "_".join([moment, *map(str, band)])
-
-
-def _warn_of_small_images(
-    samples: Array, reach: Array, name: Callable[[int], str]
-) -> None:
-    """Name the rare images that cost all the others two octaves or more."""
-    typical = np.median(reach, axis=0)
-    small = (reach <= typical - 2).any(axis=1)
-    if 0 < small.mean() < 0.05:
-        warn(
-            f"All features stop at octave {tuple(reach.min(axis=0).tolist())}, where "
-            f"most images reach {tuple(typical.astype(int).tolist())}, because of "
-            f"{list_names(np.unique(samples[small]).tolist(), name)}. Leave out such "
-            f"small images, or set max_octave to give them NaN rows."
-        )
-
-
-def _largest_box(filled: Array, least: Octaves) -> Octaves:
-    """The coarsest octaves, no finer than `least`, up to which no band is empty."""
-    corner = np.subtract(least, 1)
-    # A band's support holds those of all finer ones, so only the corner matters.
-    # Growing the finest axes first keeps the box as even as the region allows.
-    growing = np.ones(len(corner), bool)
-    while growing.any():
-        step = growing & (corner == corner[growing].min())
-        alone = [
-            _is_filled(filled, corner + unit) for unit in np.eye(len(step), dtype=int)
-        ]
-        if not np.all(alone, where=step):
-            growing &= ~step | alone
-        elif _is_filled(filled, corner + step):
-            corner += step
-        else:
-            growing &= ~step
-    return tuple((corner + 1).tolist())
-
-
-def _is_filled(filled: Array, band: Array) -> bool:
-    return bool(np.all(band < filled.shape) and filled[tuple(band)])
