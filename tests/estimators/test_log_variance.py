@@ -9,7 +9,7 @@ from sklearn_fbs import UndefinedEstimateWarning, WaveletLogVarianceTransformer
 def test_each_column_is_what_its_name_says(rng):
     image = rng.normal(size=(100, 75))
     transformer = WaveletLogVarianceTransformer(
-        min_octave=(2, 1), max_octave=(4, 2), orders=(0.5, 2, 3), marginals=True
+        min_octave=(2, 1), max_octave=(4, 2), orders=(0.5, 2, 3, 4), marginals=True
     )
     row = transformer.set_output(transform="pandas").fit_transform([image]).iloc[0]
     expected = {
@@ -18,6 +18,7 @@ def test_each_column_is_what_its_name_says(rng):
             (0.5, "log_moment_q0.5"),
             (2, "log_variance"),
             (3, "log_moment_q3"),
+            (4, "log_moment_q4"),
         ]
         for (j, k), d in reference.bands(image, marginals=True).items()
         if j in (0, 2, 3, 4) and k <= 2
