@@ -10,7 +10,7 @@ import sklearn_fbs
 PACKAGE = Path(sklearn_fbs.__file__).parent
 # Each may import only from those before it.
 STAGES = [
-    *("_typing", "_extras", "_warnings"),
+    *("_typing", "_extras", "_messages", "_warnings"),
     *("_wavelets", "_model", "_regression"),
     *("_files", "_samples", "_estimators"),
     *("_maps", "_display", "__init__", "_cli", "__main__"),

@@ -1,8 +1,23 @@
 """Why a file is refused. `read_image` adds the file's name."""
 
+import os
+
+from .._messages import Message
+
 
 class Refusal(Exception):
     """The cause, and then the cure."""
+
+
+class UnreadableFileError(ValueError):
+    """A file that opens, but gives no image. `cause` does not repeat its name."""
+
+    def __init__(self, path: str | os.PathLike[str], cause: str) -> None:
+        super().__init__(Message("Cannot read '{}': {}", os.fspath(path), cause))
+        self.path, self.cause = path, cause
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        return type(self), (self.path, self.cause)
 
 
 def damaged(detail: str = "it ends too soon") -> Refusal:

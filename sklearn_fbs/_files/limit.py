@@ -5,6 +5,7 @@ import os
 from collections.abc import Sequence
 from numbers import Integral
 
+from .._messages import Message
 from .errors import Refusal
 
 _VARIABLE = "SKLEARN_FBS_MAX_PIXELS"
@@ -36,7 +37,10 @@ def check_shape(shape: Sequence[int], max_pixels: int) -> None:
         )
     if (count := math.prod(sides)) > max_pixels:
         raise Refusal(
-            f"its header claims {' x '.join(map(str, sides))} = {count} pixels, over "
-            f"the limit of {max_pixels}. If you trust the file, raise the limit with "
-            f"load_image(path, max_pixels=...) or the environment variable {_VARIABLE}."
+            Message(
+                "its header claims {} = {} pixels, over the limit of {}. If you trust "
+                "the file, raise the limit with {max_pixels} or the environment "
+                "variable {}.",
+                *(" x ".join(map(str, sides)), count, max_pixels, _VARIABLE),
+            )
         )

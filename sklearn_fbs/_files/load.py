@@ -7,9 +7,10 @@ from typing import BinaryIO
 
 import numpy as np
 
+from .._messages import message_of
 from .._typing import Array
 from . import bmp, jpeg, nifti, npy, png, pnm, tiff, webp
-from .errors import Refusal, damaged, unsupported
+from .errors import Refusal, UnreadableFileError, damaged, unsupported
 from .libraries import quiet
 from .limit import pixel_limit
 from .stored import StoredImage
@@ -97,7 +98,7 @@ def read_image(path: str | os.PathLike[str], max_pixels: int) -> StoredImage:
         except (ImportError, MemoryError):
             raise
         except Refusal as error:
-            reason = str(error)
+            reason = message_of(error)
         except NotImplementedError as error:
             reason = str(unsupported(f"a feature of the file ({error})"))
         except Exception as error:  # Decoders raise every type on bad data.
@@ -106,7 +107,7 @@ def read_image(path: str | os.PathLike[str], max_pixels: int) -> StoredImage:
                 raise OSError(error.errno, error.strerror, name) from None
             reason = str(damaged(f"{type(error).__name__}: {error}"))
     # Not chained: dask pickles the whole chain, and decoders' errors do not unpickle.
-    raise ValueError(f"Cannot read '{name}': {reason}")
+    raise UnreadableFileError(name, reason)
 
 
 def _read(file: BinaryIO, max_pixels: int) -> StoredImage:
