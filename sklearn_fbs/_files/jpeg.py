@@ -23,7 +23,7 @@ _SCAN_MARKER = 0xDA
 _END_OF_IMAGE = b"\xff\xd9"
 
 
-def read(file: BinaryIO, max_pixels: int) -> StoredImage:
+def read(file: BinaryIO, max_pixels: int, indices: bool) -> StoredImage:
     """Read a JPEG's main picture."""
     data = file.read()
     frame, exif, scan_start = _read_header(data)

@@ -15,7 +15,8 @@ from .libraries import quiet
 from .limit import pixel_limit
 from .stored import StoredImage
 
-# The signature, the reader and the usual suffixes of each format.
+# The signature, the reader and the usual suffixes of each format. Every reader takes
+# the open file and the other arguments of `read_image`.
 _FORMATS = [
     (rb"\x89PNG\r\n\x1a\n", png.read, ".png"),
     (rb"\xff\xd8\xff", jpeg.read, ".jpg .jpeg .jpe .jfif"),
@@ -89,12 +90,18 @@ def load_image(path: str | os.PathLike[str], *, max_pixels: int | None = None) -
     return np.array(pixels, order="C")
 
 
-def read_image(path: str | os.PathLike[str], max_pixels: int) -> StoredImage:
-    """Read a file as `load_image` does, with no needless copy, in any thread."""
+def read_image(
+    path: str | os.PathLike[str], max_pixels: int, *, indices: bool = False
+) -> StoredImage:
+    """Read a file as `load_image` does, with no needless copy, in any thread.
+
+    With `indices`, a palette image gives those in place of its colours, as they are
+    the labels of a label map.
+    """
     name = os.fspath(path)
     with open(name, "rb") as file, quiet():
         try:
-            return _read(file, max_pixels)
+            return _read(file, max_pixels, indices)
         except (ImportError, MemoryError):
             raise
         except Refusal as error:
@@ -110,13 +117,13 @@ def read_image(path: str | os.PathLike[str], max_pixels: int) -> StoredImage:
     raise UnreadableFileError(name, reason)
 
 
-def _read(file: BinaryIO, max_pixels: int) -> StoredImage:
+def _read(file: BinaryIO, max_pixels: int, indices: bool) -> StoredImage:
     if not (start := file.read(12)):
         raise Refusal("the file is empty. Copy or export it again.")
     file.seek(0)
     for signature, read, _ in _FORMATS:
         if re.match(signature, start):
-            return read(file, max_pixels)
+            return read(file, max_pixels, indices)
     raise Refusal(
         f"its format is not supported (it starts with {start!r}). Convert it to PNG, "
         f"JPEG, BMP, WebP, PGM, PPM, TIFF, NIfTI or .npy."

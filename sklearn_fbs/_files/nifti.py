@@ -10,6 +10,7 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.lib.recfunctions import structured_to_unstructured
 
+from .._typing import Array
 from .errors import damaged, unsupported
 from .libraries import library
 from .limit import check_shape
@@ -17,15 +18,15 @@ from .raw import read_raw
 from .stored import StoredImage
 
 
-def read_gzipped(file: BinaryIO, max_pixels: int) -> StoredImage:
+def read_gzipped(file: BinaryIO, max_pixels: int, indices: bool) -> StoredImage:
     """Read a .nii.gz file."""
     with gzip.GzipFile(fileobj=file) as stream:
-        image = read(stream, max_pixels)
+        image = read(stream, max_pixels, indices)
         stream.read(2**16)  # The checksum is only verified on reaching the end.
     return image
 
 
-def read(file: BinaryIO | gzip.GzipFile, max_pixels: int) -> StoredImage:
+def read(file: BinaryIO | gzip.GzipFile, max_pixels: int, indices: bool) -> StoredImage:
     """Read the voxels in their stored order, with the header's scaling."""
     header = _read_header(file)
     shape, dtype = header.get_data_shape(), header.get_data_dtype()
@@ -38,16 +39,30 @@ def read(file: BinaryIO | gzip.GzipFile, max_pixels: int) -> StoredImage:
     # The standard reads an offset inside the header as the header's end.
     file.seek(max(header.get_data_offset(), header.single_vox_offset))
     voxels = read_raw(file, shape, dtype, "F")
+    affine = _affine(header)
     if dtype.names:  # RGB or RGBA, which the standard does not scale.
         colors = structured_to_unstructured(np.asarray(voxels))
-        return StoredImage(colors, has_channels=True, has_alpha="A" in dtype.names)
+        has_alpha = "A" in dtype.names
+        return StoredImage(colors, True, has_alpha, affine=affine)
 
     slope, intercept = header.get_slope_inter()
     if slope is not None and (slope, intercept) != (1, 0):
         voxels = np.array(voxels, voxels.dtype if dtype.kind == "f" else np.float64)
         voxels *= slope
         voxels += intercept
-    return StoredImage(voxels)
+    return StoredImage(voxels, affine=affine)
+
+
+def _affine(header: Any) -> Array | None:
+    """The matrix that `nibabel.load` gives; None if the header's is no rotation."""
+    # Many writers leave the handedness at 0, which the standard reads as 1.
+    header["pixdim"][0] = -1 if header["pixdim"][0] == -1 else 1
+    sides = np.abs(header["pixdim"][1:4])
+    header["pixdim"][1:4] = np.where(sides == 0, 1, sides)
+    try:
+        return header.get_best_affine()
+    except ValueError:
+        return None
 
 
 def _read_header(file: BinaryIO | gzip.GzipFile) -> Any:

@@ -10,7 +10,7 @@ from .raw import read_raw
 from .stored import StoredImage
 
 
-def read(file: BinaryIO, max_pixels: int) -> StoredImage:
+def read(file: BinaryIO, max_pixels: int, indices: bool) -> StoredImage:
     """Read an array of real numbers, and never a pickle."""
     if npy_format.read_magic(file) == (1, 0):
         shape, fortran_order, dtype = npy_format.read_array_header_1_0(file)

@@ -3,23 +3,30 @@
 import struct
 from typing import BinaryIO
 
+import numpy as np
+
 from .errors import damaged, several_images
 from .libraries import library
 from .limit import check_shape
 from .orientation import exif_orientation, upright
 from .stored import StoredImage, flat_picture
 
+_PALETTE = 3
 
-def read(file: BinaryIO, max_pixels: int) -> StoredImage:
+
+def read(file: BinaryIO, max_pixels: int, indices: bool) -> StoredImage:
     """Read a still PNG. libpng expands palettes, colour keys and low depths."""
     data = file.read()
-    width, height, bits = struct.unpack_from(">IIB", data, 16)
+    width, height, bits, color_type = struct.unpack_from(">IIBB", data, 16)
     check_shape((height, width), max_pixels)
     chunks = _find_chunks(data)
     if b"fdAT" in chunks:
         raise several_images("it is an animation")
     pixels = library("imagecodecs", "PNG").png_decode(data)
-    if bits == 1 and pixels.ndim == 2:
+    if indices and color_type == _PALETTE:
+        file.seek(0)
+        pixels = np.asarray(library("PIL.PngImagePlugin", "PNG").PngImageFile(file))
+    elif bits == 1 and pixels.ndim == 2:
         pixels = pixels > 0
     if b"eXIf" in chunks:
         pixels = upright(pixels, exif_orientation(data[chunks[b"eXIf"]]))

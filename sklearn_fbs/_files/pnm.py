@@ -20,7 +20,7 @@ _HEADER = re.compile(
 _MAX_HEADER_BYTES = 2**16
 
 
-def read(file: BinaryIO, max_pixels: int) -> StoredImage:
+def read(file: BinaryIO, max_pixels: int, indices: bool) -> StoredImage:
     """Read the plain or the binary form, leaving the values unscaled."""
     if not (header := _HEADER.match(file.read(_MAX_HEADER_BYTES))):
         raise damaged("its header is incomplete")

@@ -19,6 +19,8 @@ class StoredImage:
     """Whether the format says what its axes are, as NIfTI and .npy do not."""
     bit_depth: int | None = None
     """The width of an integer picture's values, as they are returned."""
+    affine: Array | None = None
+    """A NIfTI file's 4 x 4 matrix from voxel indices to positions in the world."""
 
 
 def picture(pixels: Array, *, has_channels: bool, has_alpha: bool) -> StoredImage:

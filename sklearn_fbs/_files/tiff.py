@@ -15,7 +15,7 @@ from .tiff_checks import check_chain, check_page, check_size
 from .tiff_page import convert_page, has_alpha
 
 
-def read(file: BinaryIO, max_pixels: int) -> StoredImage:
+def read(file: BinaryIO, max_pixels: int, indices: bool) -> StoredImage:
     """Read one page as a picture, and several as a volume."""
     library("imagecodecs", "TIFF")  # tifffile needs it for most compressions.
     tifffile = library("tifffile", "TIFF")
@@ -32,7 +32,7 @@ def read(file: BinaryIO, max_pixels: int) -> StoredImage:
             check_size(page.keyframe, stack, max_pixels)
             check_page(file, page)
         n_planes = math.prod(stack) * first.imagedepth
-        pixels = _gather(_planes(file, pages, math.prod(stack)), n_planes)
+        pixels = _gather(_planes(file, pages, math.prod(stack), indices), n_planes)
 
     if first.imagedepth > 1:
         stack += (first.imagedepth,)
@@ -77,18 +77,20 @@ def _stack_shape(tiff: Any, pages: list[Any]) -> tuple[tuple[int, ...], int | No
     return sizes, None
 
 
-def _planes(file: BinaryIO, pages: list[Any], n_pages: int) -> Iterator[Array]:
+def _planes(
+    file: BinaryIO, pages: list[Any], n_pages: int, indices: bool
+) -> Iterator[Array]:
     """Decode the pages one at a time, into planes of (height, width, channels)."""
     first = pages[0].keyframe
     if n_pages > len(pages):  # ImageJ describes only the first page of a big stack.
         file.seek(first.dataoffsets[0])
         dtype = first.dtype.newbyteorder(first.parent.byteorder)
         for samples in read_raw(file, (n_pages, *first.shaped), dtype):
-            yield from convert_page(samples, first)
+            yield from convert_page(samples, first, indices)
         return
     for page in pages:
         # The caller decides how many threads there are.
-        yield from convert_page(page.asarray(maxworkers=1), page.keyframe)
+        yield from convert_page(page.asarray(maxworkers=1), page.keyframe, indices)
 
 
 def _layout(page: Any) -> str:

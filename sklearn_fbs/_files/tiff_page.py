@@ -22,7 +22,7 @@ _JPEG_COMPRESSIONS = (6, 7, 33007, 34892)
 _ALPHA_SAMPLES = (1, 2)  # Premultiplied, and straight.
 
 
-def convert_page(samples: Array, page: Any) -> Iterator[Array]:
+def convert_page(samples: Array, page: Any, indices: bool) -> Iterator[Array]:
     """Yield the page's planes (nearly always one) as (height, width, channels)."""
     model = _color_model(page)
     if samples.dtype.kind not in "biuf" or not samples.size:
@@ -34,7 +34,9 @@ def convert_page(samples: Array, page: Any) -> Iterator[Array]:
     bits = page.bitspersample
     if bits in (2, 4) and model != "PALETTE":
         samples, bits = samples * np.uint8(255 // (2**bits - 1)), 8
-    if model not in ("MINISBLACK", "RGB"):
+    if model == "PALETTE" and indices:
+        samples = samples[..., :1]
+    elif model not in ("MINISBLACK", "RGB"):
         colors, extras = np.split(samples, [_N_COLORS[model]], axis=-1)
         samples = _convert_colors(colors, model, bits, page)
         if extras.size:

@@ -11,7 +11,7 @@ from .raw import require_size
 from .stored import StoredImage, flat_picture
 
 
-def read(file: BinaryIO, max_pixels: int) -> StoredImage:
+def read(file: BinaryIO, max_pixels: int, indices: bool) -> StoredImage:
     """Read a still WebP."""
     data = file.read()
     end = 8 + int.from_bytes(data[4:8], "little")

@@ -36,11 +36,11 @@ def as_array(values: Any) -> Array:
     return np.asarray(array)
 
 
-def as_stored_image(values: Any) -> StoredImage | None:
+def as_stored_image(values: Any, *, indices: bool = False) -> StoredImage | None:
     """A Pillow image as its file would be read; None for anything else."""
     if not _is_picture(type(values)):
         return None
-    image = _as_displayed(values)
+    image = _as_displayed(values, indices)
     bands = image.getbands()
     return picture(
         np.asarray(image), has_channels=len(bands) > 1, has_alpha="A" in bands
@@ -69,12 +69,14 @@ def _is_nullable_frame(values: Any) -> bool:
     )
 
 
-def _as_displayed(image: Any) -> Any:
+def _as_displayed(image: Any, indices: bool = False) -> Any:
     """A Pillow image turned by its EXIF orientation, in grey or RGB(A)."""
     ops = import_extra("PIL.ImageOps", extra="io", purpose="Reading a Pillow image")
     with _LOADING:  # a list may hold one unread image several times
         image.load()
     image = ops.exif_transpose(image)
+    if indices and image.mode in ("P", "PA"):
+        return image.getchannel(0)
     if "transparency" in image.info and image.mode in ("1", "L", "P", "RGB"):
         return image.convert("RGBA")
     return (

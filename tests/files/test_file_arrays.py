@@ -96,3 +96,17 @@ def test_npy_imports_no_extra(path):
         "assert not {'PIL', 'imagecodecs', 'nibabel', 'tifffile'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", script, path], check=True)
+
+
+@pytest.mark.parametrize("form", ["sform", "qform", "careless qform", None])
+def test_nifti_affine_is_nibabels(tmp_path, noise, form):
+    image = nibabel.Nifti1Image(noise(4, 5, 6), None)
+    affine = np.array([[0, -2, 0, 9], [3, 0, 0, 8], [0, 0, 1, 7], [0, 0, 0, 1]])
+    if form:
+        (image.set_sform if form == "sform" else image.set_qform)(affine, code=1)
+    data = bytearray(image.to_bytes())
+    if form == "careless qform":
+        data[76:80] = bytes(4)  # The handedness.
+    (path := tmp_path / "a.nii").write_bytes(data)
+    expected = affine if form else nibabel.load(path).affine
+    np.testing.assert_allclose(read_image(path, 2**30).affine, expected, atol=1e-6)

@@ -9,7 +9,8 @@ import pytest
 import tifffile
 from PIL import Image, ImageOps
 
-from sklearn_fbs._files import load_image
+from sklearn_fbs._files import load_image, read_image
+from sklearn_fbs._samples.arrays import as_stored_image
 
 
 def png_bytes(shape, bits, color_type, rows, *, interlaced=False, **chunks):
@@ -171,3 +172,25 @@ def test_joined_pnm_files_are_refused(path):
     path.write_bytes(b"P5 2 1 255\nab" * 2)
     with pytest.raises(ValueError, match="several images"):
         load_image(path)
+
+
+@pytest.mark.parametrize(
+    ("kind", "n_colors", "options"),
+    [
+        *[("PNG", 2**bits, {"bits": bits}) for bits in (1, 2, 4, 8)],
+        ("PNG", 4, {"transparency": 0}),
+        ("PNG", 4, {"transparency": b"\0\x80"}),
+        ("BMP", 5, {}),
+        ("TIFF", 200, {}),
+    ],
+)
+def test_palette_indices(path, noise, kind, n_colors, options):
+    labels = noise(5, 7) & (n_colors - 1)
+    image = Image.fromarray(labels)
+    image.putpalette((noise(n_colors, 3) & 128).tobytes())  # Some colours repeat.
+    image.save(path, kind, **options)
+    with Image.open(path) as opened:
+        held = as_stored_image(opened, indices=True)
+    for stored in read_image(path, 2**30, indices=True), held:
+        np.testing.assert_array_equal(stored.pixels, labels, strict=True)
+        assert not stored.has_channels
