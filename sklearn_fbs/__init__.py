@@ -4,6 +4,8 @@ Wavelet estimators of the Hurst parameters of a fractional Brownian sheet, as
 scikit-learn transformers.
 """
 
+import copyreg as _copyreg
+
 from ._display import LogscaleDisplay
 from ._estimators import (
     HurstResult,
@@ -32,7 +34,16 @@ __all__ = [
     "make_texture_transformer",
 ]
 
-# Pickles record where a class lives. Naming this module keeps them valid however the
-# private ones are rearranged.
+
+def _new(name: str) -> object:
+    """Start to unpickle a public class. Pickles name this function, so it stays."""
+    return object.__new__(globals()[name])
+
+
+def _reduce(instance: object) -> tuple[object, ...]:
+    """Pickle by the public name, which holds however the private modules move."""
+    return _new, (type(instance).__name__,), instance.__reduce_ex__(2)[2]
+
+
 for _stored in (HurstResult, HurstSheetEstimator, WaveletLogVarianceTransformer):
-    _stored.__module__ = __name__
+    _copyreg.pickle(_stored, _reduce)  # type: ignore[arg-type]

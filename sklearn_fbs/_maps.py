@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -11,12 +12,25 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ._estimators import HurstSheetEstimator
+from ._estimators.hurst_settings import choose_fitter, hurst_kernel, hurst_tables
+from ._estimators.inputs import layout_of
 from ._estimators.parameters import are_counts, per_axis
 from ._files import pixel_limit, read_image
-from ._samples import Source, as_array, as_stored_image, is_path, warn_transparent
+from ._kernels import filter_bank
+from ._samples import (
+    Form,
+    Layout,
+    Planes,
+    SampleError,
+    Samples,
+    as_array,
+    as_stored_image,
+    cause_of,
+    is_path,
+    warn_transparent,
+)
 from ._typing import Array, Floats
-from ._warnings import warn_undefined
-from ._wavelets import filter_bank
+from ._warnings import Causes, warn_undefined
 
 _WINDOWS_AT_ONCE = 2**14
 
@@ -58,16 +72,17 @@ def hurst_map(
     >>> hurst_map(sheet, window=64, step=32).shape
     (7, 9, 3)
     """
-    estimator = HurstSheetEstimator(**params)
-    estimator._check_parameters()
-    if estimator.precomputed:
+    settings = HurstSheetEstimator(**params)
+    kernel = hurst_kernel(settings)
+    if settings.precomputed:
         raise ValueError("hurst_map needs pixels, so precomputed must be False.")
-    pixels, mask = _pixels_and_mask(image, estimator)
+    planes = _planes(image, layout_of(settings))
+    pixels, mask = planes.pixels, planes.mask
     shape = pixels.shape[1:]
     size = _lengths("window", window, len(shape))
     halves = [max(n // 2, 1) for n in size]
     stride = _lengths("step", halves if step is None else step, len(shape))
-    smallest = filter_bank(estimator.wavelet).min_length(2)
+    smallest = filter_bank(settings.wavelet).min_length(2)
     if min(size) < smallest or np.any(np.greater(size, shape)):
         raise ValueError(
             f"window={window!r} must be at least {smallest}, for two octaves of this "
@@ -82,20 +97,24 @@ def hurst_map(
     grid = view.shape[: len(shape)]
     n_windows = math.prod(grid)
     windows = _Windows(view, None if mask is None else slide(mask), range(n_windows))
-    estimator.set_params(image_shape=None, channel_axis=0)
+    settings.set_params(image_shape=None, channel_axis=0)
 
     # Each part takes every n-th window, so the first is a fair sample to fit on.
     n_parts = -(-n_windows // _WINDOWS_AT_ONCE)
-    causes = {}
+    form = Form(len(shape), len(pixels) if settings.channels == "each" else 1)
+    features = np.empty((n_windows, form.n_channels * (form.n_axes + 1)))
+    causes: Causes = {}
     for part in range(n_parts):
         indices = windows.indices[part::n_parts]
         some = replace(windows, indices=indices)
-        measured = estimator._measure(Source(some, naming=some.name))
+        measured = hurst_tables(settings, kernel, Samples(some, naming=some.name), form)
         if part == 0:
-            estimator._fit(measured)
-            features = np.empty((n_windows, len(estimator.get_feature_names_out())))
-        features[part::n_parts], undefined = estimator._features(measured)
-        causes.update({indices[i]: cause for i, cause in undefined.items()})
+            fitter = choose_fitter(settings, measured)
+        rows, undefined = fitter.features(measured)
+        features[part::n_parts] = rows.reshape(len(some), -1)
+        causes |= {
+            indices[i]: why for i, why in (undefined | measured.failures).items()
+        }
     warn_undefined(causes, windows.name)
     return features.reshape(*grid, -1)
 
@@ -108,33 +127,24 @@ def _lengths(name: str, value: Any, n_axes: int) -> tuple[int, ...]:
     return per_axis(name, value, n_axes)
 
 
-def _pixels_and_mask(
-    image: Any, estimator: HurstSheetEstimator
-) -> tuple[Array, Array | None]:
-    """The image as (n_channels, *shape) and its mask, without copying the pixels."""
-    # Colour is reduced window by window, which keeps the memory bounded.
-    layout = replace(estimator._layout(), channels="each")
-    stored = (
-        read_image(image, pixel_limit()) if is_path(image) else as_stored_image(image)
-    )
+def _planes(image: Any, layout: Layout) -> Planes:
+    """The image's channels and its mask, without copying the pixels."""
+    stored = read_image(image, pixel_limit()) if is_path(image) else None
     try:
+        stored = stored or as_stored_image(image)
         if stored and stored.has_channels:
             # As an array, a file's fourth channel would pass for alpha. One row of it
             # is enough for the estimator's own rule to refuse that.
-            own = replace(estimator._layout(), image_shape=None)
-            own.planes(stored.pixels[None, :1], stored)
-        planes = layout.planes(
-            as_array(stored.pixels if stored else image)[None], stored
+            replace(layout, image_shape=None).planes(stored.pixels[:1], stored)
+        # Colour and missing values are left to each window, which bounds the memory.
+        planes = replace(layout, channels="each", missing_value=None).planes(
+            stored.pixels if stored else as_array(image), stored
         )
     except ValueError as error:
-        raise ValueError(f"Cannot use the image: {error}") from None
-    pixels = planes.pixels[0]
-    if planes.transparent is None:
-        return pixels, None if planes.masked is None else planes.masked[0]
-    if estimator.nan_policy == "omit":
-        return pixels, np.broadcast_to(planes.transparent, pixels.shape)
-    warn_transparent(str(image))
-    return pixels, None
+        raise SampleError("the image", cause_of(error)) from None
+    if planes.ignores_alpha:
+        warn_transparent(os.fspath(image) if is_path(image) else "the image")
+    return planes
 
 
 @dataclass(frozen=True)

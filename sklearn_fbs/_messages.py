@@ -21,7 +21,8 @@ class Wording(Formatter):
 
     def setting(self, name: str) -> str:
         """A setting, such as ``nan_policy``."""
-        return name
+        # This is the one that the transformers do not take.
+        return "load_image(path, max_pixels=...)" if name == "max_pixels" else name
 
     def assignment(self, name: str, value: Any) -> str:
         """A setting with a value, such as ``nan_policy='omit'``."""
@@ -73,6 +74,11 @@ class Message(str):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return partial(Message, self.template, *self.values, **self.settings), ()
+
+
+def setting(name: str, *value: Any) -> Message:
+    """A setting alone, with its value if one is given."""
+    return Message(f"{{{name}}}", **dict(zip([name], value, strict=False)))
 
 
 def join(separator: str, values: Sequence[Any]) -> Message:

@@ -11,7 +11,7 @@ PACKAGE = Path(sklearn_fbs.__file__).parent
 # Each may import only from those before it.
 STAGES = [
     *("_typing", "_extras", "_messages", "_warnings"),
-    *("_wavelets", "_model", "_regression"),
+    *("_kernels", "_model", "_regression"),
     *("_files", "_samples", "_estimators"),
     *("_maps", "_display", "__init__", "_cli", "__main__"),
 ]
@@ -38,7 +38,7 @@ def test_imports_point_one_way():
 
 
 def test_the_core_knows_nothing_of_scikit_learn_or_joblib():
-    for stage in "_wavelets", "_model", "_regression":
+    for stage in "_kernels", "_model", "_regression":
         assert imports(stage)[1] - sys.stdlib_module_names <= {"numpy", "scipy", "pywt"}
 
 

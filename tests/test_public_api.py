@@ -3,9 +3,11 @@
 Add to what is pinned here, but do not change it.
 """
 
+import copy
 import dataclasses
 import inspect
 import pickle
+import typing
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +18,7 @@ import sklearn_fbs
 
 INPUT = (
     "image_shape=None, channel_axis=None, channels='gray', nan_policy='raise', "
-    "n_jobs=None, verbose=0"
+    "missing_values=None, on_error='raise', n_jobs=None, verbose=0"
 )
 SIGNATURES = {
     "HurstSheetEstimator": "(*, wavelet='db3', min_octave=1, max_octave=None, "
@@ -90,11 +92,9 @@ def test_result_fields():
 def test_feature_names_and_fitted_state(sheets, transformer, names, attributes):
     assert transformer.fit(sheets).get_feature_names_out().tolist() == names.split()
     state = vars(transformer)
-    assert state.keys() - transformer.get_params().keys() == set(attributes.split())
-    assert all(
-        isinstance(state[a], int | float | tuple | np.ndarray)
-        for a in attributes.split()
-    )
+    fitted = state.keys() - transformer.get_params().keys()
+    assert {name for name in fitted if name[0] != "_"} == set(attributes.split())
+    assert all(isinstance(state[a], int | float | tuple | np.ndarray) for a in fitted)
 
 
 def test_a_seed_keeps_giving_the_same_sheet():
@@ -115,3 +115,29 @@ def test_pickles_of_earlier_versions_open_whole(path):
         assert params.items() <= transformer.get_params().items()
         assert transformer.get_feature_names_out().tolist() == names
         assert_allclose(transformer.transform(X), features, atol=1e-6)
+        unset = type(transformer)().get_params().items()
+        assert {k: v for k, v in unset if k not in params}.items() <= vars(
+            transformer
+        ).items()
+
+
+@pytest.mark.parametrize("name", sklearn_fbs.__all__)
+def test_source_and_annotations_can_be_inspected(name):
+    target = getattr(sklearn_fbs, name)
+    assert f" {name}" in inspect.getsource(target)
+    hints = typing.get_type_hints(target)
+    assert hints.keys() >= getattr(target, "__annotations__", {}).keys()
+
+
+class Subclass(sklearn_fbs.HurstSheetEstimator):
+    pass
+
+
+def test_pickles_name_no_private_module(Transformer, sheets):
+    stored = pickle.dumps(Transformer().fit(sheets), protocol=0)
+    assert b"sklearn_fbs\n" in stored
+    assert b"sklearn_fbs." not in stored
+
+
+def test_a_copy_of_a_subclass_keeps_its_class():
+    assert type(copy.deepcopy(Subclass())) is Subclass

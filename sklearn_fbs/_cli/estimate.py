@@ -10,12 +10,14 @@ from typing import Any
 import numpy as np
 
 from .._display import LogscaleDisplay
-from .._estimators import HurstResult
+from .._estimators import HurstResult, estimate_hurst
 from .._extras import import_extra
+from .._samples import READ_ERRORS, SampleError, cause_of
 from .console import printable, spell_bytes
-from .options import make_estimator
+from .notices import reporting_warnings
+from .options import given_settings
 from .output import check_output, write_output
-from .route import analyse
+from .wording import CommandWording
 
 _PLOT_FORMATS = ("png", "pdf", "svg")
 
@@ -23,16 +25,18 @@ _PLOT_FORMATS = ("png", "pdf", "svg")
 def estimate(args: Namespace) -> dict[str, str]:
     """Print the result, and return the cause if the image has none."""
     path, each = args.image, args.channels == "each"
-    estimator = make_estimator(args)
     if os.path.isdir(path):
         raise ValueError(f"'{path}' is a folder. Use: sklearn-fbs features {path}")
     if args.plot is not None:
         _check_plot(args)
 
-    measured, _, failures = analyse(estimator, [path], args.max_pixels)
-    if measured.failures:
-        return failures
-    (answer,) = estimator._results(measured)
+    wording = CommandWording()
+    try:
+        with reporting_warnings(wording) as causes:
+            answer = estimate_hurst(path, **given_settings(args))
+    except (*READ_ERRORS, SampleError) as error:
+        return {path: wording.spell(cause_of(error))}
+    failures = {path: causes[0]} if causes else {}
     results = answer if each else [answer]
     if args.json:
         records = [_record(path, result) for result in results]

@@ -5,17 +5,20 @@ from argparse import Namespace
 from importlib.util import find_spec
 
 from .._files import IMAGE_SUFFIXES
-from .options import make_estimator
+from .notices import reporting_warnings
+from .options import SETS, given_settings
 from .output import check_output, write_output
-from .route import analyse
 from .table import csv_lines
 from .walk import find_images
+from .wording import CommandWording
 
 
 def features(args: Namespace) -> dict[str, str]:
     """Write the table, and return the cause for each path that has one."""
     show_bar = sys.stderr.isatty() and find_spec("tqdm") is not None
-    estimator = make_estimator(args, verbose=int(show_bar))
+    estimator = SETS[args.set](
+        **given_settings(args), on_error="nan", verbose=int(show_bar)
+    )
     # After "-o *.png" the first image is the output, and no longer an input.
     if args.output.lower().endswith(IMAGE_SUFFIXES):
         raise ValueError(
@@ -31,7 +34,9 @@ def features(args: Namespace) -> dict[str, str]:
     paths = list(found)
     check_output(args.output, paths)
 
-    _, values, failures = analyse(estimator, paths, args.max_pixels)
+    with reporting_warnings(CommandWording()) as causes:
+        values = estimator.fit_transform(paths)
+    failures = {paths[index]: cause for index, cause in causes.items()}
     failures |= {folder: cause for folder, cause in found.items() if cause}
     names = estimator.get_feature_names_out()
     write_output(args.output, csv_lines(paths, names, values, failures))

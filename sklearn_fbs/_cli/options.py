@@ -1,6 +1,5 @@
 """The flags, and the estimator that they describe."""
 
-import re
 from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction, Namespace
 from collections.abc import Callable
 from typing import Any
@@ -11,8 +10,10 @@ from .._estimators import (
     WaveletLogVarianceTransformer,
     make_texture_transformer,
 )
+from .._kernels import describe_kernels
+from .wording import flag
 
-_SETS: dict[str, Callable[..., Any]] = {
+SETS: dict[str, Callable[..., Any]] = {
     "hurst": HurstSheetEstimator,
     "log-variance": WaveletLogVarianceTransformer,
     "texture": make_texture_transformer,
@@ -28,6 +29,15 @@ def _octaves(text: str) -> int | tuple[int, ...] | str:
 
 def _orders(text: str) -> tuple[float, ...]:
     return _numbers(text, float, "numbers such as 0.5,1,2")
+
+
+def _number(text: str) -> float:
+    try:
+        value = float(text)
+    except ValueError:
+        raise ArgumentTypeError(f"expected a number; got {text!r}") from None
+    # A float would round the largest integers.
+    return int(text) if text.lstrip("+-").isdecimal() else value
 
 
 def _numbers(text: str, kind: type, wanted: str) -> tuple[Any, ...]:
@@ -64,7 +74,10 @@ _SHARED = {
         "reduce colour to luma, or measure each channel", choices=["gray", "each"]
     ),
     "nan_policy": _option(
-        "omit leaves out NaN and transparent pixels", choices=["raise", "omit"]
+        "omit leaves out NaN, no-data and transparent pixels", choices=["raise", "omit"]
+    ),
+    "missing_values": _option(
+        "a pixel value that means no data, and counts as NaN", type=_number, metavar="V"
     ),
 }
 _HURST = {
@@ -98,9 +111,8 @@ def make_parser() -> ArgumentParser:
         description="Measure the roughness of images and volumes along each axis.",
         allow_abbrev=False,
     )
-    parser.add_argument(
-        "--version", action="version", version=f"%(prog)s {__version__}"
-    )
+    version = f"%(prog)s {__version__} (kernels: {describe_kernels()})"
+    parser.add_argument("--version", action="version", version=version)
     commands = parser.add_subparsers(dest="command", required=True)
 
     def add_command(name: str, operands: str, summary: str) -> ArgumentParser:
@@ -139,7 +151,7 @@ def make_parser() -> ArgumentParser:
         "-o", "--output", default="-", metavar="FILE", help="default: standard output"
     )
     features.add_argument(
-        "--set", choices=_SETS, default="hurst", help="the features (default: hurst)"
+        "--set", choices=SETS, default="hurst", help="the features (default: hurst)"
     )
     _add_options(features, _WORKERS)
     _add_options(features.add_argument_group("with --set hurst"), _HURST)
@@ -149,43 +161,19 @@ def make_parser() -> ArgumentParser:
     return parser
 
 
-def make_estimator(args: Namespace, **extra: Any) -> Any:
-    """Make the estimator of the chosen set, with the options that were given."""
-    make = _SETS[args.set]
+def given_settings(args: Namespace) -> dict[str, Any]:
+    """The estimator's arguments among the options that were given."""
     given = {
         name: value
         for name, value in vars(args).items()
         if name in _PARAMETERS and value is not None
     }
-    if foreign := sorted(given.keys() - make().get_params().keys()):
-        flags = " or ".join(map(_flag, foreign))
+    if foreign := sorted(given.keys() - SETS[args.set]().get_params().keys()):
+        flags = " or ".join(map(flag, foreign))
         raise ValueError(f"--set {args.set} does not take {flags}.")
-    return make(**given, **extra)
-
-
-def with_flags(message: str) -> str:
-    """Reword the library's ``nan_policy='omit'`` as ``--nan-policy omit``."""
-
-    def reword(match: re.Match[str]) -> str:
-        name, value = match.groups()
-        if value == "None":
-            return f"no {_flag(name)}"
-        if value in (None, "True"):
-            return _flag(name) if "_" in name else name  # "channels" is English too
-        return _flag(name) + " " + re.sub("[()' ]", "", value)
-
-    names = "|".join([*_PARAMETERS, "max_pixels"])
-    value = r"'\w+'|\([\d, ]+\)|-?\d+|True|None"
-    # Only between spaces and punctuation, so that a path is left as it is.
-    pattern = rf"(?<!\S)({names})(?:=({value}))?(?=[.,;:]?(?:\s|$))"
-    message = message.replace("load_image(path, max_pixels=...)", "max_pixels")
-    return re.sub(pattern, reword, message)
-
-
-def _flag(name: str) -> str:
-    return "--" + name.removeprefix("n_").replace("_", "-")
+    return given
 
 
 def _add_options(group: Any, options: dict[str, dict[str, Any]]) -> None:
     for name, keywords in options.items():
-        group.add_argument(_flag(name), dest=name, default=None, **keywords)
+        group.add_argument(flag(name), dest=name, default=None, **keywords)

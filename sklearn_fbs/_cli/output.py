@@ -10,12 +10,16 @@ from typing import BinaryIO
 
 from .console import write_stdout
 
+_MAX_LINKS = 40  # as in Linux
+
 
 def check_output(path: str, inputs: Iterable[str]) -> None:
     """Raise now what `write_output` would raise after the work."""
-    if _is_stdout(path):
-        return
     with _naming(path):
+        if (descriptor := _descriptor(path)) is not None:
+            if descriptor != 1:
+                os.write(descriptor, b"")  # which fails unless it is open for writing
+            return
         if os.path.isdir(path) or not os.path.basename(path):
             raise OSError("it names a folder, not a file")
         if old := _stat(path):
@@ -32,8 +36,11 @@ def check_output(path: str, inputs: Iterable[str]) -> None:
 def write_output(path: str, chunks: Iterable[bytes]) -> None:
     """Write to `path`, or to standard output if it is "-"."""
     with _naming(path):
-        if _is_stdout(path):
+        if (descriptor := _descriptor(path)) == 1:
             write_stdout(chunks)
+        elif descriptor is not None:
+            with open(descriptor, "wb", closefd=False) as stream:
+                stream.writelines(chunks)
         elif (old := _stat(path)) and not stat.S_ISREG(old.st_mode):
             with open(path, "wb") as device:  # which must not be replaced by a file
                 device.writelines(chunks)
@@ -93,6 +100,22 @@ def _is_same(status: os.stat_result, path: str) -> bool:
         return False
 
 
-def _is_stdout(path: str) -> bool:
-    # Followed as a link, /dev/stdout would replace a file that the shell appends to.
-    return path in ("-", "/dev/stdout")
+def _descriptor(path: str) -> int | None:
+    """The open file that `path` stands for, as "-", /dev/stderr and /dev/fd/3 do.
+
+    Followed to its end, such a link would replace a file that the shell appends to.
+    """
+    if path == "-":
+        return 1
+    own = {
+        os.path.realpath(f)
+        for f in ("/dev/fd", "/proc/self/fd", "/proc/thread-self/fd")
+    }
+    for _ in range(_MAX_LINKS):
+        folder, name = os.path.split(path)
+        if name.isdecimal() and os.path.realpath(folder) in own:
+            return int(name)
+        if not os.path.islink(path):
+            break
+        path = os.path.join(folder, os.readlink(path))
+    return None

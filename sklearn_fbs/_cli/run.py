@@ -1,46 +1,76 @@
 """Run a command, and turn whatever stops it into a message and an exit status."""
 
-import warnings
-from collections.abc import Sequence
+import os
+import signal
+import sys
+import threading
+from collections.abc import Iterator, Sequence
+from concurrent.futures import BrokenExecutor
+from contextlib import contextmanager
 
-from .._warnings import UndefinedEstimateWarning
+from .._messages import message_of
 from .console import report
 from .estimate import estimate
 from .features import features
-from .options import make_parser, with_flags
+from .options import make_parser
+from .wording import CommandWording
 
 _COMMANDS = {"estimate": estimate, "features": features}
+_LIMIT = "SKLEARN_FBS_MAX_PIXELS"
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line on `argv`, or on `sys.argv`, and return its exit status."""
     try:
         args = make_parser().parse_args(argv)
-    except SystemExit as stop:  # argparse has printed help, the version or an error
-        return int(stop.code or 0)
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("default", UserWarning)
-            warnings.simplefilter("ignore", DeprecationWarning)
-            # Each image with no answer gets an error line of its own.
-            warnings.simplefilter("ignore", UndefinedEstimateWarning)
-            # After Ctrl-C, joblib gives advice on the tasks that it cancelled.
-            warnings.filterwarnings("ignore", r"\d+ tasks ", module="joblib")
-            warnings.showwarning = _show_warning
+        with _exiting_on_sigterm(), _pixel_limit(args.max_pixels):
             failures = _COMMANDS[args.command](args)
-            for path, cause in failures.items():
-                report("error", f"{path}: {cause}")
-            return 1 if failures else 0
+        for name, cause in failures.items():
+            report("error", f"{name}: {cause}")
+        return 1 if failures else 0
+    except SystemExit as stop:  # after argparse's help, version or error, or SIGTERM
+        return int(stop.code or 0)
     except KeyboardInterrupt:
         return 130  # what a shell reports for SIGINT
     except BrokenPipeError:
         return 141  # and for SIGPIPE
     except MemoryError:
         report("error", "Out of memory. Lower --jobs, or --max-pixels to skip files.")
+    except BrokenExecutor:
+        report(
+            "error", "A worker was killed, perhaps for want of memory. Lower --jobs."
+        )
     except (ImportError, OSError, ValueError) as error:
-        report("error", with_flags(str(error)))
+        report("error", CommandWording().spell(message_of(error)))
+    except Exception as error:  # Python's own status, 1, would promise a complete CSV
+        report("error", f"Stopped by {type(error).__name__}: {error}")
     return 2
 
 
-def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
-    report("warning", with_flags(str(message)))
+@contextmanager
+def _exiting_on_sigterm() -> Iterator[None]:
+    """Unwind as after Ctrl-C, which stops the workers and removes temporary files."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, previous or signal.SIG_DFL)
+
+
+@contextmanager
+def _pixel_limit(max_pixels: int | None) -> Iterator[None]:
+    """Set the limit as any user of the transformers does, for this command only."""
+    previous = os.environ.get(_LIMIT)
+    if max_pixels is not None:
+        if max_pixels < 1:
+            raise ValueError(f"--max-pixels must be positive; got {max_pixels}.")
+        os.environ[_LIMIT] = str(max_pixels)
+    try:
+        yield
+    finally:
+        os.environ.pop(_LIMIT, None)
+        if previous is not None:
+            os.environ[_LIMIT] = previous

@@ -1,6 +1,7 @@
 """The scikit-learn transformers, and the functions that are shorthand for them."""
 
-from .hurst import HurstSheetEstimator, estimate_hurst
+from .estimate import estimate_each, estimate_hurst
+from .hurst import HurstSheetEstimator
 from .log_variance import WaveletLogVarianceTransformer
 from .result import HurstResult
 from .texture import make_texture_transformer
@@ -9,6 +10,7 @@ __all__ = [
     "HurstResult",
     "HurstSheetEstimator",
     "WaveletLogVarianceTransformer",
+    "estimate_each",
     "estimate_hurst",
     "make_texture_transformer",
 ]

@@ -1,39 +1,29 @@
-"""What the two transformers share: the way from `X` to a row of features."""
+"""What the transformers share: the way from `X` to a row of features."""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from typing import Any, ClassVar, TypeVar
+from inspect import signature
+from typing import Any, TypeVar
 
 import numpy as np
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._files import pixel_limit
-from .._samples import (
-    Layout,
-    Measurer,
-    Source,
-    Survey,
-    describe_form,
-    read_source,
-    single_threaded_blas,
-    survey,
-)
+from .._kernels import Kernel
+from .._samples import Form, Measurements, Samples, as_samples
 from .._typing import Array, Floats
-from .._warnings import warn, warn_undefined
-from .._wavelets import filter_bank
-from .octaves import Causes
-from .parameters import Rule, check_parameters
+from .._warnings import Causes, warn, warn_undefined
+from .inputs import measure_samples
+from .scale import Scale, check_scale, fit_scale
 
-Self = TypeVar("Self", bound="BaseWaveletTransformer")
+Self = TypeVar("Self", bound="BaseImageTransformer")
 
 
-class BaseWaveletTransformer(TransformerMixin, BaseEstimator, ABC):
-    """Measure the bands of each image once; subclasses turn those into features."""
+class BaseImageTransformer(TransformerMixin, BaseEstimator, ABC):
+    """Run a kernel on each image once; subclasses turn its tables into features."""
 
-    _rules: ClassVar[Mapping[str, Rule]]
+    _scale: Scale | None = None
 
     def fit(self: Self, X: Any, y: Any = None) -> Self:
         """Check the settings against the images, and learn the fitted attributes.
@@ -51,8 +41,10 @@ class BaseWaveletTransformer(TransformerMixin, BaseEstimator, ABC):
         self : object
             The fitted transformer.
         """
-        measured = self._survey(X, reset=True)
-        warn_undefined(self._fit(measured), measured.source.name)
+        measured = self._measure(X, reset=True)
+        causes = self._fit(measured)
+        self.n_axes_, self.n_channels_ = measured.form
+        warn_undefined(causes | measured.failures, measured.name)
         return self
 
     def transform(self, X: Any) -> Floats:
@@ -71,7 +63,7 @@ class BaseWaveletTransformer(TransformerMixin, BaseEstimator, ABC):
             `UndefinedEstimateWarning`.
         """
         check_is_fitted(self)
-        return self._transform(self._survey(X, reset=False))
+        return self._transform(self._measure(X, reset=False))
 
     def fit_transform(self, X: Any, y: Any = None) -> Floats:
         """Fit and transform, with one pass over the pixels.
@@ -88,8 +80,9 @@ class BaseWaveletTransformer(TransformerMixin, BaseEstimator, ABC):
         ndarray of shape (n_samples, n_features_out)
             The features, as from `transform`.
         """
-        measured = self._survey(X, reset=True)
+        measured = self._measure(X, reset=True)
         self._fit(measured)
+        self.n_axes_, self.n_channels_ = measured.form
         return self._transform(measured)
 
     def get_feature_names_out(self, input_features: Any = None) -> Array:
@@ -115,7 +108,10 @@ class BaseWaveletTransformer(TransformerMixin, BaseEstimator, ABC):
                     f"input_features should have length equal to the number of "
                     f"features ({self.n_features_in_}), got {len(given)}."
                 )
-        return np.array(self._for_each_channel(self._names()), dtype=object)
+        names = self._names()
+        if self.channels == "each":
+            names = [f"c{c}_{name}" for c in range(self.n_channels_) for name in names]
+        return np.array(names, dtype=object)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -126,93 +122,54 @@ class BaseWaveletTransformer(TransformerMixin, BaseEstimator, ABC):
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "n_axes_")
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # A pickle made before an argument existed gets that argument's default.
+        arguments = signature(type(self)).parameters.values()
+        defaults = {a.name: a.default for a in arguments if a.default is not a.empty}
+        super().__setstate__(defaults | state)
+
     @abstractmethod
-    def _learn(self, measured: Survey) -> Causes:
+    def _kernel(self) -> Kernel:
+        """Check the settings, and give the kernel that they describe."""
+
+    @abstractmethod
+    def _fit(self, measured: Measurements) -> Causes:
         """Set the subclass's fitted attributes; return the samples it left out."""
 
     @abstractmethod
-    def _plane_features(self, measured: Survey, out: Floats) -> Causes:
-        """Fill a row of `out` for each plane with an answer; return the others."""
+    def _features(self, measured: Measurements) -> tuple[Floats, Causes]:
+        """A row for each plane, and the samples whose rows are NaN."""
 
     @abstractmethod
     def _names(self) -> list[str]:
         """The names of one channel's features."""
 
-    def _moments(self) -> tuple[tuple[float, ...], bool]:
-        """The orders to measure, and whether to include marginal bands."""
-        return (2.0,), False
+    def _tables(
+        self, kernel: Kernel, samples: Samples, form: Form | None
+    ) -> Measurements:
+        return measure_samples(self, kernel, samples, form)
 
-    def _fit(self, measured: Survey) -> Causes:
-        with single_threaded_blas():
-            causes = self._learn(measured)
-        self.n_axes_, self.n_channels_ = measured.form
-        return causes
-
-    def _features(self, measured: Survey) -> tuple[Floats, Causes]:
-        n_samples = len(measured.source)
-        out = np.full((n_samples * self.n_channels_, len(self._names())), np.nan)
-        with single_threaded_blas():
-            causes = self._plane_features(measured, out)
-        return out.reshape(n_samples, -1), causes
-
-    def _transform(self, measured: Survey) -> Floats:
-        features, causes = self._features(measured)
-        warn_undefined(causes, measured.source.name)
-        return features
-
-    def _check_parameters(self) -> None:
-        check_parameters(self, self._rules)
-        filter_bank(self.wavelet)
-
-    def _layout(self) -> Layout:
-        shape = None if self.image_shape is None else tuple(map(int, self.image_shape))
-        return Layout(shape, self.channel_axis, self.channels)
-
-    def _survey(self, X: Any, *, reset: bool) -> Survey:
-        """Check the settings and `X`, and measure every sample."""
+    def _measure(self, X: Any, *, reset: bool) -> Measurements:
+        """Check the settings and `X`, and run the kernel on every sample."""
         if reset:  # a fit that fails must not leave the attributes of two fits mixed
             for name in [name for name in vars(self) if name.endswith("_")]:
                 delattr(self, name)
-        self._check_parameters()
-        source = read_source(X)
-        if source.tabular:
+        kernel, samples = self._kernel(), as_samples(X)
+        if samples.tabular:
             validate_data(self, X, reset=reset, skip_check_array=True)
-        fitted = None if reset else (self.n_axes_, self.n_channels_)
-        measured = self._measure(source, form=fitted)
-        if source.stacked and self.image_shape is None:
-            self._question_stack(source.items.shape, measured.form[0], reset)
-        if fitted and measured.form != fitted:
-            raise ValueError(
-                f"The samples of X are {describe_form(measured.form)}, but "
-                f"{type(self).__name__} was fitted on samples that are "
-                f"{describe_form(fitted)}. To transform "
-                f"one image, pass [image]."
-            )
+        fitted = None if reset else Form(self.n_axes_, self.n_channels_)
+        measured = self._tables(kernel, samples, fitted)
+        if samples.stacked and self.image_shape is None:
+            self._check_stack(samples.items.shape, reset and measured.form.n_axes == 1)
+        if reset:
+            self._scale = fit_scale(kernel, measured)
+        else:
+            check_scale(self._scale, kernel, measured)
         return measured
 
-    def _measure(
-        self,
-        source: Source,
-        *,
-        form: tuple[int, int] | None = None,
-        keep_going: bool = False,
-        max_pixels: int | None = None,
-    ) -> Survey:
-        measurer = Measurer(
-            self._layout(),
-            self.wavelet,
-            *self._moments(),
-            omit_missing=self.nan_policy == "omit",
-            max_pixels=pixel_limit(max_pixels),
-            keep_going=keep_going,
-        )
-        return survey(
-            source, measurer, n_jobs=self.n_jobs, progress=self.verbose > 0, form=form
-        )
-
-    def _question_stack(self, shape: tuple[int, ...], n_axes: int, reset: bool) -> None:
+    def _check_stack(self, shape: tuple[int, ...], of_signals: bool) -> None:
         """Catch one image that was passed where a stack belongs."""
-        if n_axes == 1 and reset:
+        if of_signals:
             warn(
                 f"X of shape {shape} is read as {shape[0]} 1-D signals. If it is one "
                 f"image, pass X[None] or call estimate_hurst. If its rows are "
@@ -229,7 +186,7 @@ class BaseWaveletTransformer(TransformerMixin, BaseEstimator, ABC):
                 f"channel_axis=-1."
             )
 
-    def _for_each_channel(self, names: list[str]) -> list[str]:
-        if self.channels == "gray":
-            return names
-        return [f"c{c}_{name}" for c in range(self.n_channels_) for name in names]
+    def _transform(self, measured: Measurements) -> Floats:
+        features, causes = self._features(measured)
+        warn_undefined(causes | measured.failures, measured.name)
+        return features.reshape(measured.n_samples, -1)

@@ -2,26 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
+from .._messages import Message
 from .._samples import Tables
 from .._typing import Array, Octaves
-from .._warnings import list_names, warn
+from .._warnings import Naming, list_names, warn
 from .octaves import OctaveRange
 
 
 def common_octaves(
     groups: list[tuple[Tables, Array]],
     least: OctaveRange,
-    name: Callable[[int], str],
+    name: Naming,
     *,
     skip_single: bool,
 ) -> Octaves:
     """The coarsest octaves that the marked planes of each group all have.
 
-    With `skip_single`, an octave goes if the median size has one coefficient in it.
+    With `skip_single`, an octave goes if the median image has one coefficient in it.
     """
     samples = np.concatenate([tables.samples[rows] for tables, rows in groups])
     reach = np.vstack([_reach(least, *group) for group in groups])
@@ -31,32 +32,61 @@ def common_octaves(
         shapes = np.vstack([tables.shapes[rows] for tables, rows in groups])
         counts = (least.bank.counts(int(n)) for n in np.median(shapes, axis=0))
         last = np.minimum(last, [len(c) - (c[-1] == 1) for c in counts])
-    return tuple(np.maximum(last, least.needed).tolist())
+    last = np.maximum(last, least.needed)
+    if skip_single and any(tables.masked for tables, _ in groups):
+        tallies = [
+            _counts(tables, last, least.available(tables))[rows]
+            for tables, rows in groups
+        ]
+        last = _skip_sparse(np.median(np.vstack(tallies), axis=0), least)
+    return tuple(last.tolist())
+
+
+def _counts(tables: Tables, last: Any, available: Octaves) -> Array:
+    """The number of coefficients of each plane in the bands from octave 1 to `last`."""
+    # Counting from the end leaves out any marginal bands.
+    filtered: Any = (..., -1, *(slice(-n, None) for n in available))
+    wanted: Any = (..., *map(slice, last))
+    return tables.values[filtered][wanted]
+
+
+def _skip_sparse(counts: Array, least: OctaveRange) -> Array:
+    """Drop octaves until the coarsest band is worth two coefficients along each axis.
+
+    A region has no count for each axis. But a single coefficient rests on a filter's
+    length of the finer ones, and no two rest on so many each.
+    """
+    corner = np.array(counts.shape) - 1
+    while counts[tuple(corner)] < 2**counts.ndim and any(corner >= least.needed):
+        finer = counts[tuple(np.maximum(corner - np.eye(counts.ndim, dtype=int), 0).T)]
+        shrinkage = np.where(corner >= least.needed, finer / counts[tuple(corner)], 0)
+        corner -= shrinkage >= min(len(least.bank.low), shrinkage.max())
+    return corner + 1
 
 
 def _reach(least: OctaveRange, tables: Tables, rows: Array) -> Array:
     """The coarsest octaves that each of some planes can fill."""
     available = least.available(tables)
-    if tables.coverage is None:
+    if not tables.masked:
         return np.tile(available, (rows.sum(), 1))
-    # Counting from the end leaves out any marginal bands.
-    filtered = (slice(None), *(slice(-n, None) for n in available))
-    filled = tables.coverage[rows][filtered] > 0
+    filled = _counts(tables, available, available)[rows] > 0
     return np.array([_largest_box(bands, least.needed) for bands in filled])
 
 
-def _warn_of_small_images(
-    samples: Array, reach: Array, name: Callable[[int], str]
-) -> None:
+def _warn_of_small_images(samples: Array, reach: Array, name: Naming) -> None:
     """Name the rare images that cost all the others two octaves or more."""
     typical = np.median(reach, axis=0)
     small = (reach <= typical - 2).any(axis=1)
     if 0 < small.mean() < 0.05:
         warn(
-            f"All features stop at octave {tuple(reach.min(axis=0).tolist())}, where "
-            f"most images reach {tuple(typical.astype(int).tolist())}, because of "
-            f"{list_names(np.unique(samples[small]).tolist(), name)}. Leave out such "
-            f"small images, or set max_octave to give them NaN rows."
+            Message(
+                "All features stop at octave {}, where most images reach {}, because "
+                "of {}. Leave out such small images, or set {max_octave} to give them "
+                "NaN rows.",
+                tuple(reach.min(axis=0).tolist()),
+                tuple(typical.astype(int).tolist()),
+                list_names(np.unique(samples[small]).tolist(), name),
+            )
         )
 
 

@@ -1,4 +1,4 @@
-"""Apply the regression to the images of a survey."""
+"""Apply the regression to the tables of many images."""
 
 from __future__ import annotations
 
@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from .._regression import TEST_LEVEL, Bands, Regression, pool
-from .._samples import Survey, Tables
+from .._samples import Measurements, Tables
 from .._typing import Array, Floats
-from .octaves import Causes, OctaveRange
+from .._warnings import Causes, warn_undefined
+from .octaves import OctaveRange
 from .result import Diagram, HurstResult
 
 _MAX_TESTED = 256  # images, which is plenty for a median
@@ -26,7 +27,7 @@ class Fitter:
     octaves: OctaveRange
 
     def groups(
-        self, measured: Survey, causes: Causes
+        self, measured: Measurements, causes: Causes
     ) -> Iterator[tuple[Tables, Array, Bands]]:
         """Yield tables, which of their planes have an answer, and those planes' bands.
 
@@ -36,7 +37,7 @@ class Fitter:
             if not self.octaves.fits(tables):
                 self.octaves.answered(tables, None, None, causes)
                 continue
-            bands = _crop(tables, self.octaves.octaves(tables))
+            bands = self._crop(tables, self.octaves.octaves(tables))
             # A slope along each axis needs the finest band and its neighbours.
             required = bands.positions.sum(axis=0) <= 1
             answered = self.octaves.answered(
@@ -45,14 +46,15 @@ class Fitter:
             if answered.any():
                 yield tables, answered, bands[answered]
 
-    def estimate(self, measured: Survey, out: Floats) -> Causes:
-        """Fill `out` with the exponents and log2 C of each plane."""
+    def features(self, measured: Measurements) -> tuple[Floats, Causes]:
+        """The exponents and log2 C of each plane."""
+        out = measured.empty_features(measured.form.n_axes + 1)
         causes: Causes = {}
         for tables, answered, bands in self.groups(measured, causes):
             out[tables.rows[answered]] = self.regression.estimate(bands)
-        return causes
+        return out, causes
 
-    def pooled(self, measured: Survey) -> tuple[Floats, Floats, Causes]:
+    def pooled(self, measured: Measurements) -> tuple[Floats, Floats, Causes]:
         """Estimates and standard errors from all images, a row for each channel."""
         n_axes, n_channels = measured.form
         causes: Causes = {}
@@ -69,20 +71,25 @@ class Fitter:
                 stderr[channel] = np.sqrt(np.diag(inference.covariance[0]))
         return estimates, stderr, causes
 
-    def results(self, measured: Survey) -> tuple[list[HurstResult], Causes]:
-        """A result for each plane."""
+    def results(self, measured: Measurements, by_channel: bool) -> list[Any]:
+        """A result for each sample, or a list of them, with a warning if any is NaN."""
         n_axes, n_channels = measured.form
-        causes: Causes = {}
+        causes = dict(measured.failures)
         results: dict[int, HurstResult] = {}
         for tables, answered, bands in self.groups(measured, causes):
             rows = tables.rows[answered].tolist()
             every = tuple(np.arange(1, j + 1) for j in self.octaves.available(tables))
-            made = self._results(bands, _crop(tables, every)[answered])
+            made = self._results(bands, self._crop(tables, every)[answered])
             results.update(zip(rows, made, strict=True))
-        return [
-            results.get(row) or _undefined(n_axes, causes[row // n_channels])
-            for row in range(len(measured.source) * n_channels)
-        ], causes
+        warn_undefined(causes, measured.name)
+        samples = [
+            [
+                results.get(i * n_channels + c) or _undefined(n_axes, causes[i])
+                for c in range(n_channels)
+            ]
+            for i in range(measured.n_samples)
+        ]
+        return samples if by_channel else [only for (only,) in samples]
 
     def _results(self, bands: Bands, every: Bands) -> Iterator[HurstResult]:
         inference = self.regression.infer(bands)
@@ -122,7 +129,7 @@ class Fitter:
             )
         return ""
 
-    def finest_accepted_octave(self, measured: Survey) -> tuple[int, bool]:
+    def finest_accepted_octave(self, measured: Measurements) -> tuple[int, bool]:
         """The finest start at which the fit test accepts half of the images or more.
 
         If there is none, gives the start that comes closest, and False.
@@ -143,7 +150,7 @@ class Fitter:
         # Where every p-value underflows, the coarsest start is the least misled.
         return max(medians, key=lambda j: (medians[j], j), default=1), not medians
 
-    def _starting_at(self, first: int, measured: Survey) -> list[Bands]:
+    def _starting_at(self, first: int, measured: Measurements) -> list[Bands]:
         """The bands of the images that have enough octaves from `first` on."""
         # Two octaves lie on a line whatever they hold, so a later start needs three.
         least = first + 2 if first > 1 else 2
@@ -164,14 +171,14 @@ class Fitter:
         pvalues = np.concatenate([np.zeros(n_lost // step), *tested])
         return pvalues[~np.isnan(pvalues)]
 
-
-def _crop(tables: Tables, octaves: tuple[Array, ...]) -> Bands:
-    used: Any = (..., *(slice(j[0] - 1, j[-1]) for j in octaves))
-    shape = len(tables.rows), -1
-    coverage = None if tables.coverage is None else tables.coverage[used].reshape(shape)
-    return Bands(
-        tables.log_moments[used].reshape(shape), octaves, tables.shapes, coverage
-    )
+    def _crop(self, tables: Tables, octaves: tuple[Array, ...]) -> Bands:
+        used: Any = (..., *(slice(j[0] - 1, j[-1]) for j in octaves))
+        values = tables.values[used].reshape(*tables.values.shape[:2], -1)
+        whole = Bands(values[:, 0], octaves, tables.shapes)
+        if not tables.masked:
+            return whole
+        coverage = values[:, -1] / whole.n_coefficients(self.regression.model)
+        return replace(whole, coverage=coverage)
 
 
 def _undefined(n_axes: int, cause: str) -> HurstResult:

@@ -1,4 +1,4 @@
-"""The Hurst exponents, as features and as results."""
+"""The transformer whose features are the Hurst exponents."""
 
 from __future__ import annotations
 
@@ -7,20 +7,17 @@ from typing import Any
 
 from sklearn.utils.validation import check_is_fitted
 
-from .._model import sheet_model
-from .._regression import Regression
-from .._samples import Source, Survey, single_threaded_blas
+from .._kernels import Kernel
+from .._samples import Form, Measurements, Samples
 from .._typing import Floats
-from .._warnings import warn, warn_undefined
-from .._wavelets import filter_bank
-from .base import BaseWaveletTransformer
+from .._warnings import Causes
+from .base import BaseImageTransformer
 from .fitting import Fitter
-from .octaves import Causes, OctaveRange
-from .parameters import HURST_RULES, is_auto, is_integer
-from .precomputed import survey_table
+from .hurst_settings import choose_fitter, hurst_kernel, hurst_tables, make_fitter
+from .parameters import is_auto, is_integer
 
 
-class HurstSheetEstimator(BaseWaveletTransformer):
+class HurstSheetEstimator(BaseImageTransformer):
     """Hurst exponent of a fractional Brownian sheet along each axis of an image.
 
     Fits log2 S(J) = sum of j_i (2 H_i + 1) + log2 C to the log-variances of the
@@ -57,6 +54,12 @@ class HurstSheetEstimator(BaseWaveletTransformer):
     nan_policy : {"raise", "omit"}, default="raise"
         With "omit", NaN, masked and transparent pixels are outside the region of
         interest, and only coefficients wholly inside it count.
+    missing_values : number, default=None
+        A pixel value that means "no data", such as 0 or -9999. It counts as NaN, in
+        any channel, so it needs ``nan_policy="omit"``.
+    on_error : {"raise", "nan"}, default="raise"
+        With "nan", a sample that cannot be read or used gets a row of NaN, and is
+        named with its cause in one `UndefinedEstimateWarning`.
     n_jobs : int, default=None
         Number of joblib workers. None is 1 outside `joblib.parallel_config`, and
         -1 is all cores.
@@ -104,8 +107,6 @@ class HurstSheetEstimator(BaseWaveletTransformer):
     array([0.3, 0.8])
     """
 
-    _rules = HURST_RULES
-
     def __init__(
         self,
         *,
@@ -120,6 +121,8 @@ class HurstSheetEstimator(BaseWaveletTransformer):
         channel_axis: int | None = None,
         channels: str = "gray",
         nan_policy: str = "raise",
+        missing_values: float | None = None,
+        on_error: str = "raise",
         n_jobs: int | None = None,
         verbose: int = 0,
     ) -> None:
@@ -134,6 +137,8 @@ class HurstSheetEstimator(BaseWaveletTransformer):
         self.channel_axis = channel_axis
         self.channels = channels
         self.nan_policy = nan_policy
+        self.missing_values = missing_values
+        self.on_error = on_error
         self.n_jobs = n_jobs
         self.verbose = verbose
 
@@ -152,107 +157,34 @@ class HurstSheetEstimator(BaseWaveletTransformer):
             for each channel.
         """
         check_is_fitted(self)
-        return self._results(self._survey(X, reset=False))
+        measured = self._measure(X, reset=False)
+        return self._fitter().results(measured, by_channel=self.channels == "each")
 
-    def _check_parameters(self) -> None:
-        super()._check_parameters()
-        if self.noise_floor and self.method != "gls":
-            raise ValueError(
-                "noise_floor=True needs method='gls': with equal weights, the noise "
-                "cannot be told from the scatter of the coarse bands."
-            )
-        if self.precomputed and self.image_shape is None:
-            raise ValueError(
-                "precomputed=True needs image_shape, the shape of the images that "
-                "the table came from."
-            )
-        if self.precomputed and self.nan_policy != "raise":
-            raise ValueError(
-                "precomputed=True cannot be combined with nan_policy='omit', as a "
-                "table does not say how many coefficients counted. Pass the pixels."
-            )
+    def _kernel(self) -> Kernel:
+        return hurst_kernel(self)
 
-    def _measure(self, source: Source, **options: Any) -> Survey:
-        if not self.precomputed:
-            return super()._measure(source, **options)
-        bank, shape = filter_bank(self.wavelet), self._layout().plane_shape
-        return survey_table(source, bank, shape, self.channels == "each")
+    def _tables(
+        self, kernel: Kernel, samples: Samples, form: Form | None
+    ) -> Measurements:
+        return hurst_tables(self, kernel, samples, form)
 
-    def _fitter(self, min_octave: Any, n_axes: int) -> Fitter:
-        bank = filter_bank(self.wavelet)
-        model = sheet_model(bank, self.sampling)
-        return Fitter(
-            Regression(model, self.method == "gls", bool(self.noise_floor)),
-            OctaveRange.from_bounds(bank, min_octave, self.max_octave, n_axes, span=2),
-        )
-
-    def _fitted_fitter(self) -> Fitter:
-        auto = is_auto(self.min_octave)
-        return self._fitter(self.min_octave_ if auto else self.min_octave, self.n_axes_)
-
-    def _learn(self, measured: Survey) -> Causes:
-        auto, n_axes = is_auto(self.min_octave), measured.form[0]
-        first: Any = 1 if auto else self.min_octave
-        fitter = self._fitter(first, n_axes)
-        fitter.octaves.check_supply(measured)
-        if auto:
-            first, accepted = fitter.finest_accepted_octave(measured)
-            fitter = self._fitter(first, n_axes)
-            if not accepted:
-                warn(
-                    f"min_octave='auto' found no starting octave that the fit test "
-                    f"accepts, and uses {first}. The images are not sheets over any "
-                    f"range, so the exponents only describe them and intervals do not "
-                    f"hold."
-                )
-        self.min_octave_ = int(first) if is_integer(first) else fitter.octaves.first
+    def _fit(self, measured: Measurements) -> Causes:
+        fitter = choose_fitter(self, measured)
+        first = fitter.octaves.first
+        for_all = is_auto(self.min_octave) or is_integer(self.min_octave)
+        self.min_octave_ = first[0] if for_all else first
         estimates, stderr, causes = fitter.pooled(measured)
         channel = 0 if self.channels == "gray" else slice(None)
         self.hurst_, self.log2_c_ = estimates[channel, :-1], estimates[channel, -1]
         self.hurst_stderr_ = stderr[channel, :-1]
         return causes
 
-    def _plane_features(self, measured: Survey, out: Floats) -> Causes:
-        return self._fitted_fitter().estimate(measured, out)
+    def _fitter(self) -> Fitter:
+        first = self.min_octave_ if is_auto(self.min_octave) else self.min_octave
+        return make_fitter(self, first, self.n_axes_)
+
+    def _features(self, measured: Measurements) -> tuple[Floats, Causes]:
+        return self._fitter().features(measured)
 
     def _names(self) -> list[str]:
         return [*(f"hurst_axis{axis}" for axis in range(self.n_axes_)), "log2_c"]
-
-    def _results(self, measured: Survey) -> list[Any]:
-        with single_threaded_blas():
-            results, causes = self._fitted_fitter().results(measured)
-        warn_undefined(causes, measured.source.name)
-        if self.channels == "gray":
-            return results
-        n = self.n_channels_
-        return [results[start : start + n] for start in range(0, len(results), n)]
-
-
-def estimate_hurst(image: Any, **params: Any) -> Any:
-    """Estimate the Hurst exponents of one image, with intervals and model tests.
-
-    Parameters
-    ----------
-    image : array-like or path
-        A signal, image or volume, or a file that holds one. To measure a region,
-        pass ``np.ma.array(image, mask=outside)`` and ``nan_policy="omit"``.
-    **params
-        Arguments of `HurstSheetEstimator`.
-
-    Returns
-    -------
-    HurstResult
-        The estimate; with ``channels="each"``, a list with one for each channel.
-
-    Examples
-    --------
-    >>> from sklearn_fbs import estimate_hurst, make_fbs
-    >>> sheet = make_fbs((512, 512), (0.3, 0.8), random_state=0)
-    >>> estimate_hurst(sheet).hurst.round(2)
-    array([0.3, 0.8])
-    """
-    estimator = HurstSheetEstimator(**params)
-    estimator._check_parameters()
-    measured = estimator._measure(Source([image]))
-    estimator._fit(measured)
-    return estimator._results(measured)[0]

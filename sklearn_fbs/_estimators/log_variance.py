@@ -8,16 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from .._samples import Survey, Tables
+from .._kernels import HyperbolicKernel, filter_bank
+from .._samples import Measurements, Tables
 from .._typing import Array, Floats, Octaves
-from .._wavelets import filter_bank
-from .base import BaseWaveletTransformer
+from .._warnings import Causes
+from .base import BaseImageTransformer
 from .coarsest import common_octaves
-from .octaves import Causes, OctaveRange
-from .parameters import LOG_VARIANCE_RULES, is_auto
+from .octaves import OctaveRange
+from .parameters import LOG_VARIANCE_RULES, check_parameters, is_auto, n_axes_of_bounds
 
 
-class WaveletLogVarianceTransformer(BaseWaveletTransformer):
+class WaveletLogVarianceTransformer(BaseImageTransformer):
     """Log-variance of each band of the hyperbolic wavelet transform.
 
     A band is one octave along each axis, J = (j1, ..., jd), and its feature is
@@ -32,9 +33,9 @@ class WaveletLogVarianceTransformer(BaseWaveletTransformer):
         Finest octave, for all axes or for each. Octaves count from 1.
     max_octave : int, sequence of int or "auto", default=None
         Coarsest octave, inclusive. None takes the coarsest that every training
-        image with an answer has. "auto" also leaves out an octave in which a
-        whole image of the median size has a single coefficient along the axis, which
-        is mostly noise.
+        image with an answer has. "auto" also leaves out an octave in which the
+        median image or region has a single coefficient along the axis, which is
+        mostly noise.
     orders : sequence of float, default=(2,)
         Gives a block of columns (2 / q) log2 mean ``abs(d)**q`` for each order q,
         above 0 and up to 16. Order 2 is the log-variance.
@@ -53,6 +54,12 @@ class WaveletLogVarianceTransformer(BaseWaveletTransformer):
     nan_policy : {"raise", "omit"}, default="raise"
         With "omit", NaN, masked and transparent pixels are outside the region of
         interest, and only coefficients wholly inside it count.
+    missing_values : number, default=None
+        A pixel value that means "no data", such as 0 or -9999. It counts as NaN, in
+        any channel, so it needs ``nan_policy="omit"``.
+    on_error : {"raise", "nan"}, default="raise"
+        With "nan", a sample that cannot be read or used gets a row of NaN, and is
+        named with its cause in one `UndefinedEstimateWarning`.
     n_jobs : int, default=None
         Number of joblib workers. None is 1 outside `joblib.parallel_config`, and
         -1 is all cores.
@@ -88,8 +95,6 @@ class WaveletLogVarianceTransformer(BaseWaveletTransformer):
     ['log_variance_1_1', 'log_variance_1_2', 'log_variance_2_1', 'log_variance_2_2']
     """
 
-    _rules = LOG_VARIANCE_RULES
-
     def __init__(
         self,
         *,
@@ -103,6 +108,8 @@ class WaveletLogVarianceTransformer(BaseWaveletTransformer):
         channel_axis: int | None = None,
         channels: str = "gray",
         nan_policy: str = "raise",
+        missing_values: float | None = None,
+        on_error: str = "raise",
         n_jobs: int | None = None,
         verbose: int = 0,
     ) -> None:
@@ -116,11 +123,18 @@ class WaveletLogVarianceTransformer(BaseWaveletTransformer):
         self.channel_axis = channel_axis
         self.channels = channels
         self.nan_policy = nan_policy
+        self.missing_values = missing_values
+        self.on_error = on_error
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def _moments(self) -> tuple[tuple[float, ...], bool]:
-        return tuple(map(float, self.orders)), bool(self.marginals)
+    def _kernel(self) -> HyperbolicKernel:
+        check_parameters(self, LOG_VARIANCE_RULES)
+        # Bounds that contradict each other are refused before the work.
+        bank = self._range(self._given_max_octave(), n_axes_of_bounds(self)).bank
+        return HyperbolicKernel(
+            bank, tuple(map(float, self.orders)), bool(self.marginals)
+        )
 
     def _range(self, max_octave: Any, n_axes: int) -> OctaveRange:
         bank = filter_bank(self.wavelet)
@@ -135,8 +149,8 @@ class WaveletLogVarianceTransformer(BaseWaveletTransformer):
         given = self._given_max_octave()
         return self._range(self.max_octave_ if given is None else given, self.n_axes_)
 
-    def _learn(self, measured: Survey) -> Causes:
-        n_axes = measured.form[0]
+    def _fit(self, measured: Measurements) -> Causes:
+        n_axes = measured.form.n_axes
         wanted = self._range(self._given_max_octave(), n_axes)
         wanted.check_supply(measured)
         least = self._range(wanted.needed, n_axes)
@@ -151,13 +165,13 @@ class WaveletLogVarianceTransformer(BaseWaveletTransformer):
             self.max_octave_ = common_octaves(
                 groups,
                 least,
-                measured.source.name,
+                measured.name,
                 skip_single=is_auto(self.max_octave),
             )
         return causes
 
-    def _plane_features(self, measured: Survey, out: Floats) -> Causes:
-        octaves = self._fitted_range()
+    def _features(self, measured: Measurements) -> tuple[Floats, Causes]:
+        octaves, out = self._fitted_range(), measured.empty_features(len(self._names()))
         causes: Causes = {}
         for tables in measured.tables:
             values, answered = self._select(octaves, tables, causes)
@@ -168,7 +182,7 @@ class WaveletLogVarianceTransformer(BaseWaveletTransformer):
                 mean = values.mean(axis=1, keepdims=True)
                 values = np.hstack([values - mean, mean])
             out[tables.rows[answered]] = values
-        return causes
+        return out, causes
 
     def _select(
         self, octaves: OctaveRange, tables: Tables, causes: Causes
@@ -177,7 +191,7 @@ class WaveletLogVarianceTransformer(BaseWaveletTransformer):
         values = None
         if octaves.fits(tables):
             index = np.transpose(self._bands(octaves)) - (not self.marginals)
-            values = tables.log_moments[(..., *index)].reshape(len(tables.rows), -1)
+            values = tables.values[:, :-1][(..., *index)].reshape(len(tables.rows), -1)
         return values, octaves.answered(tables, values, slice(None), causes)
 
     def _bands(self, octaves: OctaveRange) -> list[Octaves]:

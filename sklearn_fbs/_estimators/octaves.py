@@ -7,21 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from .._samples import Survey, Tables
+from .._kernels import FilterBank, filter_bank
+from .._messages import Message, join
+from .._samples import Measurements, Tables
 from .._typing import Array, Octaves
-from .._wavelets import FilterBank
+from .._warnings import Causes
 from .parameters import per_axis
-
-Causes = dict[int, str]
-"""Why each of some samples has no answer."""
 
 _FLAT = (
     "flat (constant, a smooth trend or pure stripes), so that a band holds only "
     "round-off; an extreme no-data value can look the same."
-)
-_REGION = (
-    "the region that is not missing is too small for the octaves in use; lower the "
-    "octave bounds or use a shorter wavelet."
 )
 _NOT_A_NUMBER = "the precomputed table holds NaN."
 
@@ -47,31 +42,43 @@ class OctaveRange:
         last = per_axis("max_octave", upper, n_axes)
         if any(high - low + 1 < span for low, high in zip(first, last, strict=True)):
             raise ValueError(
-                f"min_octave={lower!r} and max_octave={upper!r} leave fewer than "
-                f"{span} octave(s) along an axis. Use a max_octave of at least "
-                f"{_brief(np.add(first, span - 1))}, or a lower min_octave."
+                Message(
+                    "{min_octave} and {max_octave} leave fewer than {} octave(s) along "
+                    "an axis. {}",
+                    span,
+                    Message(
+                        "Use a {max_octave} of at least {}, or a lower {min_octave}.",
+                        _brief(np.add(first, span - 1)),
+                    ),
+                    min_octave=lower,
+                    max_octave=upper,
+                )
             )
         return cls(bank, first, last, last)
 
-    def check_supply(self, survey: Survey) -> None:
+    def check_supply(self, measured: Measurements) -> None:
         """Refuse bounds that were asked for and that no image can supply."""
         asked = self.last is not None or max(self.first) > 1
-        if not asked or not survey.tables or any(map(self.fits, survey.tables)):
+        if not asked or not measured.tables or any(map(self.fits, measured.tables)):
             return
-        largest = max((t.shapes[0] for t in survey.tables), key=lambda s: s.min())
+        largest = max((t.shapes[0] for t in measured.tables), key=lambda s: s.min())
         have = np.array([len(self.bank.counts(n)) for n in largest.tolist()])
         highest_start = have - (np.subtract(self.needed, self.first) > 0)
         advice = "Use larger images or a shorter wavelet."
         if have.min() >= 2:
-            advice = (
-                f"Use min_octave <= {_brief(highest_start)} and max_octave <= "
-                f"{_brief(have)}, or leave them unset, or use a shorter wavelet."
+            advice = Message(
+                "Use {min_octave} <= {} and {max_octave} <= {}, or leave them unset, "
+                "or use a shorter wavelet.",
+                *(_brief(highest_start), _brief(have)),
             )
         raise ValueError(
-            f"min_octave={_brief(self.first)} and max_octave="
-            f"{self.last and _brief(self.last)} need octave {_brief(self.needed)}, but "
-            f"images of shape {tuple(largest.tolist())} stop at octave {_brief(have)} "
-            f"with this wavelet. {advice}"
+            Message(
+                "{min_octave} and {max_octave} need octave {}, but images of shape {} "
+                "stop at octave {} with this wavelet. {}",
+                *(_brief(self.needed), tuple(largest.tolist()), _brief(have), advice),
+                min_octave=_brief(self.first),
+                max_octave=self.last and _brief(self.last),
+            )
         )
 
     def available(self, tables: Tables) -> Octaves:
@@ -97,29 +104,38 @@ class OctaveRange:
         """
         faults: dict[str, Any]
         if values is None:
-            size = " x ".join(str(self.bank.min_length(j)) for j in self.needed)
-            cause = (
-                f"too small; octave {_brief(self.needed)} of this wavelet needs a "
-                f"size of at least {size}."
-            )
-            faults = {cause: np.ones(len(tables.rows), bool)}
+            faults = {self._too_small(tables): np.ones(len(tables.rows), bool)}
         else:
             faults = {_FLAT: np.isneginf(values).any(axis=1)}
-            if tables.coverage is None:
-                faults[_NOT_A_NUMBER] = np.isnan(values).any(axis=1)
-            else:
-                faults[_REGION] = np.isnan(values[:, required]).any(axis=1)
-        for cause, faulty in faults.items():
-            channels: dict[int, list[str]] = {}
-            for row in tables.rows[faulty].tolist():
-                sample, channel = divmod(row, tables.n_channels)
-                channels.setdefault(sample, []).append(str(channel))
-            for sample, own in channels.items():
-                where = f"in channel {' and '.join(own)}, "
-                causes[sample] = (
-                    where + cause if len(own) < tables.n_channels else cause
+            if tables.masked:
+                faults[self._too_small(tables)] = np.isnan(values[:, required]).any(
+                    axis=1
                 )
-        return ~np.any(list(faults.values()), axis=0)
+            else:
+                faults[_NOT_A_NUMBER] = np.isnan(values).any(axis=1)
+        return tables.exclude(faults, causes)
+
+    def _too_small(self, tables: Tables) -> Message:
+        """Say what would work: only what the user can still lower or shorten."""
+        cures = []
+        if max(self.first) > 1:
+            cures.append(Message("a lower {min_octave}"))
+        if self.last and max(np.subtract(self.last, self.first)) > 1:
+            cures.append(Message("a lower {max_octave}"))
+        for name in "db2", "haar":
+            if len((bank := filter_bank(name)).low) < len(self.bank.low):
+                cures.append(
+                    Message("{wavelet} (from {})", self._size(bank), wavelet=name)
+                )
+        return Message(
+            "{}too small{}. Octave {} of this wavelet needs a size of at least {}.",
+            "the region that is not missing is " * tables.masked,
+            Message("; try {}", join(" or ", cures)) if cures else "",
+            *(_brief(self.needed), self._size(self.bank)),
+        )
+
+    def _size(self, bank: FilterBank) -> str:
+        return " x ".join(str(bank.min_length(j)) for j in self.needed)
 
 
 def _brief(octaves: Any) -> int | Octaves:

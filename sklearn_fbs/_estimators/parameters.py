@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from .._messages import Message, setting
+
 Rule = tuple[Callable[[Any], bool], str]
 
 _MAX_ORDER = 16  # beyond which powers of small coefficients could underflow
@@ -33,10 +35,19 @@ def per_axis(name: str, value: Any, n_axes: int) -> tuple[int, ...]:
     values = (value,) * n_axes if is_integer(value) else tuple(value)
     if len(values) != n_axes:
         raise ValueError(
-            f"{name}={value!r} has {len(values)} values, but the images have "
-            f"{n_axes} axes. Give one integer, or a sequence of {n_axes}."
+            Message(
+                "{0} has {1} values, but the images have {2} axes. Give one integer, "
+                "or a sequence of {2}.",
+                *(setting(name, value), len(values), n_axes),
+            )
         )
     return tuple(map(int, values))
+
+
+def n_axes_of_bounds(estimator: Any) -> int:
+    """The number of axes that the octave bounds are given for, or else 2."""
+    bounds = estimator.min_octave, estimator.max_octave
+    return next((len(bound) for bound in bounds if _all(bound, _is_count)), 2)
 
 
 def check_parameters(estimator: Any, rules: Mapping[str, Rule]) -> None:
@@ -44,11 +55,17 @@ def check_parameters(estimator: Any, rules: Mapping[str, Rule]) -> None:
     for name, (accepts, wanted) in rules.items():
         value = getattr(estimator, name)
         if not accepts(value):
-            raise ValueError(f"{name} must be {wanted}; got {value!r}.")
+            raise ValueError(
+                Message("{} must be {}; got {!r}.", setting(name), wanted, value)
+            )
 
 
 def _is_count(value: Any) -> bool:
     return is_integer(value) and value > 0
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)
 
 
 def _all(values: Any, accepts: Callable[[Any], bool]) -> bool:
@@ -80,7 +97,7 @@ _NONE: Rule = (lambda value: value is None, "None")
 _BOOLEAN: Rule = (lambda value: isinstance(value, bool | np.bool_), "True or False")
 _OCTAVES: Rule = (are_counts, "an integer of at least 1, or one for each axis")
 
-_SHARED: dict[str, Rule] = {
+SHARED_RULES: dict[str, Rule] = {
     "min_octave": _OCTAVES,
     "max_octave": _or(_NONE, _OCTAVES),
     "image_shape": _or(
@@ -89,14 +106,16 @@ _SHARED: dict[str, Rule] = {
     "channel_axis": _or(_NONE, (is_integer, "an integer")),
     "channels": _one_of("gray", "each"),
     "nan_policy": _one_of("raise", "omit"),
+    "missing_values": _or(_NONE, (_is_number, "a number")),
+    "on_error": _one_of("raise", "nan"),
     "n_jobs": _or(_NONE, (lambda n: is_integer(n) and n != 0, "a non-zero integer")),
     "verbose": (
         lambda level: isinstance(level, Integral | np.bool_) and int(level) >= 0,
         "an integer of at least 0",
     ),
 }
-LOG_VARIANCE_RULES = _SHARED | {
-    "max_octave": _or(_one_of("auto"), _SHARED["max_octave"]),
+LOG_VARIANCE_RULES = SHARED_RULES | {
+    "max_octave": _or(_one_of("auto"), SHARED_RULES["max_octave"]),
     "orders": (
         _are_orders,
         f"a tuple of distinct numbers above 0 and up to {_MAX_ORDER}, such as (1, 2)",
@@ -104,7 +123,7 @@ LOG_VARIANCE_RULES = _SHARED | {
     "marginals": _BOOLEAN,
     "normalize": _BOOLEAN,
 }
-HURST_RULES = _SHARED | {
+HURST_RULES = SHARED_RULES | {
     "min_octave": _or(_one_of("auto"), _OCTAVES),
     "method": _one_of("gls", "ols"),
     "sampling": _one_of("point", "area", "continuous"),

@@ -7,8 +7,8 @@ from itertools import product
 
 import numpy as np
 
-from .._samples import Source, Survey, Tables
-from .._wavelets import FilterBank
+from .._kernels import FilterBank, PixelStatistics
+from .._samples import Form, Layout, Measurements, SampleError, Samples, Tables
 from .log_variance import band_name
 
 _CURE = (
@@ -18,35 +18,53 @@ _CURE = (
 )
 
 
-def survey_table(
-    source: Source, bank: FilterBank, shape: tuple[int, ...], each_channel: bool
-) -> Survey:
-    """Check that the rows of `source` are tables of planes of `shape`."""
+def read_table(
+    samples: Samples,
+    bank: FilterBank,
+    layout: Layout,
+    form: Form | None,
+    keep_going: bool,
+) -> Measurements:
+    """Check that the rows of `samples` are tables of the planes of `layout`."""
+    shape = layout.plane_shape
+    rows = samples.items if samples.count else list(samples.items)
     n_octaves = [len(bank.counts(length)) for length in shape]
     n_bands = math.prod(n_octaves)
     try:
         table = np.ma.filled(
-            np.ma.array(source.items).astype(float, casting="same_kind"), np.nan
+            np.ma.array(rows).astype(float, casting="same_kind"), np.nan
         )
     except (TypeError, ValueError):
         raise ValueError(
             f"precomputed=True takes a table of numbers. {_CURE}"
         ) from None
-    n_channels = max(table.shape[-1] // max(n_bands, 1), 1) if each_channel else 1
+    n_channels = form.n_channels if form else 1
+    if layout.channels == "each" and not form:
+        n_channels = max(table.shape[-1] // max(n_bands, 1), 1)
     if table.shape[1:] != (n_channels * n_bands,):
         raise ValueError(
             f"With precomputed=True, X has shape {table.shape}, but images of shape "
             f"{shape} and this wavelet give {n_bands} columns for each channel. "
             f"{_CURE}"
         )
-    if np.isinf(table).any():
-        index = int(np.isinf(table).any(axis=1).argmax())
-        raise ValueError(f"Cannot use {source.name(index)}: it contains infinity.")
-    _check_names(source.columns, n_octaves)
-    planes = table.reshape(-1, 1, *n_octaves)
-    shapes = np.tile(shape, (len(planes), 1))
-    tables = Tables(n_channels, np.arange(len(planes)), shapes, planes)
-    return Survey(source, [tables], tables.form)
+    _check_names(samples.columns, n_octaves)
+    infinite = np.isinf(table).any(axis=1)
+    failures = dict.fromkeys(np.flatnonzero(infinite).tolist(), "it contains infinity.")
+    if failures and not keep_going:
+        raise SampleError(samples.name(min(failures)), failures[min(failures)])
+
+    n_planes = len(table) * n_channels
+    pixels = PixelStatistics(
+        shapes=np.tile(shape, (n_planes, 1)),
+        n_pixels=np.full(n_planes, math.prod(shape)),
+        exponents=np.zeros(n_planes, int),
+        log2_power=np.full(n_planes, np.nan),
+        precision=np.full(n_planes, np.nan),
+    )
+    values = table.reshape(n_planes, 1, *n_octaves)
+    tables = Tables(n_channels, np.arange(n_planes), values, pixels)
+    usable = [] if infinite.all() else [tables[~infinite[tables.samples]]]
+    return Measurements(usable, tables.form, len(table), samples.name, failures)
 
 
 def _check_names(columns: tuple[object, ...], n_octaves: list[int]) -> None:

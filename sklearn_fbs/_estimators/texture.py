@@ -40,8 +40,8 @@ def make_texture_transformer(**params: Any) -> WaveletLogVarianceTransformer:
         and the others do not depend on it.
     ``max_octave="auto"``
         All the octaves that the training images have, but for a last one that rests
-        on a single coefficient at their median size. Give a number if later images
-        may be smaller: one that lacks an octave gets a row of NaN.
+        on a single coefficient in the median image or region. Give a number if later
+        images may be smaller: one that lacks an octave gets a row of NaN.
 
     Examples
     --------

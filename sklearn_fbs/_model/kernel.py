@@ -9,8 +9,8 @@ from __future__ import annotations
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from .._kernels import FilterBank
 from .._typing import Array, Floats
-from .._wavelets import FilterBank
 
 MAX_OCTAVE = 40
 """More than any array has, and enough for the variances to reach their power law."""

@@ -6,8 +6,8 @@ from functools import lru_cache
 
 import numpy as np
 
+from .._kernels import FilterBank
 from .._typing import Array, Floats
-from .._wavelets import FilterBank
 from .kernel import MAX_OCTAVE, KernelCascade
 
 # Everything is tabulated on this grid, which is densest where the curves bend most.

@@ -1,25 +1,28 @@
-"""The one input path: from whatever `X` is to tables of band moments, in parallel."""
+"""The one input path: from whatever `X` is to a kernel's tables, in parallel."""
 
 from .arrays import as_array, as_stored_image
-from .layout import Layout
-from .measure import Measurer
-from .parallel import single_threaded_blas
-from .source import Source, is_path, read_source
-from .survey import Survey, describe_form, survey, warn_transparent
-from .tables import Tables
+from .layout import Layout, Planes
+from .loop import measure
+from .notices import warn_transparent
+from .samples import Samples, as_samples, is_path
+from .tables import Form, Measurements, Tables
+from .worker import READ_ERRORS, SampleError, Worker, cause_of
 
 __all__ = [
+    "READ_ERRORS",
+    "Form",
     "Layout",
-    "Measurer",
-    "Source",
-    "Survey",
+    "Measurements",
+    "Planes",
+    "SampleError",
+    "Samples",
     "Tables",
+    "Worker",
     "as_array",
+    "as_samples",
     "as_stored_image",
-    "describe_form",
+    "cause_of",
     "is_path",
-    "read_source",
-    "single_threaded_blas",
-    "survey",
+    "measure",
     "warn_transparent",
 ]

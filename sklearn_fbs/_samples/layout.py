@@ -1,57 +1,70 @@
-"""From arrays as they are stored to grey planes and their missing pixels."""
+"""From an array as it is stored to grey planes and their missing pixels."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._files import StoredImage
+from .._messages import Message, setting
 from .._typing import Array
+
+OMIT_ADVICE = Message(
+    "With {nan_policy}, NaN and masked pixels are left out.", nan_policy="omit"
+)
 
 _LUMA_PER_MILLE = (299.0, 587.0, 114.0)  # ITU-R BT.601
 _MAX_COLOUR_CHANNELS = 4
 
 
 class Planes(NamedTuple):
-    """A batch of images, split by channel."""
+    """An image, split by channel."""
 
     pixels: Array
-    """Shape (n_images, n_channels, *shape)."""
-    masked: Array | None
-    """The masked entries, in the shape of `pixels`."""
-    transparent: Array | None
-    """Shape (n_images, *shape): where alpha is zero."""
+    """Shape (n_channels, *shape)."""
     precision: float
     """Machine epsilon of the stored type; 0 for integers."""
+    mask: Array | None = None
+    """In the shape of `pixels`, if any is missing. A kernel finds NaN for itself."""
+    masked_by: str = ""
+    """What the mask stands for, in words."""
+    ignores_alpha: bool = False
+    """Whether there are transparent pixels that are not in the mask."""
 
 
 @dataclass(frozen=True)
 class Layout:
-    """How to read the axes of one image. Errors leave it to the caller to name it."""
+    """How to read the array of one image. Errors leave it to the caller to name it."""
 
-    image_shape: tuple[int, ...] | None
-    channel_axis: int | None
-    channels: str
+    image_shape: tuple[int, ...] | None = None
+    channel_axis: int | None = None
+    channels: str = "gray"
+    omit_missing: bool = False
+    missing_value: float | None = None
 
-    def planes(self, batch: Array, file: StoredImage | None = None) -> Planes:
-        """Split a batch of shape (n_images, ...). A picture file knows its own axes."""
-        batch = _real(batch)
-        if file and (file.has_channels or (file.is_picture and batch.ndim == 3)):
-            shape = batch.shape[1 : batch.ndim - file.has_channels]
+    def planes(self, image: Array, file: StoredImage | None = None) -> Planes:
+        """Split an image. A picture file knows its own axes."""
+        image = _real(image)
+        if file and (file.has_channels or (file.is_picture and image.ndim == 2)):
+            shape = image.shape[: image.ndim - file.has_channels]
             if self.image_shape is not None and shape != self.plane_shape:
-                raise self._mismatch(batch.shape[1:])
-            batch = batch if file.has_channels else batch[..., None]
-            return self._reduce(batch, file.has_alpha)
-        batch = self._shaped(batch)
+                raise self._mismatch(image.shape)
+            image = np.moveaxis(image, -1, 0) if file.has_channels else image[None]
+            return self._reduce(image, file.has_alpha)
+        if self.image_shape is not None:
+            image = self._shaped(image)
         if self.channel_axis is None:
-            _refuse_unnamed_channels(batch.shape[1:])
-            return self._reduce(batch[..., None], has_alpha=False)
-        batch = np.moveaxis(batch, self._channel_index(batch.shape[1:]) + 1, -1)
-        is_rgba = self.channels == "gray" and batch.shape[-1] == 4
-        return self._reduce(batch, has_alpha=is_rgba)
+            if image.ndim > 2:
+                _refuse_other_channel_axis(image.shape, None)
+            return self._reduce(image[None], has_alpha=False)
+        image = np.moveaxis(image, self._channel_index(image.shape), 0)
+        return self._reduce(
+            image, has_alpha=self.channels == "gray" and len(image) == 4
+        )
 
     @property
     def plane_shape(self) -> tuple[int, ...]:
@@ -64,21 +77,28 @@ class Layout:
 
     def _channel_index(self, shape: tuple[int, ...]) -> int:
         assert self.channel_axis is not None
-        if len(shape) < 2 or not -len(shape) <= self.channel_axis < len(shape):
+        fits = len(shape) > 1 and -len(shape) <= self.channel_axis < len(shape)
+        if len(shape) > 2 and not (
+            fits and shape[self.channel_axis] <= _MAX_COLOUR_CHANNELS
+        ):
+            _refuse_other_channel_axis(shape, self.channel_axis)
+        if not fits:
             raise ValueError(
-                f"channel_axis={self.channel_axis} does not fit an image of shape "
-                f"{shape}. It counts within one image, which needs another axis too; "
-                f"use channel_axis=None for grey images."
+                Message(
+                    "{channel_axis} does not fit an image of shape {}. It counts "
+                    "within one image, which needs another axis too; leave it unset "
+                    "for grey images.",
+                    shape,
+                    channel_axis=self.channel_axis,
+                )
             )
         return self.channel_axis % len(shape)
 
-    def _shaped(self, batch: Array) -> Array:
-        shape = batch.shape[1:]
-        if self.image_shape is None or shape == self.image_shape:
-            return batch
-        if shape != (math.prod(self.image_shape),):
-            raise self._mismatch(shape)
-        return batch.reshape(len(batch), *self.image_shape)
+    def _shaped(self, image: Array) -> Array:
+        assert self.image_shape is not None
+        if image.shape not in (self.image_shape, (math.prod(self.image_shape),)):
+            raise self._mismatch(image.shape)
+        return image.reshape(self.image_shape)
 
     def _mismatch(self, shape: tuple[int, ...]) -> ValueError:
         assert self.image_shape is not None
@@ -92,70 +112,97 @@ class Layout:
             f"holds {math.prod(self.image_shape)} values. {cure}"
         )
 
-    def _reduce(self, batch: Array, has_alpha: bool) -> Planes:
-        """Turn a batch with its channels last into planes."""
-        precision = float(np.finfo(batch.dtype).eps) if batch.dtype.kind == "f" else 0.0
-        masked: Any = np.ma.getmaskarray(batch) if np.ma.isMaskedArray(batch) else None
-        pixels, transparent = np.asarray(batch), None
+    def _reduce(self, image: Array, has_alpha: bool) -> Planes:
+        """Turn an image with its channels first into planes."""
+        precision = _precision(image.dtype)
+        if type(image) is np.ndarray and len(image) == 1 and self.missing_value is None:
+            return Planes(image, precision)
+        pixels, transparent = np.asarray(image), None
         if has_alpha:
-            transparent = pixels[..., -1] == 0
-            transparent = transparent if transparent.any() else None
-            pixels = pixels[..., :-1]
-        if self.channels == "gray":
+            image, pixels, transparent = image[:-1], pixels[:-1], pixels[-1:] == 0
+        masks: dict[str, Any] = {"masked entries": np.ma.getmask(image)}
+        if self.missing_value is not None:
+            equal = setting("missing_values", self.missing_value)
+            masks[equal] = _equal(pixels, self.missing_value)
+        if transparent is not None and self.omit_missing:
+            masks["transparent pixels"], transparent = transparent, None
+        ignores_alpha = transparent is not None and bool(transparent.any())
+
+        mask, masked_by = None, ""
+        for name, own in masks.items():
+            if own.any():
+                mask, masked_by = own if mask is None else mask | own, masked_by or name
+        if self.channels == "gray" and len(pixels) > 1:
             pixels = _luma(pixels)
-            masked = None if masked is None else masked.any(axis=-1, keepdims=True)
-        return Planes(
-            _channels_first(pixels),
-            None if masked is None else _channels_first(masked),
-            transparent,
-            precision,
-        )
+            mask = None if mask is None else mask.any(axis=0, keepdims=True)
+        mask = None if mask is None else np.broadcast_to(mask, pixels.shape)
+        return Planes(pixels, precision, mask, masked_by, ignores_alpha)
 
 
-def _channels_first(batch: Array) -> Array:
-    return batch.transpose(0, -1, *range(1, batch.ndim - 1))
+@cache
+def _precision(dtype: np.dtype[Any]) -> float:
+    return float(np.finfo(dtype).eps) if dtype.kind == "f" else 0.0
 
 
-def _real(batch: Array) -> Array:
+def _equal(pixels: Array, value: float) -> Array:
+    """Compare as stored, so that -9999.9 finds its own rounding to float32."""
+    if pixels.dtype.kind != "f":
+        return pixels == value
+    with np.errstate(over="ignore"):
+        rounded = np.asarray(value).astype(pixels.dtype)
+    return (pixels == rounded) & (math.isinf(value) or np.isfinite(rounded))
+
+
+def _real(image: Array) -> Array:
     """Refuse anything but real numbers."""
-    if batch.dtype.kind == "c":
+    kind = image.dtype.kind
+    if kind == "c":
         raise ValueError(
             "Complex data not supported. Pass the real part or the magnitude."
         )
-    if batch.dtype.kind == "O":
-        batch = batch.astype(float)
-    if batch.dtype.kind not in "biuf" or batch.ndim < 2:
+    if kind not in "biufO" or not image.ndim:
         raise ValueError(
             f"it is not an array of real numbers or a file path, but has dtype "
-            f"{batch.dtype} and shape {batch.shape[1:]}."
+            f"{image.dtype} and shape {image.shape}."
         )
-    return batch
+    return image.astype(float) if kind == "O" else image
 
 
-def _refuse_unnamed_channels(shape: tuple[int, ...]) -> None:
-    for axis in (-1, 0) if len(shape) > 2 else ():
+def _refuse_other_channel_axis(shape: tuple[int, ...], given: int | None) -> None:
+    """Refuse an image whose first or last axis is too short to be anything else."""
+    for axis in -1, 0:
         if shape[axis] <= _MAX_COLOUR_CHANNELS:
-            raise ValueError(
-                f"its shape {shape} looks like an image with {shape[axis]} "
-                f"channel(s). Set channel_axis={axis} to read it so."
+            advice = Message(
+                "its shape {} looks like an image with {} channel(s). Set "
+                "{channel_axis} to read it so.",
+                *(shape, shape[axis]),
+                channel_axis=axis,
             )
+            if given is not None:
+                advice = Message(
+                    "{channel_axis} does not fit, as it counts the axes of one image "
+                    "and not those of a stack: {}",
+                    advice,
+                    channel_axis=given,
+                )
+            raise ValueError(advice)
 
 
 def _luma(pixels: Array) -> Array:
-    n_channels = pixels.shape[-1]
-    if n_channels == 1:
-        return pixels
-    if n_channels != 3:
+    if len(pixels) != 3:
         raise ValueError(
-            f"it has {n_channels} channels, and channels='gray' reads only grey, RGB "
-            f"and RGBA. If it is grey, channel_axis must be None, so convert any "
-            f"colour arrays beside it to grey, or pass files. Otherwise use "
-            f"channels='each'."
+            Message(
+                "it has {} channels, and {} reads only grey, RGB and RGBA. If it is "
+                "grey, {channel_axis} must be unset, so convert any colour arrays "
+                "beside it to grey, or pass files. Otherwise use {channels}.",
+                *(len(pixels), setting("channels", "gray")),
+                channels="each",
+            )
         )
     # Whole weights make grey that is stored as RGB come out exact.
-    luma = np.zeros(pixels.shape[:-1])
+    luma = np.zeros(pixels.shape[1:])
     with np.errstate(invalid="ignore", over="ignore"):
-        for channel, weight in enumerate(_LUMA_PER_MILLE):
-            luma += np.multiply(pixels[..., channel], weight, dtype=float)
+        for channel, weight in zip(pixels, _LUMA_PER_MILLE, strict=True):
+            luma += np.multiply(channel, weight, dtype=float)
     luma /= 1000
-    return luma[..., None]
+    return luma[None]

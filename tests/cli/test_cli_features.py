@@ -174,7 +174,7 @@ def test_a_cause_is_never_a_formula(run, monkeypatch):
     def read_image(*args):
         raise ValueError("=1+1")
 
-    monkeypatch.setattr("sklearn_fbs._samples.measure.read_image", read_image)
+    monkeypatch.setattr("sklearn_fbs._samples.worker.read_image", read_image)
     assert run("features a.png").rows[0]["error"] == "'=1+1"
 
 

@@ -3,10 +3,10 @@ import re
 import pytest
 
 from sklearn_fbs import __version__
-from sklearn_fbs._cli.options import with_flags
+from sklearn_fbs._kernels import kernel
 
 SHARED = """-h --help --max-pixels --wavelet --min-octave --max-octave --channel-axis
-    --channels --nan-policy --method --sampling --noise-floor"""
+    --channels --nan-policy --missing-values --method --sampling --noise-floor"""
 FEATURES = """-o --output --set --jobs --orders --marginals --no-marginals --normalize
     --no-normalize"""
 
@@ -25,8 +25,12 @@ def test_flags_are_pinned(run, command, flags):
     assert set(re.findall(r"(?<= )--?[a-z][a-z-]*", out)) == set(flags.split())
 
 
-def test_version(run):
-    assert run("--version") == (0, f"sklearn-fbs {__version__}\n", "")
+def test_version_says_which_kernels_run(run, monkeypatch):
+    expected = f"sklearn-fbs {__version__} (kernels: "
+    built = kernel.compiled_module("hyperbolic")
+    assert run("--version").out.startswith(expected + ("C" if built else "NumPy"))
+    monkeypatch.setattr(kernel, "compiled_module", lambda name: None)
+    assert run("--version") == (0, f"{expected}NumPy)\n", "")
 
 
 @pytest.mark.parametrize(
@@ -70,6 +74,7 @@ def test_bounds_that_no_image_can_supply(run, save, bounds, message):
     assert message in err
 
 
-def test_rewording_leaves_paths_and_english_alone():
-    message = "3 channels in runs/min_octave=3 and n_jobs=2.png"
-    assert with_flags(message) == message
+def test_a_path_that_reads_like_a_setting_is_left_alone(run):
+    status, _, err = run("features a.npy -o", "gone/a min_octave=3 {0}.csv")
+    assert status == 2
+    assert "'gone/a min_octave=3 {0}.csv'" in err

@@ -1,8 +1,10 @@
 import errno
 import os
+import signal
 import stat
 import subprocess
 import sys
+from concurrent.futures.process import BrokenProcessPool
 from pathlib import Path
 
 import pytest
@@ -52,8 +54,10 @@ def test_read_only_file_is_refused(run, monkeypatch):
 @pytest.mark.parametrize(
     ("where", "fault", "status", "message"),
     [
-        ("sklearn_fbs._samples.measure.read_image", KeyboardInterrupt(), 130, ""),
-        ("sklearn_fbs._samples.measure.read_image", MemoryError(), 2, "Out of memory"),
+        ("sklearn_fbs._samples.worker.read_image", KeyboardInterrupt(), 130, ""),
+        ("sklearn_fbs._samples.worker.read_image", BrokenProcessPool(), 2, "killed"),
+        ("sklearn_fbs._samples.worker.read_image", KeyError("x"), 2, "KeyError"),
+        ("os.fsync", MemoryError(), 2, "Out of memory"),
         ("os.fsync", KeyboardInterrupt(), 130, ""),
         ("os.fsync", FULL, 2, "Cannot write 'old.csv': No space left on device."),
     ],
@@ -66,8 +70,36 @@ def test_old_file_survives(run, monkeypatch, where, fault, status, message):
     outcome = run("features a.npy -o old.csv")
     assert outcome.status == status
     assert message in outcome.err
+    assert outcome.err.count("\n") == (status == 2)
     assert Path("old.csv").read_text() == "old"
     assert sorted(os.listdir()) == ["a.npy", "old.csv"]
+
+
+def test_sigterm_leaves_nothing_behind(run, monkeypatch):
+    monkeypatch.setattr(os, "fsync", lambda _: signal.raise_signal(signal.SIGTERM))
+    before = signal.getsignal(signal.SIGTERM)
+    assert run("features a.npy --jobs 2 -o old.csv") == (143, "", "")
+    assert sorted(os.listdir()) == ["a.npy", "old.csv"]
+    assert signal.getsignal(signal.SIGTERM) == before
+
+
+def test_workers_are_threads_which_cannot_outlive_the_command(run, monkeypatch):
+    def read_image(*args):
+        raise ValueError(os.getpid())
+
+    monkeypatch.setattr("sklearn_fbs._samples.worker.read_image", read_image)
+    rows = run("features --jobs 2", *(f"{i}.png" for i in range(5001))).rows
+    assert {row["error"] for row in rows} == {str(os.getpid())}
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs /proc")
+@pytest.mark.parametrize("name", ["/dev/fd/{}", "/proc/self/fd/{}", "link.csv"])
+def test_an_open_file_is_appended_to(run, name):
+    with open("old.csv", "a") as log:
+        os.symlink(f"/dev/fd/{log.fileno()}", "link.csv")
+        assert run("features a.npy -o", name.format(log.fileno())).status == 0
+    assert Path("old.csv").read_text() == "old" + run("features a.npy").out
+    assert run("features a.npy -o /dev/fd/1") == run("features a.npy")
 
 
 def test_link_and_permissions_are_kept(run):

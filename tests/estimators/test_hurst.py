@@ -16,21 +16,28 @@ from sklearn_fbs import (
     UndefinedEstimateWarning,
     WaveletLogVarianceTransformer,
     estimate_hurst,
+    hurst_map,
     make_fbs,
 )
-from sklearn_fbs._samples import measure
+from sklearn_fbs._estimators import fitting
+from sklearn_fbs._kernels import Kernel
 
 
 def test_fit_transform_passes_over_the_pixels_once(sheets, monkeypatch):
-    seen, original = [], measure.log_moments
+    seen, original = [], Kernel.sums
 
-    def spy(images, *args, **kwargs):
-        seen.append(len(images))
-        return original(images, *args, **kwargs)
+    def spy(kernel, planes, masks):
+        seen.append(len(planes))
+        return original(kernel, planes, masks)
 
-    monkeypatch.setattr(measure, "log_moments", spy)
+    monkeypatch.setattr(Kernel, "sums", spy)
     HurstSheetEstimator(min_octave="auto").fit_transform(sheets)
     assert sum(seen) == len(sheets)
+
+
+def test_the_functions_run_no_pooled_fit(sheets, monkeypatch):
+    monkeypatch.delattr(fitting.Fitter, "pooled")
+    assert_array_equal(hurst_map(sheets[0])[0, 0, :2], estimate_hurst(sheets[0]).hurst)
 
 
 def test_each_image_uses_all_of_its_own_octaves(sheets):

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import reference
 from PIL import Image
 from skimage import data
 from sklearn.model_selection import cross_val_score
@@ -103,3 +104,22 @@ def test_marginals_see_ridges_along_an_axis(rng):
 def test_classifies_photographs():
     classes = [tiles(load(), 64) for load in (data.brick, data.grass, data.gravel)]
     assert accuracy(make_texture_transformer(), *classes) > 0.95
+
+
+@pytest.mark.parametrize("wavelet", ["haar", "db2", "db3"])
+@pytest.mark.parametrize(
+    "box",
+    [np.s_[101:357, 37:293], np.s_[3:140, 250:500], np.s_[200:270, 9:101]],
+    ids=str,
+)
+def test_auto_follows_the_coefficients_inside_a_mask(box, wavelet):
+    photograph = data.grass()
+    region = np.full(photograph.shape, np.nan)
+    region[box] = photograph[box]
+    transformer = make_texture_transformer(nan_policy="omit", wavelet=wavelet)
+    features = transformer.fit_transform([region])
+    coarsest = reference.bands(region, wavelet)[transformer.max_octave_]
+    assert np.isfinite(coarsest).sum() >= 4
+    crop = make_texture_transformer(wavelet=wavelet).fit([photograph[box]])
+    assert np.abs(np.subtract(crop.max_octave_, transformer.max_octave_)).max() <= 1
+    assert np.abs(features - transformer.transform([photograph[box]])).max() < 5

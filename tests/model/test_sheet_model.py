@@ -3,8 +3,8 @@ import pytest
 import reference
 from numpy.testing import assert_allclose
 
+from sklearn_fbs._kernels import filter_bank
 from sklearn_fbs._model import sheet_model
-from sklearn_fbs._wavelets import filter_bank
 
 COVARIANCES = {
     "point": reference.fbm_covariance,

@@ -12,10 +12,10 @@ from sklearn_fbs import (
     estimate_hurst,
     make_fbs,
 )
+from sklearn_fbs._kernels import filter_bank
 from sklearn_fbs._model import sheet_model
 from sklearn_fbs._regression import Bands, least_squares
 from sklearn_fbs._regression.bands import Parameters, band_correlation, predict
-from sklearn_fbs._wavelets import filter_bank
 
 
 def row(image, **params):

@@ -1,3 +1,5 @@
+import weakref
+
 import dask.array
 import numpy as np
 import pandas as pd
@@ -6,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
 from sklearn_fbs import UndefinedEstimateWarning, make_fbs
-from sklearn_fbs._samples import schedule
+from sklearn_fbs._samples import samples
 
 
 def test_all_forms_of_x_give_the_same_features(Transformer, sheets, tmp_path):
@@ -129,7 +131,7 @@ def test_a_lazy_stack_is_read_in_slices(Transformer, sheets, monkeypatch):
             self.longest = max(self.longest, len(sheets[part]))
             return sheets[part]
 
-    monkeypatch.setattr(schedule, "_TASK_PIXELS", 8192)
+    monkeypatch.setattr(samples, "_CHUNK_PIXELS", 8192)
     X = Dataset(None)
     assert_array_equal(
         Transformer().fit_transform(X), Transformer().fit_transform(sheets)
@@ -230,10 +232,86 @@ def test_each_channel_gets_a_block(Transformer, colour):
 
 
 def test_wrong_channels_are_named(Transformer, colour):
-    with pytest.raises(ValueError, match=r"40 channels.*channels='each'"):
-        Transformer(channel_axis=0).fit(colour)
+    with pytest.raises(ValueError, match=r"6 channels.*channels='each'"):
+        Transformer(channel_axis=-1).fit(colour.repeat(2, axis=-1))
     with pytest.raises(ValueError, match="channel_axis=3 does not fit"):
         Transformer(channel_axis=3).fit(colour)
+
+
+@pytest.mark.parametrize("channels", ["gray", "each"])
+@pytest.mark.parametrize(
+    ("shape", "given", "right"),
+    [
+        ((3, 32, 32), 1, 0),
+        ((1, 32, 32), 1, 0),
+        ((3, 32, 32), -1, 0),
+        ((32, 32, 3), 0, -1),
+        ((32, 32, 3), 3, -1),
+        ((2, 20, 20, 20), 1, 0),
+    ],
+)
+def test_a_wrong_channel_axis_is_told_the_right_one(
+    Transformer, rng, shape, given, right, channels
+):
+    X = rng.normal(size=(2, *shape))
+    with pytest.raises(ValueError, match=f"Set channel_axis={right} to"):
+        Transformer(channel_axis=given, channels=channels).fit(X)
+    advised = Transformer(channel_axis=right, channels="each")
+    assert np.isfinite(advised.fit_transform(X)).all()
+
+
+@pytest.mark.parametrize(
+    ("dtype", "value"),
+    [("u1", 0), ("i2", -9999), ("f4", -9999.9), ("f8", -np.inf), ("u8", 2**64 - 1)],
+)
+def test_missing_values_count_as_nan(Transformer, rng, dtype, value):
+    X = rng.integers(1, 200, size=(2, 64, 64)).astype(dtype)
+    holed = X.astype(float)
+    X[1, 50:, :9], holed[1, 50:, :9] = value, np.nan
+    assert_array_equal(
+        Transformer(missing_values=value, nan_policy="omit").fit_transform(X),
+        Transformer(nan_policy="omit").fit_transform(holed),
+    )
+    with pytest.raises(ValueError, match=r"sample 1: .* missing_values=.*'omit'"):
+        Transformer(missing_values=value).fit(X)
+
+
+def test_a_missing_value_is_found_before_colours_are_mixed(Transformer, colour):
+    colour |= 1
+    holed = colour.astype(float)
+    colour[:, :4, :4, 1], holed[:, :4, :4, 1] = 0, np.nan
+    for channels in "gray", "each":
+        omit = {"nan_policy": "omit", "channel_axis": -1, "channels": channels}
+        assert_array_equal(
+            Transformer(missing_values=0, **omit).fit_transform(colour),
+            Transformer(**omit).fit_transform(holed),
+        )
+
+
+@pytest.mark.parametrize(
+    ("dtype", "value"), [("u1", -9999), ("u1", 0.5), ("f4", 1e300)]
+)
+def test_a_missing_value_that_the_type_cannot_hold(Transformer, rng, dtype, value):
+    X = rng.integers(256, size=(2, 64, 64)).astype(dtype)
+    assert_array_equal(
+        Transformer(missing_values=value).fit_transform(X),
+        Transformer().fit_transform(X),
+    )
+
+
+def test_an_iterator_is_not_held_in_memory(Transformer, sheets, monkeypatch):
+    monkeypatch.setattr(samples, "_CHUNK_PIXELS", 8192)
+    alive, most = weakref.WeakValueDictionary(), []
+
+    def images():
+        for index in range(30):
+            alive[index] = image = sheets[index % 6].copy()
+            most.append(len(alive))
+            yield image
+
+    expected = Transformer().fit_transform(sheets)
+    assert_array_equal(Transformer().fit_transform(images()), np.tile(expected, (5, 1)))
+    assert max(most) < 8
 
 
 def test_values_outside_the_region_change_nothing(Transformer, sheets):

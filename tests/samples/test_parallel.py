@@ -1,5 +1,5 @@
 import os
-import threading
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -10,9 +10,7 @@ from numpy.testing import assert_array_equal
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from sklearn_fbs import HurstSheetEstimator, UndefinedEstimateWarning
-from sklearn_fbs._samples import Source, measure
-from sklearn_fbs._samples.parallel import run_tasks
-from sklearn_fbs._samples.schedule import plan
+from sklearn_fbs._samples import Samples
 
 
 @pytest.fixture
@@ -42,41 +40,26 @@ def test_warnings_and_errors_name_the_right_sample(X, backend):
             HurstSheetEstimator(n_jobs=2).fit_transform(X)
 
 
-def where(**options):
-    options = {"n_workers": 2, "prefer": "threads", "worthwhile": True} | options
-    places = run_tasks(lambda: (os.getpid(), threading.get_ident()), [()], **options)
-    ((process, thread),) = places
-    if process != os.getpid():
-        return "process"
-    return "here" if thread == threading.get_ident() else "thread"
+@pytest.mark.parametrize("form", [np.asarray, list])
+def test_every_worker_gets_several_chunks(X, form):
+    starts, chunks = zip(*Samples(form(X)).chunks(8), strict=True)
+    assert starts == tuple(range(0, 30, 4))
+    assert_array_equal(np.concatenate(chunks), X)
 
 
-def test_parallel_config_comes_before_our_own_choice():
-    assert where() == "thread"
-    assert where(worthwhile=False) == where(n_workers=1) == "here"
-    for config in {"backend": "loky"}, {"prefer": "processes"}:
-        with parallel_config(**config):
-            assert where(worthwhile=False) == "process"
-    with parallel_config(require="sharedmem"):
-        assert where(prefer="processes") == "thread"
-
-
-def test_workers_are_used_only_where_they_pay(tmp_path):
-    small, large = tmp_path / "small.png", tmp_path / "large.png"
-    small.write_bytes(bytes(30_000))
-    large.write_bytes(bytes(3_000_000))
-    for items, expected in [
-        (np.zeros((10, 64, 64)), (False, "threads")),
-        (np.broadcast_to(0, (100, 512, 512)), (True, "threads")),
-        ([small] * 10 + [tmp_path / "absent.png"], (False, "threads")),
-        ([large] * 2, (True, "threads")),
-        ([small] * 1000, (True, "threads")),
-        ([small] * 10_000, (True, "processes")),
-    ]:
-        schedule = plan(Source(items), n_workers=2)
-        assert (schedule.worthwhile, schedule.prefer) == expected
-        assert (schedule.bounds[0], schedule.bounds[-1]) == (0, len(items))
-        assert len(schedule.bounds) > 2
+def test_processes_follow_the_callers_folder(X, tmp_path, monkeypatch):
+    names = ["a.npy", "link/../b.npy"]
+    for folder, images in ("first", X[:2]), ("second", X[2:4]):
+        (tmp_path / folder / "deep/down").mkdir(parents=True)
+        monkeypatch.chdir(tmp_path / folder)
+        os.symlink("deep/down", "link")
+        for name, image in zip(names, images, strict=True):
+            np.save(name, image)
+        with parallel_config("loky", n_jobs=2):
+            features = HurstSheetEstimator().fit_transform(names)
+            with pytest.raises(FileNotFoundError, match=r"'gone\.npy'"):
+                HurstSheetEstimator(n_jobs=1).fit(["gone.npy"])
+        assert_array_equal(features, HurstSheetEstimator().fit_transform(images))
 
 
 def test_a_backend_that_cannot_yield_results_one_by_one(X):
@@ -88,32 +71,18 @@ def test_a_backend_that_cannot_yield_results_one_by_one(X):
     assert_array_equal(features, HurstSheetEstimator().fit_transform(X))
 
 
-def blas_threads():
-    return {
-        info["num_threads"] for info in threadpool_info() if info["user_api"] == "blas"
-    }
+def global_state():
+    return threadpool_info(), np.geterr(), list(warnings.filters), dict(os.environ)
 
 
-@pytest.mark.skipif(not blas_threads(), reason="BLAS threads cannot be controlled")
-def test_blas_is_held_to_one_thread_and_then_restored(X, monkeypatch):
-    seen, original = set(), measure.log_moments
+def test_calls_from_many_threads_change_no_global_state(X):
+    def call(_):
+        return HurstSheetEstimator(n_jobs=2).fit_transform(X)
 
-    def spy(*args, **kwargs):
-        seen.update(blas_threads())
-        return original(*args, **kwargs)
-
-    monkeypatch.setattr(measure, "log_moments", spy)
-    with threadpool_limits(2):
-        before = blas_threads()
-        with ThreadPoolExecutor(4) as pool:
-            rows = list(
-                pool.map(lambda _: HurstSheetEstimator().fit_transform(X), range(12))
-            )
-        X[3, 3, 3] = np.inf
-        with pytest.raises(ValueError, match="infinity"):
-            HurstSheetEstimator().fit(X)
-        assert blas_threads() == before
-    assert 1 in seen
+    with threadpool_limits(2), ThreadPoolExecutor(4) as pool:
+        before = global_state()
+        rows = list(pool.map(call, range(12)))
+        assert global_state() == before
     assert all(np.array_equal(found, rows[0]) for found in rows)
 
 

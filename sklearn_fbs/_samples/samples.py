@@ -1,15 +1,20 @@
-"""Tell what kind of collection `X` is, without touching its pixels."""
+"""Tell what kind of collection `X` is, and cut it into chunks for the workers."""
 
 from __future__ import annotations
 
+import math
 import os
-from collections.abc import Callable, Iterable, Mapping, Set
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping, Set
+from dataclasses import dataclass, field
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from .._files import StoredImage
+from .._messages import Sample
+from .._warnings import Naming
 from .arrays import as_array
 
 _FORMS = (
@@ -17,52 +22,79 @@ _FORMS = (
     "a list of arrays or file paths."
 )
 
+_CHUNK_PIXELS = 2**22
+_FILE_PIXELS = 2**17  # what reading a file is taken to be worth
+
 
 @dataclass(frozen=True)
-class Source:
-    """Samples, as a list of arrays and paths or as a stack that can be sliced."""
+class Samples:
+    """A stack that can be sliced, or a list or an iterator of images and paths."""
 
     items: Any
     tabular: bool = False
     """Whether `X` was 2-D, so that scikit-learn keeps track of its columns."""
     columns: tuple[object, ...] = ()
     """The names of those columns, if `X` was a data frame."""
-    naming: Callable[[int], str] | None = None
+    naming: Naming | None = None
     """Gives a sample's name, in place of its position and path."""
-
-    def __len__(self) -> int:
-        return self.items.shape[0] if self.stacked else len(self.items)
+    _paths: dict[int, Any] = field(default_factory=dict)
 
     @property
     def stacked(self) -> bool:
         """Whether a slice of `items` is one array."""
-        return not isinstance(self.items, list)
+        return not isinstance(self.items, list | Iterator)
 
     @property
-    def paths(self) -> list[Any]:
-        """The samples that are files."""
-        return [] if self.stacked else list(filter(is_path, self.items))
+    def count(self) -> int | None:
+        """The number of samples, which an iterator does not tell."""
+        if isinstance(self.items, Iterator):
+            return None
+        return self.items.shape[0] if self.stacked else len(self.items)
 
-    def part(self, start: int, stop: int) -> Any:
-        """Some of the samples, as a list or as an array."""
-        items = self.items[start:stop]
-        return as_array(items) if self.stacked else items
+    def chunks(self, at_least: int) -> Iterator[tuple[int, Any]]:
+        """Yield runs of samples of bounded size, each after the index of its first."""
+        if self.stacked:
+            n_samples, *shape = self.items.shape
+            step = _CHUNK_PIXELS // max(math.prod(shape), 1)
+            step = max(1, min(step, -(-n_samples // at_least)))
+            for start in range(0, n_samples, step):
+                yield start, as_array(self.items[start : start + step])
+            return
+        budget = _CHUNK_PIXELS
+        if self.count and at_least > 1:
+            budget = min(budget, sum(map(_cost, self.items)) // at_least)
+        start, chunk, cost = 0, [], 0
+        for index, item in enumerate(self.items):
+            if is_path(item):
+                self._paths[index] = item
+            chunk.append(item)
+            cost += _cost(item)
+            if cost >= budget:
+                yield start, chunk
+                start, chunk, cost = index + 1, [], 0
+        if chunk:
+            yield start, chunk
 
-    def name(self, index: int) -> str:
-        """How messages refer to a sample."""
+    def name(self, index: int) -> Any:
+        """How messages refer to a sample that has been in a chunk."""
         if self.naming:
             return self.naming(index)
-        item: Any = None if self.stacked else self.items[index]
-        return f"sample {index}" + (f" ({os.fspath(item)})" if is_path(item) else "")
+        return Sample(index, self._paths.get(index))
+
+
+def _cost(item: Any) -> int:
+    """About how many pixels a sample has."""
+    pixels = item.pixels if isinstance(item, StoredImage) else item
+    return pixels.size + 1 if isinstance(pixels, np.ndarray) else _FILE_PIXELS
 
 
 def is_path(item: object) -> bool:
     """Whether `item` names a file."""
-    return isinstance(item, str | os.PathLike)
+    return type(item) is not np.ndarray and isinstance(item, (str, os.PathLike))
 
 
-def read_source(X: Any) -> Source:
-    """Sort `X` into a stack, rows or a list."""
+def as_samples(X: Any) -> Samples:
+    """Sort `X` into a stack, rows, a list or a stream."""
     if sparse.issparse(X):
         raise TypeError("Sparse input is not supported: convert it with X.toarray().")
     if is_path(X):
@@ -72,13 +104,18 @@ def read_source(X: Any) -> Source:
         )
     if isinstance(X, Mapping | Set):
         raise ValueError(f"X is a {type(X).__name__}, which has no rows. {_FORMS}")
+    if isinstance(X, Iterator):
+        first = list(islice(X, 1))
+        X = chain(first, X)
+        if first and not _is_table(first):
+            return Samples(X)
     if isinstance(X, Iterable) and not hasattr(X, "__array__"):
         items = list(X)
         if not _is_table(items):
             return _listed(items)
         X = items
     if _is_lazy_stack(X):
-        return Source(X)
+        return Samples(X)
     array = as_array(X)
     if array.ndim and not len(array):
         return _listed([])
@@ -90,7 +127,7 @@ def read_source(X: Any) -> Source:
     if array.dtype.kind in "OUT" and array.ndim and array.size == len(array):
         column = array.ravel().tolist()
         if any(is_path(item) or np.ndim(item) for item in column):
-            return Source(column, tabular=array.ndim == 2)
+            return Samples(column, tabular=array.ndim == 2)
     if array.dtype.kind == "S":
         raise ValueError("X holds bytes. Convert paths to text with os.fsdecode.")
     if array.ndim < 2:
@@ -98,7 +135,7 @@ def read_source(X: Any) -> Source:
             f"X has shape {array.shape}, with no axis for the samples. Reshape your "
             f"data with X[None] if it is one signal. {_FORMS}"
         )
-    return Source(array, array.ndim == 2, tuple(getattr(X, "columns", ())))
+    return Samples(array, array.ndim == 2, tuple(getattr(X, "columns", ())))
 
 
 def _is_lazy_stack(X: Any) -> bool:
@@ -123,7 +160,7 @@ def _is_table(items: list[Any]) -> bool:
     return bool(items) and all(np.isscalar(x) and not is_path(x) for x in items)
 
 
-def _listed(items: list[Any]) -> Source:
+def _listed(items: list[Any]) -> Samples:
     if not items:
         raise ValueError(f"X is empty: at least 1 sample is needed. {_FORMS}")
-    return Source(items)
+    return Samples(items)

@@ -1,4 +1,4 @@
-"""A wavelet's filters, as the matrices that apply them."""
+"""A wavelet's filters, and how many coefficients they give."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from functools import lru_cache
 import numpy as np
 import pywt
 
+from .._messages import Message
 from .._typing import Array, Floats
 
 # PyWavelets tabulates some symlets to ten digits only.
@@ -24,8 +25,8 @@ class FilterBank:
 
     low: Floats
     high: Floats
-    vanishing_moments: int = 0
-    leakage: float = 0.0
+    vanishing_moments: int
+    leakage: float
 
     def counts(self, length: int) -> tuple[int, ...]:
         """Number of coefficients clear of the border, at each octave that has any."""
@@ -52,7 +53,9 @@ def filter_bank(wavelet: str | pywt.Wavelet) -> FilterBank:
     if isinstance(wavelet, str):
         return _named_bank(wavelet)
     if not isinstance(wavelet, pywt.Wavelet):
-        raise ValueError(f"wavelet must be a name or a pywt.Wavelet. {_CURE}")
+        raise ValueError(
+            Message("{wavelet} must be a name or a pywt.Wavelet. {}", _CURE)
+        )
     return _checked_bank(wavelet.name, tuple(wavelet.dec_lo), tuple(wavelet.dec_hi))
 
 
@@ -61,9 +64,7 @@ def _named_bank(name: str) -> FilterBank:
     try:
         wavelet = pywt.Wavelet(name)
     except (TypeError, ValueError):
-        raise ValueError(
-            f"wavelet={name!r} is not a discrete wavelet of PyWavelets. {_CURE}"
-        ) from None
+        raise _refusal(name, "is not a discrete wavelet of PyWavelets") from None
     return filter_bank(wavelet)
 
 
@@ -77,44 +78,26 @@ def _checked_bank(
     moments = np.abs(high @ powers)
     vanishing = int(np.argmin(moments <= _TOLERANCE * (np.abs(high) @ np.abs(powers))))
     if vanishing == 0:
-        raise ValueError(
-            f"wavelet={name!r} has no true vanishing moments: its high-pass filter "
-            f"sums to {high.sum():.1e}, so brightness would leak into every band. "
-            f"{_CURE}"
+        raise _refusal(
+            name,
+            f"has no true vanishing moments: its high-pass filter sums to "
+            f"{high.sum():.1e}, so brightness would leak into every band",
         )
-    bank = FilterBank(low, high, vanishing, float(moments[:vanishing].max()))
-    level = level_matrix(bank, len(low))
-    if np.abs(level @ level.T - np.eye(len(level))).max() > _TOLERANCE:
-        raise ValueError(
-            f"wavelet={name!r} is not orthogonal, which the estimator's theory "
-            f"requires. {_CURE}"
-        )
-    return bank
+    if not _is_orthogonal(low, high):
+        raise _refusal(name, "is not orthogonal, which the estimator's theory requires")
+    return FilterBank(low, high, vanishing, float(moments[:vanishing].max()))
 
 
-@lru_cache(maxsize=32)
-def support_bank(bank: FilterBank) -> FilterBank:
-    """Filters that turn a mask into positive values wherever `bank` touches it."""
-    return FilterBank(np.ones_like(bank.low), np.ones_like(bank.high))
+def _is_orthogonal(low: Floats, high: Floats) -> bool:
+    """Whether the filters and their shifts by two are orthonormal."""
+    shifts = np.arange(1 - len(low), len(low))
+    pairs = (low, low, shifts == 0), (high, high, shifts == 0), (low, high, 0)
+    return all(
+        np.abs(np.correlate(one, other, "full") - wanted)[shifts % 2 == 0].max()
+        <= _TOLERANCE
+        for one, other, wanted in pairs
+    )
 
 
-@lru_cache(maxsize=256)
-def level_matrix(bank: FilterBank, count: int) -> Floats:
-    """Banded matrix of one level: `count` pairs of rows, low-pass then high-pass."""
-    n_taps = len(bank.low)
-    matrix = np.zeros((count, 2, 2 * count + n_taps - 2))
-    for k in range(count):
-        matrix[k, :, 2 * k : 2 * k + n_taps] = bank.low, bank.high
-    return matrix.reshape(2 * count, -1)
-
-
-@lru_cache(maxsize=256)
-def cascade_matrix(bank: FilterBank, length: int) -> Floats:
-    """Dense matrix from `length` samples to their details, finest octave first."""
-    approximation, details = np.eye(length), []
-    for count in bank.counts(length):
-        level = level_matrix(bank, count)
-        both = level @ approximation[: level.shape[1]]
-        approximation = both[0::2]
-        details.append(both[1::2])
-    return np.concatenate(details)
+def _refusal(name: str, reason: str) -> ValueError:
+    return ValueError(Message("{wavelet} {}. {}", reason, _CURE, wavelet=name))

@@ -8,7 +8,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from sklearn_fbs import WaveletLogVarianceTransformer
-from sklearn_fbs._wavelets import filter_bank, log_moments, moments, transform
+from sklearn_fbs._kernels import HyperbolicKernel, filter_bank
+
+pytestmark = pytest.mark.usefixtures("build")
 
 
 def features(image, **params):
@@ -49,38 +51,25 @@ def test_other_wavelets(rng, wavelet):
     shape=st.lists(st.integers(8, 70), min_size=1, max_size=3)
     | st.tuples(st.integers(70, 700), st.just(9)),
     wavelet=st.sampled_from(["haar", "db2", "db3", "db4"]),
-    slab_pixels=st.sampled_from([1, 200, 2000, 2**30]),
-    wide_plane=st.sampled_from([1, 2**20]),
     marginals=st.booleans(),
     masked=st.booleans(),
     order=st.sampled_from("CF"),
 )
 @pytest.mark.filterwarnings("ignore:Mean of empty slice")
-def test_streaming_masks_and_marginals_in_any_combination(
-    shape, wavelet, slab_pixels, wide_plane, marginals, masked, order
+def test_masks_and_marginals_in_any_combination(
+    shape, wavelet, marginals, masked, order
 ):
     rng = np.random.default_rng(0)
     image = np.asarray(rng.normal(size=shape), order=order)
     image.flat[rng.integers(image.size, size=2 * masked)] = np.nan
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(transform, "_SLAB_PIXELS", slab_pixels)
-        patch.setattr(transform, "STREAM_ABOVE", slab_pixels)
-        patch.setattr(moments, "STREAM_ABOVE", slab_pixels)
-        patch.setattr(moments, "_WIDE_PLANE", wide_plane)
-        table, coverage = log_moments(
-            image[None],
-            filter_bank(wavelet),
-            orders=(0.5, 2),
-            marginals=marginals,
-            missing=np.isnan(image)[None] if masked else None,
-        )
-    for q, values in zip((0.5, 2), table[0], strict=True):
+    kernel = HyperbolicKernel(filter_bank(wavelet), (0.5, 2), marginals)
+    ((*moments, counts),), _ = kernel([image], [None], np.zeros(1))
+    for q, values in zip((0.5, 2), moments, strict=True):
         expected = reference.table(image, wavelet, q, marginals)
         assert_allclose(values.ravel()[int(marginals) :], expected, rtol=0, atol=1e-9)
-    if masked:
-        bands = reference.bands(image, wavelet, marginals).values()
-        shares = [np.isfinite(band).mean() for band in bands]
-        assert_allclose(coverage.ravel()[int(marginals) :], shares)
+    bands = reference.bands(image, wavelet, marginals).values()
+    expected = [np.isfinite(band).sum() for band in bands]
+    assert_array_equal(counts.ravel()[int(marginals) :], expected)
 
 
 @pytest.mark.parametrize(
@@ -113,6 +102,8 @@ def test_a_stack_is_never_converted_whole(rng):
     assert peak_bytes(lambda: transformer.fit_transform(stack)) < stack.size
 
 
-def test_a_volume_is_never_converted_whole(rng):
-    volume = rng.integers(256, size=(4096, 64, 64), dtype=np.uint8)
-    assert peak_bytes(lambda: features(volume)) < 3 * volume.size
+def test_a_volume_is_never_converted_whole(rng, build):
+    if build == "numpy":
+        pytest.skip("Only the C streams.")
+    volume = rng.integers(256, size=(4096, 64, 64)).astype(">u2")
+    assert peak_bytes(lambda: features(volume)) < volume.size / 4

@@ -5,6 +5,8 @@ from scipy import ndimage
 
 from sklearn_fbs import UndefinedEstimateWarning, make_fbs
 
+pytestmark = pytest.mark.usefixtures("build")
+
 ROWS, COLUMNS = np.indices((64, 64))
 FLAT = {
     "zero": np.zeros((64, 64)),

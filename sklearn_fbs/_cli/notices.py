@@ -1,0 +1,32 @@
+"""What the library warns of during a command."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from .._messages import message_of
+from .._warnings import Causes, UndefinedEstimateWarning
+from .console import report
+from .wording import CommandWording
+
+
+@contextmanager
+def reporting_warnings(wording: CommandWording) -> Iterator[Causes]:
+    """Show each warning as one line, but gather why samples have no answer."""
+    causes: Causes = {}
+
+    def show(message: Warning | str, *_: object, **__: object) -> None:
+        if isinstance(message, UndefinedEstimateWarning):
+            causes.update({i: wording.spell(why) for i, why in message.causes.items()})
+        else:
+            text = message if isinstance(message, str) else message_of(message)
+            report("warning", wording.spell(text))
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", UserWarning)
+        warnings.simplefilter("ignore", DeprecationWarning)
+        warnings.simplefilter("always", UndefinedEstimateWarning)
+        # After Ctrl-C, joblib gives advice on the tasks that it cancelled.
+        warnings.filterwarnings("ignore", r"\d+ tasks ", module="joblib")
+        warnings.showwarning = show
+        yield causes

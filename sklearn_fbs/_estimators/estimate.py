@@ -1,0 +1,43 @@
+"""Hurst exponents as results, with no transformer to fit."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from .._samples import Samples
+from .hurst import HurstSheetEstimator
+from .hurst_settings import choose_fitter, hurst_kernel, hurst_tables
+
+
+def estimate_hurst(image: Any, **params: Any) -> Any:
+    """Estimate the Hurst exponents of one image, with intervals and model tests.
+
+    Parameters
+    ----------
+    image : array-like or path
+        A signal, image or volume, or a file that holds one. To measure a region,
+        pass ``np.ma.array(image, mask=outside)`` and ``nan_policy="omit"``.
+    **params
+        Arguments of `HurstSheetEstimator`.
+
+    Returns
+    -------
+    HurstResult
+        The estimate; with ``channels="each"``, a list with one for each channel.
+
+    Examples
+    --------
+    >>> from sklearn_fbs import estimate_hurst, make_fbs
+    >>> sheet = make_fbs((512, 512), (0.3, 0.8), random_state=0)
+    >>> estimate_hurst(sheet).hurst.round(2)
+    array([0.3, 0.8])
+    """
+    return estimate_each([image], **params)[0]
+
+
+def estimate_each(images: Any, **params: Any) -> list[Any]:
+    """`estimate_hurst` for a list or an iterator. "auto" is chosen for all at once."""
+    settings = HurstSheetEstimator(**params)
+    measured = hurst_tables(settings, hurst_kernel(settings), Samples(images))
+    fitter = choose_fitter(settings, measured)
+    return fitter.results(measured, by_channel=settings.channels == "each")

@@ -1,0 +1,103 @@
+"""From the arguments of `HurstSheetEstimator` to a kernel, its tables and a fit.
+
+The transformer, `estimate_hurst` and `hurst_map` all take these steps.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+from .._kernels import HyperbolicKernel, Kernel, filter_bank
+from .._messages import Message
+from .._model import sheet_model
+from .._regression import Regression
+from .._samples import Form, Measurements, Samples
+from .._warnings import warn
+from .fitting import Fitter
+from .inputs import layout_of, measure_samples
+from .octaves import OctaveRange
+from .parameters import HURST_RULES, check_parameters, is_auto, n_axes_of_bounds
+from .precomputed import read_table
+
+
+def hurst_kernel(settings: Any) -> Kernel:
+    """Check the settings, and give the kernel that they describe."""
+    check_parameters(settings, HURST_RULES)
+    if settings.noise_floor and settings.method != "gls":
+        raise ValueError(
+            Message(
+                "{noise_floor} needs {method}: with equal weights, the noise cannot be "
+                "told from the scatter of the coarse bands.",
+                noise_floor=True,
+                method="gls",
+            )
+        )
+    if settings.precomputed and settings.image_shape is None:
+        raise ValueError(
+            "precomputed=True needs image_shape, the shape of the images that the "
+            "table came from."
+        )
+    if settings.precomputed and (
+        settings.nan_policy != "raise" or settings.missing_values is not None
+    ):
+        raise ValueError(
+            "precomputed=True cannot be combined with nan_policy='omit' or "
+            "missing_values, as a table does not say how many coefficients counted. "
+            "Pass the pixels."
+        )
+    # Bounds that contradict each other are refused before the work.
+    _octaves(settings, _finest(settings), n_axes_of_bounds(settings))
+    return HyperbolicKernel(filter_bank(settings.wavelet))
+
+
+def hurst_tables(
+    settings: Any, kernel: Kernel, samples: Samples, form: Form | None = None
+) -> Measurements:
+    """Measure the samples, or read them if they are tables already."""
+    if not settings.precomputed:
+        return measure_samples(settings, kernel, samples, form)
+    return read_table(
+        samples,
+        filter_bank(settings.wavelet),
+        layout_of(settings),
+        form,
+        keep_going=settings.on_error == "nan",
+    )
+
+
+def make_fitter(settings: Any, min_octave: Any, n_axes: int) -> Fitter:
+    """The fit that starts at `min_octave`."""
+    model = sheet_model(filter_bank(settings.wavelet), settings.sampling)
+    regression = Regression(model, settings.method == "gls", bool(settings.noise_floor))
+    return Fitter(regression, _octaves(settings, min_octave, n_axes))
+
+
+def choose_fitter(settings: Any, measured: Measurements) -> Fitter:
+    """The fit for these images, which must have the octaves that were asked for."""
+    fitter = make_fitter(settings, _finest(settings), measured.form.n_axes)
+    fitter.octaves.check_supply(measured)
+    if not is_auto(settings.min_octave):
+        return fitter
+    first, accepted = fitter.finest_accepted_octave(measured)
+    if not accepted:
+        warn(
+            Message(
+                "{min_octave} found no starting octave that the fit test accepts, and "
+                "uses {}. The images are not sheets over any range, so the exponents "
+                "only describe them and intervals do not hold.",
+                first,
+                min_octave="auto",
+            )
+        )
+    return make_fitter(settings, first, measured.form.n_axes)
+
+
+def _finest(settings: Any) -> Any:
+    return 1 if is_auto(settings.min_octave) else settings.min_octave
+
+
+def _octaves(settings: Any, min_octave: Any, n_axes: int) -> OctaveRange:
+    bank = filter_bank(settings.wavelet)
+    return OctaveRange.from_bounds(
+        bank, min_octave, settings.max_octave, n_axes, span=2
+    )

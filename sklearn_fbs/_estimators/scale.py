@@ -1,0 +1,71 @@
+"""Notice images in another unit than those that were fitted, such as 0-1 for 0-255."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._kernels import Kernel
+from .._samples import Measurements
+from .._typing import Floats
+from .._warnings import warn
+
+Scale = tuple[float, ...]
+"""In bits: the lowest, median and highest size of pixels, and the median of details."""
+
+# A few images may simply be dark or bright, so they need a change nearer to 255.
+_FEW, _BITS_OF_FEW, _BITS_OF_MANY = 4, 7, 5
+_MARGIN_BITS = 2
+
+
+def fit_scale(kernel: Kernel, measured: Measurements) -> Scale | None:
+    """Sum up the training images, unless none has any detail."""
+    pixels, details = _log2_sizes(kernel, measured)
+    if not len(pixels):
+        return None
+    summary = pixels.min(), np.median(pixels), pixels.max(), np.median(details)
+    return tuple(map(float, summary))
+
+
+def check_scale(fitted: Scale | None, kernel: Kernel, measured: Measurements) -> None:
+    """Warn if both the pixels and their details are far from the fitted sizes.
+
+    A change of unit moves the two alike. An offset moves only the first, and a
+    rougher or smoother texture only the second.
+    """
+    pixels, details = _log2_sizes(kernel, measured)
+    if fitted is None or not len(pixels):
+        return
+    lowest, median, highest, detail = fitted
+    own = np.median(pixels)
+    shift, few = own - median, len(pixels) <= _FEW * measured.form.n_channels
+    if few and shift < 0 and not any(t.pixels.precision.any() for t in measured.tables):
+        return  # integers this small are a dark picture, as nothing was divided
+    if (
+        abs(shift) > (_BITS_OF_FEW if few else _BITS_OF_MANY)
+        and not lowest - _MARGIN_BITS < own < highest + _MARGIN_BITS
+        and np.sign(shift) * (np.median(details) - detail) > _MARGIN_BITS
+    ):
+        factor = np.exp2(min(abs(shift), 1023))
+        warn(
+            f"The scale of these images is about {factor:.3g} times "
+            f"{'larger' if shift > 0 else 'smaller'} than that of the images that the "
+            f"transformer was fitted on, as when 8-bit values are divided by 255. The "
+            f"features that follow contrast or brightness are not comparable. Give "
+            f"the images the unit that they had in fit, or fit again."
+        )
+
+
+def _log2_sizes(kernel: Kernel, measured: Measurements) -> tuple[Floats, Floats]:
+    """The root mean square of the pixels and of the details of each plane with any."""
+    sizes = [np.empty((2, 0))]
+    for tables in measured.tables:
+        if tables.values.size:
+            details = kernel.log2_detail(tables.values)
+            pixels = tables.pixels.log2_power / 2 + tables.pixels.exponents
+            # A precomputed table has no pixels.
+            sizes.append(
+                np.stack([np.where(np.isnan(pixels), details, pixels), details])
+            )
+    both = np.hstack(sizes)
+    pixels, details = both[:, np.isfinite(both).all(axis=0)]
+    return pixels, details

@@ -1,0 +1,88 @@
+"""Compile the kernels: as a hook when a wheel is built, or in place as a script.
+
+Each ``NAME_module.c`` becomes the extension ``_NAME`` and, on x86-64, ``_NAME_avx2``.
+Without a compiler nothing is built, and the package runs the NumPy twins.
+"""
+
+from __future__ import annotations
+
+import platform
+import sys
+from importlib.machinery import EXTENSION_SUFFIXES
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from hatchling.builders.hooks.plugin.interface import BuildHookInterface
+from setuptools import Distribution, Extension
+
+SOURCES = Path(__file__).resolve().parent
+# Neither flag changes a result. They let loops with sqrt or a choice be vectorised.
+_FLAGS = ["-O3", "-fno-math-errno", "-fno-trapping-math", "-fvisibility=hidden"]
+_VARIANTS = {"": _FLAGS}
+if sys.platform == "win32":
+    _VARIANTS[""] = ["/std:c11"]
+elif platform.machine() in ("x86_64", "amd64"):
+    _VARIANTS["_avx2"] = [*_FLAGS, "-mavx2", "-mfma"]
+
+
+def compile_kernels(folder: Path) -> list[Path]:
+    """Put in `folder` the extensions that can be compiled, and list them."""
+    built = []
+    for binding in sorted(SOURCES.glob("*_module.c")):
+        kernel = binding.stem.removesuffix("_module")
+        sources = [
+            *SOURCES.glob(f"{kernel}*.c"),
+            SOURCES / "plane.c",
+            SOURCES / "binding.c",
+        ]
+        for variant, flags in _VARIANTS.items():
+            name = f"_{kernel}{variant}"
+            extension = Extension(
+                name,
+                sorted(map(str, sources)),
+                define_macros=[
+                    ("MODULE_NAME", name),
+                    ("MODULE_INIT", f"PyInit_{name}"),
+                ],
+                extra_compile_args=flags,
+                libraries=[] if sys.platform == "win32" else ["m"],
+                optional=True,
+            )
+            built.append(_compile(extension, folder))
+    return [path for path in built if path.exists()]
+
+
+def _compile(extension: Extension, folder: Path) -> Path:
+    path = folder / (extension.name + EXTENSION_SUFFIXES[0])
+    path.unlink(missing_ok=True)  # so that a failure does not leave a stale one
+    command: Any = Distribution({"ext_modules": [extension]}).get_command_obj(
+        "build_ext"
+    )
+    with TemporaryDirectory() as command.build_temp:
+        command.build_lib = str(folder)
+        command.ensure_finalized()
+        command.run()
+    return path
+
+
+class CompileHook(BuildHookInterface):
+    """Adds the extensions to a wheel, or to the sources of an editable install."""
+
+    def initialize(self, version: str, build_data: dict[str, Any]) -> None:
+        """Compile, and tag the wheel for this platform if that worked."""
+        self._folder = TemporaryDirectory()
+        if version == "editable":
+            compile_kernels(SOURCES.parent)
+            return
+        for path in compile_kernels(Path(self._folder.name)):
+            build_data["force_include"][str(path)] = f"sklearn_fbs/_kernels/{path.name}"
+            build_data.update(pure_python=False, infer_tag=True)
+
+    def finalize(self, version: str, build_data: dict[str, Any], path: str) -> None:
+        """Remove what was compiled for the wheel."""
+        self._folder.cleanup()
+
+
+if __name__ == "__main__":
+    print(*compile_kernels(SOURCES.parent), sep="\n")

@@ -1,0 +1,42 @@
+import os
+from importlib import import_module
+
+import pytest
+
+from sklearn_fbs._kernels import kernel
+
+
+def use_build(build, patch):
+    """Make every kernel run as "numpy", "baseline" or "avx2"."""
+
+    def module(name):
+        suffix = "_avx2" if build == "avx2" else ""
+        return (
+            None
+            if build == "numpy"
+            else import_module(f"sklearn_fbs._kernels._{name}{suffix}")
+        )
+
+    if build != "numpy":
+        baseline = kernel.compiled_module("hyperbolic")
+        if not baseline and not os.environ.get("CI"):
+            pytest.skip("The C was not built.")
+        if build == "avx2" and not baseline.has_avx2():
+            pytest.skip("This processor has no AVX2.")
+    patch.setattr(kernel, "compiled_module", module)
+
+
+@pytest.fixture(scope="module", params=["numpy", "baseline", "avx2"])
+def build(request):
+    """Run a test with the twin, and with each build of the C."""
+    with pytest.MonkeyPatch.context() as patch:
+        use_build(request.param, patch)
+        yield request.param
+
+
+@pytest.fixture(scope="module", params=["baseline", "avx2"])
+def c_build(request):
+    """Run a test with each build of the C."""
+    with pytest.MonkeyPatch.context() as patch:
+        use_build(request.param, patch)
+        yield request.param
