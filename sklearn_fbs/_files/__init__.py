@@ -1,16 +1,18 @@
 """Read image files: one module for each format, chosen by the file's first bytes."""
 
+from .dicom import from_dataset
 from .errors import UnreadableFileError
 from .limit import pixel_limit
-from .load import IMAGE_SUFFIXES, load_image, read_image
-from .stored import StoredImage, picture
+from .load import IMAGE_SUFFIXES, attempt, load_image, read_image
+from .stored import StoredImage
 
 __all__ = [
     "IMAGE_SUFFIXES",
     "StoredImage",
     "UnreadableFileError",
+    "attempt",
+    "from_dataset",
     "load_image",
-    "picture",
     "pixel_limit",
     "read_image",
 ]

@@ -3,14 +3,16 @@
 import errno
 import os
 import re
-from typing import BinaryIO
+from collections.abc import Callable
+from typing import Any, BinaryIO
 
 import numpy as np
 
 from .._messages import message_of
 from .._typing import Array
-from . import bmp, jpeg, nifti, npy, png, pnm, tiff, webp
+from . import bmp, dicom, jpeg, nifti, npy, png, pnm, tiff, webp
 from .errors import Refusal, UnreadableFileError, damaged, unsupported
+from .foreign import foreign
 from .libraries import quiet
 from .limit import pixel_limit
 from .stored import StoredImage
@@ -18,17 +20,21 @@ from .stored import StoredImage
 # The signature, the reader and the usual suffixes of each format. Every reader takes
 # the open file and the other arguments of `read_image`.
 _FORMATS = [
+    # First, as its preamble is free to look like another format, and often like TIFF.
+    (rb"(?s).{128}DICM", dicom.read, ".dcm .dicom"),
     (rb"\x89PNG\r\n\x1a\n", png.read, ".png"),
     (rb"\xff\xd8\xff", jpeg.read, ".jpg .jpeg .jpe .jfif"),
     (rb"II[*+]\0|MM\0[*+]", tiff.read, ".tif .tiff"),
     (rb"\x93NUMPY", npy.read, ".npy"),
-    (rb"BM", bmp.read, ".bmp"),
+    (rb"(?s)BM.{,15}\0", bmp.read, ".bmp"),
     (rb"(?s)RIFF....WEBP", webp.read, ".webp"),
-    (rb"P[1-6][\s#]", pnm.read, ".pbm .pgm .ppm .pnm"),
-    # The size of the header, 348 or 540, in either byte order.
-    (rb"(\x5c\x01|\x1c\x02)\0\0|\0\0(\x01\x5c|\x02\x1c)", nifti.read, ".nii"),
+    (rb"P[1-6](\s*#|\s+\d|\s*\Z)", pnm.read, ".pbm .pgm .ppm .pnm"),
+    (nifti.SIGNATURE, nifti.read, ".nii"),
     (rb"\x1f\x8b", nifti.read_gzipped, ".nii.gz"),
+    # DICOM with no preamble starts with one of the first tags, and its type or length.
+    (rb"(?s)[\x02\x08]\0[\0\x01\x05\x08]\0([A-Z]{2}|[^\0]\0\0\0)", dicom.read, ""),
 ]
+_READERS = [(re.compile(signature).match, read) for signature, read, _ in _FORMATS]
 
 IMAGE_SUFFIXES = tuple(suffix for *_, names in _FORMATS for suffix in names.split())
 """Lower-case endings that mark an image in a folder. Reading ignores them."""
@@ -38,8 +44,7 @@ def load_image(path: str | os.PathLike[str], *, max_pixels: int | None = None) -
     """Read an image or a volume from a file, with its values as stored.
 
     The format is found from the content: PNG, JPEG, BMP, WebP, PBM, PGM, PPM, TIFF,
-    NIfTI or ``.npy``. All but PBM, PGM, PPM and ``.npy`` need the ``io``
-    extra.
+    DICOM, NIfTI or ``.npy``. All but PBM, PGM, PPM and ``.npy`` need the ``io`` extra.
 
     Parameters
     ----------
@@ -52,10 +57,12 @@ def load_image(path: str | os.PathLike[str], *, max_pixels: int | None = None) -
 
     Returns
     -------
-    ndarray
+    ndarray or MaskedArray
         The pixels at full depth. A picture has shape (height, width), with a last axis
-        of 2, 3 or 4 channels for grey with alpha, RGB or RGBA. A multi-page TIFF has a
-        first axis of pages. NIfTI and ``.npy`` files give the array that they hold.
+        of 2, 3 or 4 channels for grey with alpha, RGB or RGBA. Several TIFF pages or
+        DICOM frames add a first axis. NIfTI and ``.npy`` files give the array that they
+        hold. The array is masked if the file declares missing pixels, as with a
+        GeoTIFF's nodata value or mask, or DICOM's padding value.
 
     Raises
     ------
@@ -63,13 +70,13 @@ def load_image(path: str | os.PathLike[str], *, max_pixels: int | None = None) -
         If the file cannot be opened: ``FileNotFoundError`` if it is missing.
     ValueError
         If the file is empty, truncated, corrupt, unsupported, pickled or over the
-        limit, or if it holds an animation or pages of differing shapes.
+        limit, or if it holds several images, as an animation does.
 
     Notes
     -----
     Palettes, CMYK and YCbCr become RGB, a transparent colour becomes an alpha channel,
-    and white-is-zero is inverted. EXIF and TIFF orientation and NIfTI scaling are
-    applied. Gamma and colour profiles are not.
+    and white-is-zero is inverted. EXIF and TIFF orientation and the scaling of NIfTI
+    and DICOM are applied. Gamma, colour profiles and ImageJ's lookup tables are not.
 
     Examples
     --------
@@ -85,6 +92,8 @@ def load_image(path: str | os.PathLike[str], *, max_pixels: int | None = None) -
            [2000, 3000]], dtype=uint16)
     """
     pixels = read_image(path, pixel_limit(max_pixels)).pixels
+    if np.ma.isMaskedArray(pixels):
+        return pixels.copy(order="C")
     if pixels.flags.writeable:
         return np.ascontiguousarray(pixels)
     return np.array(pixels, order="C")
@@ -99,32 +108,49 @@ def read_image(
     the labels of a label map.
     """
     name = os.fspath(path)
-    with open(name, "rb") as file, quiet():
-        try:
-            return _read(file, max_pixels, indices)
-        except (ImportError, MemoryError):
-            raise
-        except Refusal as error:
-            reason = message_of(error)
-        except NotImplementedError as error:
+    with open(name, "rb", opener=_open_at_once) as file:
+        return attempt(name, read_stream, file, max_pixels, indices)
+
+
+def attempt(name: str, read: Callable[..., StoredImage], *args: Any) -> StoredImage:
+    """Call a reader in silence, and turn its failure into an `UnreadableFileError`."""
+    try:
+        with quiet():
+            return read(*args)
+    except (ImportError, MemoryError):
+        raise
+    except Refusal as error:
+        reason = message_of(error)
+    except Warning as error:  # The caller has turned warnings into errors.
+        reason = f"it is irregular or truncated, as its reader warns: {error}"
+    except Exception as error:  # Decoders raise every type on bad data.
+        # A corrupt offset gives EINVAL. Other numbers come from the disk.
+        if isinstance(error, OSError) and error.errno not in (None, errno.EINVAL):
+            raise OSError(error.errno, error.strerror, name) from None
+        if isinstance(error, NotImplementedError) or "supported" in str(error):
             reason = str(unsupported(f"a feature of the file ({error})"))
-        except Exception as error:  # Decoders raise every type on bad data.
-            # A corrupt offset gives EINVAL. Other numbers come from the disk.
-            if isinstance(error, OSError) and error.errno not in (None, errno.EINVAL):
-                raise OSError(error.errno, error.strerror, name) from None
+        else:
             reason = str(damaged(f"{type(error).__name__}: {error}"))
     # Not chained: dask pickles the whole chain, and decoders' errors do not unpickle.
     raise UnreadableFileError(name, reason)
 
 
-def _read(file: BinaryIO, max_pixels: int, indices: bool) -> StoredImage:
-    if not (start := file.read(12)):
+def read_stream(file: BinaryIO, max_pixels: int, indices: bool) -> StoredImage:
+    """Hand an open file to the reader of its format."""
+    if not file.seekable():
+        raise Refusal(
+            "it is a pipe or a terminal, which can be read only once. Save what it "
+            "gives in a file, and pass that."
+        )
+    if not (start := file.read(512)):
         raise Refusal("the file is empty. Copy or export it again.")
     file.seek(0)
-    for signature, read, _ in _FORMATS:
-        if re.match(signature, start):
+    for matches, read in _READERS:
+        if matches(start):
             return read(file, max_pixels, indices)
-    raise Refusal(
-        f"its format is not supported (it starts with {start!r}). Convert it to PNG, "
-        f"JPEG, BMP, WebP, PGM, PPM, TIFF, NIfTI or .npy."
-    )
+    raise foreign(start)
+
+
+def _open_at_once(name: str, flags: int) -> int:
+    """Open a file without waiting, as one would for a writer to a named pipe."""
+    return os.open(name, flags | getattr(os, "O_NONBLOCK", 0))

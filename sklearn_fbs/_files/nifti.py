@@ -5,6 +5,7 @@ so nibabel parses the header only.
 """
 
 import gzip
+import re
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -12,10 +13,14 @@ from numpy.lib.recfunctions import structured_to_unstructured
 
 from .._typing import Array
 from .errors import damaged, unsupported
+from .foreign import foreign, load_it_yourself
 from .libraries import library
 from .limit import check_shape
 from .raw import read_raw
 from .stored import StoredImage
+
+SIGNATURE = rb"(\x5c\x01|\x1c\x02)\0\0|\0\0(\x01\x5c|\x02\x1c)"
+"""The size of the header, 348 or 540, in either byte order."""
 
 
 def read_gzipped(file: BinaryIO, max_pixels: int, indices: bool) -> StoredImage:
@@ -72,8 +77,12 @@ def _read_header(file: BinaryIO | gzip.GzipFile) -> Any:
         kind = nibabel.Nifti1Header
     elif block[4:8] == b"n+2\0":
         kind = nibabel.Nifti2Header
+    elif not re.match(SIGNATURE, block):
+        raise foreign(block, gzipped=True)
     elif len(block) < nibabel.Nifti1Header.sizeof_hdr:
         raise damaged("it is too short for a NIfTI header")
     else:
-        raise unsupported("a .hdr/.img pair, or a gzipped file other than NIfTI,")
+        raise load_it_yourself(
+            "the header of a .hdr/.img pair", "nibabel.load(path).get_fdata()"
+        )
     return kind(block[: kind.sizeof_hdr], check=False)

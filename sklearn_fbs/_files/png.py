@@ -6,12 +6,14 @@ from typing import BinaryIO
 import numpy as np
 
 from .errors import damaged, several_images
+from .foreign import load_it_yourself
 from .libraries import library
 from .limit import check_shape
 from .orientation import exif_orientation, upright
 from .stored import StoredImage, flat_picture
 
 _PALETTE = 3
+_LIBPNG_MAX_SIDE = 1_000_000
 
 
 def read(file: BinaryIO, max_pixels: int, indices: bool) -> StoredImage:
@@ -22,6 +24,11 @@ def read(file: BinaryIO, max_pixels: int, indices: bool) -> StoredImage:
     chunks = _find_chunks(data)
     if b"fdAT" in chunks:
         raise several_images("it is an animation")
+    if max(height, width) > _LIBPNG_MAX_SIDE:
+        raise load_it_yourself(
+            f"a PNG with a side of more than {_LIBPNG_MAX_SIDE:,} pixels",
+            "numpy.asarray(PIL.Image.open(path))",
+        )
     pixels = library("imagecodecs", "PNG").png_decode(data)
     if indices and color_type == _PALETTE:
         file.seek(0)

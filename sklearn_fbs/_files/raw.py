@@ -1,6 +1,7 @@
 """Read an array that is stored value by value."""
 
 import gzip
+import io
 import math
 import os
 from typing import Any, BinaryIO, Literal
@@ -16,8 +17,10 @@ _MAP_FROM_BYTES = 2**20
 
 def require_size(file: BinaryIO, n_bytes: int) -> None:
     """Refuse a file that is shorter than its header implies."""
-    if (size := os.fstat(file.fileno()).st_size) < n_bytes:
+    position = file.tell()
+    if (size := file.seek(0, os.SEEK_END)) < n_bytes:
         raise damaged(f"it has {size} bytes of the {n_bytes} needed")
+    file.seek(position)
 
 
 def read_raw(
@@ -27,7 +30,8 @@ def read_raw(
     n_bytes = math.prod(shape) * dtype.itemsize
     if not isinstance(file, gzip.GzipFile):
         require_size(file, file.tell() + n_bytes)
-        if n_bytes >= _MAP_FROM_BYTES and dtype.isnative:
+        is_on_disk = not isinstance(file, io.BytesIO)
+        if n_bytes >= _MAP_FROM_BYTES and dtype.isnative and is_on_disk:
             return np.memmap(file, dtype, "r", file.tell(), shape, order)
     if len(data := file.read(n_bytes)) < n_bytes:
         raise damaged()

@@ -1,6 +1,7 @@
 """What a reader returns."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from .._typing import Array
 
@@ -10,7 +11,8 @@ class StoredImage:
     """A file's pixels, and what the file says about them."""
 
     pixels: Array
-    """Native-endian, but maybe a view, read-only or mapped from the file."""
+    """Native-endian, but maybe a view, read-only or mapped from the file. Masked if
+    the file declares missing pixels."""
     has_channels: bool = False
     """Whether the file itself says that the last axis is channels."""
     has_alpha: bool = False
@@ -21,13 +23,18 @@ class StoredImage:
     """The width of an integer picture's values, as they are returned."""
     affine: Array | None = None
     """A NIfTI file's 4 x 4 matrix from voxel indices to positions in the world."""
+    are_colors: bool = True
+    """False for the channels of a microscope, which are not RGB even if three."""
+    doubted_format: str | None = None
+    """The format, "ome" or "imagej", of a stack that may be either slices or channels:
+    tifffile labels the pages as channels unless it is told what they are."""
 
 
-def picture(pixels: Array, *, has_channels: bool, has_alpha: bool) -> StoredImage:
+def picture(pixels: Array, **facts: Any) -> StoredImage:
     """Describe pixels from a format that says what its axes are."""
     bits = 8 * pixels.itemsize
     bit_depth = {"b": 1, "i": bits, "u": bits}.get(pixels.dtype.kind)
-    return StoredImage(pixels, has_channels, has_alpha, True, bit_depth)
+    return StoredImage(pixels, is_picture=True, bit_depth=bit_depth, **facts)
 
 
 def flat_picture(pixels: Array) -> StoredImage:

@@ -7,7 +7,8 @@ import numpy as np
 
 from .._typing import Array
 from .color import cmyk_to_rgb, invert, palette_to_rgb, ycbcr_to_rgb
-from .errors import unsupported
+from .errors import damaged, unsupported
+from .nodata import is_nodata, nodata_value
 from .orientation import ORIENTATION_TAG, upright
 
 _N_COLORS = {
@@ -22,16 +23,19 @@ _JPEG_COMPRESSIONS = (6, 7, 33007, 34892)
 _ALPHA_SAMPLES = (1, 2)  # Premultiplied, and straight.
 
 
-def convert_page(samples: Array, page: Any, indices: bool) -> Iterator[Array]:
-    """Yield the page's planes (nearly always one) as (height, width, channels)."""
-    model = _color_model(page)
-    if samples.dtype.kind not in "biuf" or not samples.size:
-        raise unsupported(f"TIFF's sample format {page.sampleformat} at this depth")
-    # The samples of a pixel lie along the first of these axes, or along the last.
-    samples = np.moveaxis(samples.reshape(page.shaped), 0, -1)
-    samples = samples.reshape(*page.shaped[1:4], -1)
+def convert_page(
+    samples: Array, missing: Array | None, page: Any, indices: bool
+) -> Iterator[Array]:
+    """Yield the page's planes (nearly always one) as (height, width, channels).
 
-    bits = page.bitspersample
+    They are masked where `missing` is true, and where they have the nodata value.
+    """
+    if missing is not None and missing.shape[:3] != samples.shape[:3]:
+        raise damaged("its mask is of another size than its image")
+    if (nodata := nodata_value(page)) is not None:
+        missing = is_nodata(samples, nodata) | (False if missing is None else missing)
+
+    model, bits = _color_model(page), page.bitspersample
     if bits in (2, 4) and model != "PALETTE":
         samples, bits = samples * np.uint8(255 // (2**bits - 1)), 8
     if model == "PALETTE" and indices:
@@ -41,6 +45,10 @@ def convert_page(samples: Array, page: Any, indices: bool) -> Iterator[Array]:
         samples = _convert_colors(colors, model, bits, page)
         if extras.size:
             samples = np.concatenate([samples, extras], axis=-1)
+    if missing is not None:
+        if missing.shape != samples.shape:
+            missing = missing.any(axis=-1, keepdims=True).repeat(samples.shape[-1], -1)
+        samples = np.ma.array(samples, mask=missing)
     for plane in samples:
         yield upright(plane, page.tags.valueof(ORIENTATION_TAG, 1))
 
@@ -61,6 +69,9 @@ def _color_model(page: Any) -> str:
         raise unsupported(
             f"TIFF's colour model {model} with {page.samplesperpixel} samples a pixel"
         )
+    tiff = page.parent
+    if _N_COLORS[model] == 1 and (tiff.is_imagej or tiff.is_ome or tiff.is_lsm):
+        return "MINISBLACK"  # A microscopist's lookup table is only for display.
     by_libjpeg = page.compression in _JPEG_COMPRESSIONS and page.planarconfig == 1
     return "RGB" if model == "YCBCR" and by_libjpeg else model
 

@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
-import threading
 from typing import Any
 
 import numpy as np
 
-from .._extras import import_extra
-from .._files import StoredImage, picture
-from .._typing import Array
-
-# Pillow's modes whose values are not brightness, and what they stand for.
-_PILLOW_MODES = {"P": "RGB", "PA": "RGBA", "LA": "RGBA"} | dict.fromkeys(
-    ("CMYK", "YCbCr", "HSV"), "RGB"
+from .._files import (
+    StoredImage,
+    UnreadableFileError,
+    attempt,
+    from_dataset,
+    pixel_limit,
 )
-_LOADING = threading.Lock()
+from .._messages import Message
+from .._typing import Array
+from .pillow import from_pillow
 
 
 def as_array(values: Any) -> Array:
@@ -24,8 +24,10 @@ def as_array(values: Any) -> Array:
         return values
     if hasattr(values, "__dask_graph__"):  # whose own conversion drops the mask
         values = values.compute()
-    if _is_picture(type(values)):
-        values = _as_displayed(values)
+    if stored := as_stored_image(values):
+        values = stored.pixels
+        if stored.has_alpha and values.shape[-1] == 2:  # An array's alpha is fourth.
+            values = values[..., [0, 0, 0, 1]]
     elif isinstance(values, list | tuple) and _needs_care(values):
         values = np.ma.stack([as_array(part) for part in values])
     array = np.asanyarray(values)
@@ -37,25 +39,29 @@ def as_array(values: Any) -> Array:
 
 
 def as_stored_image(values: Any, *, indices: bool = False) -> StoredImage | None:
-    """A Pillow image as its file would be read; None for anything else."""
-    if not _is_picture(type(values)):
+    """A Pillow image or a pydicom dataset as its file is read; else None."""
+    if not (read := _reader(type(values))):
         return None
-    image = _as_displayed(values, indices)
-    bands = image.getbands()
-    return picture(
-        np.asarray(image), has_channels=len(bands) > 1, has_alpha="A" in bands
-    )
+    try:
+        return attempt("", read, values, pixel_limit(), indices)
+    except UnreadableFileError as error:
+        cause = error.cause
+    kind = type(values).__name__
+    raise ValueError(Message("it is a {} that cannot be read: {}", kind, cause))
 
 
-def _is_picture(kind: type) -> bool:
-    return hasattr(kind, "getexif")
+def _reader(kind: type) -> Any:
+    """Recognise Pillow's and pydicom's types without importing either."""
+    if hasattr(kind, "getexif"):
+        return from_pillow
+    return from_dataset if hasattr(kind, "group_dataset") else None
 
 
 def _needs_care(values: Any) -> bool:
-    """Whether nested lists hold a masked array or a Pillow image."""
+    """Whether nested lists hold a masked array, a Pillow image or a dataset."""
     # Looking at the types first keeps long lists of numbers quick.
     kinds = set(map(type, values))
-    if any(issubclass(kind, np.ma.MaskedArray) or _is_picture(kind) for kind in kinds):
+    if any(issubclass(kind, np.ma.MaskedArray) or _reader(kind) for kind in kinds):
         return True
     return bool(kinds) and kinds <= {list, tuple} and any(map(_needs_care, values))
 
@@ -66,21 +72,4 @@ def _is_nullable_frame(values: Any) -> bool:
         return False
     return all(
         dtype.kind in "biuf" for dtype in (dtypes if values.ndim > 1 else [dtypes])
-    )
-
-
-def _as_displayed(image: Any, indices: bool = False) -> Any:
-    """A Pillow image turned by its EXIF orientation, in grey or RGB(A)."""
-    ops = import_extra("PIL.ImageOps", extra="io", purpose="Reading a Pillow image")
-    with _LOADING:  # a list may hold one unread image several times
-        image.load()
-    image = ops.exif_transpose(image)
-    if indices and image.mode in ("P", "PA"):
-        return image.getchannel(0)
-    if "transparency" in image.info and image.mode in ("1", "L", "P", "RGB"):
-        return image.convert("RGBA")
-    return (
-        image.convert(_PILLOW_MODES[image.mode])
-        if image.mode in _PILLOW_MODES
-        else image
     )

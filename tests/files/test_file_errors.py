@@ -3,6 +3,7 @@
 import gzip
 import io
 import logging
+import os
 import pickle
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -12,6 +13,7 @@ import numpy as np
 import pytest
 import tifffile
 from PIL import Image, ImageFile
+from scipy.io import savemat
 
 from sklearn_fbs._files import IMAGE_SUFFIXES, load_image, pixel_limit
 
@@ -139,6 +141,45 @@ def test_limit_is_validated(value, monkeypatch):
 def test_file_that_is_no_image(path, content, cause):
     path.write_bytes(content)
     with pytest.raises(ValueError, match=f"{path.name}.*{cause}"):
+        load_image(path)
+
+
+def saved(save, *args, **options):
+    file = io.BytesIO()
+    save(file, *args, **options)
+    return file.getvalue()
+
+
+MATRIX = saved(np.savetxt, np.eye(3))
+SOUND_FILES = {
+    "text": (MATRIX, "text.*loadtxt"),
+    "like-bmp": (b"BMI,age\n21.5,30\n", "text.*loadtxt"),
+    "like-pgm": (b"P1 P2 P3\n1 2 3\n", "text.*loadtxt"),
+    "latin-1": ("# µm\r\n1;2\r\n".encode("latin-1"), "text.*loadtxt"),
+    "utf-8-bom": (MATRIX.decode().encode("utf-8-sig"), "text.*loadtxt.*utf-8-sig"),
+    "utf-16": (MATRIX.decode().encode("utf-16"), "text.*loadtxt.*utf-16"),
+    "text.gz": (gzip.compress(MATRIX), "gzipped text.*loadtxt"),
+    "npy.gz": (gzip.compress(saved(np.save, np.eye(2))), "gzipped.*Unpack"),
+    "npz": (saved(np.savez, np.eye(2)), r"\.npz.*numpy\.load"),
+    "mat": (saved(savemat, {"a": np.eye(2)}), "MATLAB.*loadmat"),
+    "hdr": (nibabel.AnalyzeHeader().binaryblock, r"\.hdr.*nibabel\.load"),
+    "wide-png": (saved(Image.new("L", (1_000_001, 1)).save, "PNG"), "1,000,000.*PIL"),
+}
+
+
+@pytest.mark.parametrize("kind", SOUND_FILES)
+def test_sound_file_is_named_and_not_called_corrupt(path, kind):
+    content, advice = SOUND_FILES[kind]
+    path.write_bytes(content)
+    with pytest.raises(ValueError, match=f"{path.name}.*{advice}") as caught:
+        load_image(path)
+    assert "corrupt" not in caught.value.cause
+
+
+@pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="needs named pipes")
+def test_pipe_is_named_without_waiting_for_it(path):
+    os.mkfifo(path)
+    with pytest.raises(ValueError, match=f"{path.name}.*is a pipe.*in a file"):
         load_image(path)
 
 

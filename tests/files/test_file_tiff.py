@@ -130,19 +130,6 @@ def test_stack_written_page_by_page(path, check, noise):
     check(np.concatenate([volume, volume]))
 
 
-@pytest.mark.parametrize("flavor", ["imagej", "ome"])
-def test_hyperstack_has_its_channels_last(path, check, noise, flavor):
-    stack = noise(5, 2, 6, 7)
-    tifffile.imwrite(path, stack, metadata={"axes": "ZCYX"}, **{flavor: True})
-    check(np.moveaxis(stack, 1, -1), has_channels=True, has_alpha=False)
-
-
-def test_imagej_composite_has_channels(path, check, noise):
-    stack = noise(2, 6, 7)
-    tifffile.imwrite(path, stack, imagej=True, metadata={"mode": "composite"})
-    check(np.moveaxis(stack, 0, -1), has_channels=True)
-
-
 def test_thumbnails_and_pyramid_levels_are_not_pages(path, check, noise):
     volume = noise(2, 16, 12)
     with tifffile.TiffWriter(path) as writer:
@@ -160,10 +147,43 @@ def test_unlike_pages_are_refused(path, noise, shape, dtype):
         load_image(path)
 
 
-def test_missing_tile_is_not_filled(path, noise):
-    tiles = iter([noise(16, 16), None])
-    tifffile.imwrite(path, tiles, shape=(16, 32), dtype="u1", tile=(16, 16))
-    with pytest.raises(ValueError, match="tiles are missing"):
+@pytest.mark.parametrize("layout", [{"rowsperstrip": 16}, {"tile": (16, 16)}])
+@pytest.mark.parametrize(
+    ("dtype", "options"),
+    [
+        *[("u1", {"compression": c}) for c in ("lzw", "packbits", "zlib", "jpeg")],
+        ("u2", {"compression": "lzw", "predictor": True}),
+        ("f4", {"compression": "lzw", "predictor": True}),
+        ("f4", {"compression": "lzw", "extratags": [(42113, "s", 0, "-9999")]}),
+        ("f4", {"compression": "zstd"}),
+        ("f4", {"compression": "lerc"}),
+        ("u1", {}),
+    ],
+)
+def test_short_segment_is_not_filled(path, noise, dtype, options, layout, caplog):
+    caplog.set_level("CRITICAL", "tifffile")  # which only logs that it fills
+    tifffile.imwrite(path, noise(48, 16, dtype=dtype), **options, **layout)
+    with tifffile.TiffFile(path, mode="r+") as tiff:
+        tag = tiff.pages[0].tags[325 if "tile" in layout else 279]
+        tag.overwrite([tag.value[0], tag.value[1] * 7 // 8, tag.value[2]])
+    with pytest.raises(ValueError, match=f"{path.name}.*truncated"):
+        load_image(path)
+
+
+@pytest.mark.parametrize("predictor", [False, True])
+@pytest.mark.parametrize("layout", [{"rowsperstrip": 16}, {"tile": (16, 16)}])
+def test_segment_that_ends_in_zeros_is_whole(path, check, noise, layout, predictor):
+    image = noise(20, 35, 3, dtype="u2")
+    image[10:] = 0
+    tifffile.imwrite(path, image, compression="lzw", predictor=predictor, **layout)
+    check(image)
+
+
+def test_unknown_compression_is_not_called_corrupt(path, noise):
+    tifffile.imwrite(path, noise(5, 7))
+    with tifffile.TiffFile(path, mode="r+") as tiff:
+        tiff.pages[0].tags["Compression"].overwrite(32809)
+    with pytest.raises(ValueError, match="compression THUNDERSCAN is not supported"):
         load_image(path)
 
 
