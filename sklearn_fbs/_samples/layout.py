@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -46,6 +46,20 @@ class Layout:
     omit_missing: bool = False
     missing_value: float | None = None
 
+    def settle(self, file: StoredImage) -> StoredImage:
+        """Let the settings say what the pages are, where the file leaves a doubt."""
+        if file.doubted_format and self.channel_axis is not None:
+            return replace(file, doubted_format=None)
+        if not file.doubted_format or self.channels != "each":
+            return file
+        return replace(
+            file,
+            pixels=np.moveaxis(file.pixels, 0, -1),
+            has_channels=True,
+            are_colors=False,
+            doubted_format=None,
+        )
+
     def planes(self, image: Array, file: StoredImage | None = None) -> Planes:
         """Split an image. A picture file knows its own axes."""
         image = _real(image)
@@ -53,6 +67,8 @@ class Layout:
             shape = image.shape[: image.ndim - file.has_channels]
             if self.image_shape is not None and shape != self.plane_shape:
                 raise self._mismatch(image.shape)
+            if file.has_channels and self.channels == "gray":
+                _refuse_unless_colours(file)
             image = np.moveaxis(image, -1, 0) if file.has_channels else image[None]
             return self._reduce(image, file.has_alpha)
         if self.image_shape is not None:
@@ -165,7 +181,27 @@ def _real(image: Array) -> Array:
             f"it is not an array of real numbers or a file path, but has dtype "
             f"{image.dtype} and shape {image.shape}."
         )
-    return image.astype(float) if kind == "O" else image
+    try:
+        return image.astype(float) if kind == "O" else image
+    except ValueError:  # NumPy would quote the value, which may be private.
+        kinds = sorted({type(value).__name__ for value in image.flat})
+        raise ValueError(
+            f"could not convert its values, of type {' and '.join(kinds)}, to numbers."
+        ) from None
+
+
+def _refuse_unless_colours(file: StoredImage) -> None:
+    """Refuse a file whose channels do not mix into grey."""
+    n_channels = file.pixels.shape[-1] - file.has_alpha
+    if n_channels != 1 and not (n_channels == 3 and file.are_colors):
+        raise ValueError(
+            Message(
+                "it has {} channels that are not red, green and blue, so they do not "
+                "mix into grey. Use {channels} to measure them one by one.",
+                n_channels,
+                channels="each",
+            )
+        )
 
 
 def _refuse_other_channel_axis(shape: tuple[int, ...], given: int | None) -> None:

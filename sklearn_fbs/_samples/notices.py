@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from .._files import StoredImage
 from .._messages import Message, join
 from .._warnings import Naming, list_names, warn
@@ -15,19 +17,26 @@ Traits = dict[Trait, list[int]]
 """The samples that have each trait."""
 
 TRANSPARENT: Trait = "transparent", True
+_MAYBE_CHANNELS: Trait = "doubted_format", "ome"
+_ANATOMICAL_AXES = "left-right", "back-front", "down-up"  # NIfTI's x, y and z
 
 
 def traits_of(file: StoredImage) -> Iterator[Trait]:
-    """What the files of one call should agree in."""
+    """What the files of one call should agree in, and what they leave in doubt."""
     if file.bit_depth is not None:
         yield "bit_depth", file.bit_depth
+    if file.affine is not None:
+        # The nearest direction of each axis. A flip does not alter roughness.
+        nearest = np.abs(file.affine[:3, :3]).argmax(axis=0)[: file.pixels.ndim]
+        yield "axes", ", ".join(_ANATOMICAL_AXES[axis] for axis in nearest)
+    if file.doubted_format:
+        yield "doubted_format", file.doubted_format
 
 
 def warn_of_traits(traits: Traits, name: Naming) -> None:
     """Give the warnings for all the samples of a call."""
-    depths = {value: i[0] for (kind, value), i in traits.items() if kind == "bit_depth"}
-    if len(depths) > 1:
-        examples = [Message("{}-bit {}", bits, name(i)) for bits, i in depths.items()]
+    if depths := _disagreement(traits, "bit_depth"):
+        examples = [Message("{}-bit {}", bits, name(i[0])) for bits, i in depths]
         warn(
             Message(
                 "The files differ in bit depth: {}. Values are used as stored, so "
@@ -36,8 +45,36 @@ def warn_of_traits(traits: Traits, name: Naming) -> None:
                 join(", ", examples),
             )
         )
+    if orders := _disagreement(traits, "axes"):
+        groups = [
+            Message("({}) in {}", axes, list_names(i, name)) for axes, i in orders
+        ]
+        warn(
+            Message(
+                "The NIfTI files differ in orientation, so one axis stands for unlike "
+                "directions: {}. Axes are used as stored. To give them one order, save "
+                "each file as nibabel.as_closest_canonical(nibabel.load(path)).",
+                join("; ", groups),
+            )
+        )
+    if _MAYBE_CHANNELS in traits:
+        warn(
+            Message(
+                "The pages of {} were measured as a volume, but may be channels. If "
+                "they are, use {channels}. If not, save the OME-TIFF with its axes "
+                "named, as with tifffile's metadata={{'axes': 'ZYX'}}.",
+                list_names(traits[_MAYBE_CHANNELS], name),
+                channels="each",
+            )
+        )
     if TRANSPARENT in traits:
         warn_transparent(list_names(traits[TRANSPARENT], name))
+
+
+def _disagreement(traits: Traits, kind: str) -> list[tuple[Any, list[int]]]:
+    """Each value of a trait with its samples, or nothing if all have the same."""
+    groups = [(value, i) for (own, value), i in traits.items() if own == kind]
+    return groups if len(groups) > 1 else []
 
 
 def warn_transparent(names: str) -> None:

@@ -1,12 +1,14 @@
+import nibabel
 import numpy as np
 import pandas as pd
+import pydicom
 import pytest
 import tifffile
 from numpy.testing import assert_array_equal
 from PIL import Image
 from sklearn.compose import ColumnTransformer
 
-from sklearn_fbs import UndefinedEstimateWarning, hurst_map
+from sklearn_fbs import UndefinedEstimateWarning, estimate_hurst, hurst_map, make_fbs
 
 
 @pytest.fixture
@@ -101,6 +103,120 @@ def test_transparent_pixels_are_missing_or_warned_of(Transformer, grey, save):
         hurst_map(X[1], 32, 4, nan_policy="omit"),
         hurst_map(masked, 32, 4, nan_policy="omit"),
     )
+
+
+def test_nodata_follows_nan_policy(Transformer, tmp_path):
+    sheet, path = make_fbs((128, 128), (0.3, 0.7), random_state=0), tmp_path / "a.tif"
+    sheet[50, 60] = -9999
+    tifffile.imwrite(path, sheet, extratags=[("GDAL_NODATA", "s", 0, "-9999")])
+    masked, omit = np.ma.masked_equal(sheet, -9999), {"nan_policy": "omit"}
+    assert_array_equal(*Transformer(**omit).fit_transform([path, masked]))
+    assert estimate_hurst(path, **omit).hurst == pytest.approx((0.3, 0.7), abs=0.1)
+    assert_array_equal(hurst_map(path, **omit), hurst_map(masked, **omit))
+    with pytest.raises(ValueError, match=r"a\.tif.*masked.*nan_policy='omit'"):
+        Transformer().fit([path])
+    with pytest.raises(ValueError, match=r"masked.*nan_policy='omit'"):
+        hurst_map(path)
+    sheet[50, 60] = 0
+    tifffile.imwrite(path, sheet, extratags=[("GDAL_NODATA", "s", 0, "-9999")])
+    assert_array_equal(*Transformer().fit_transform([path, sheet]))
+
+
+def test_nodata_and_transparency_add_up(grey, tmp_path):
+    grey = grey.clip(0, 254)
+    grey[30, 30], alpha = 255, np.full_like(grey, 255)
+    alpha[:5, :7] = 0
+    tifffile.imwrite(
+        path := tmp_path / "a.tif",
+        np.dstack([grey, grey, grey, alpha]),
+        extratags=[("GDAL_NODATA", "s", 0, "255")],
+    )
+    masked = np.ma.array(grey, mask=(alpha == 0) | (grey == 255))
+    assert_array_equal(
+        *(hurst_map(x, 40, 5, nan_policy="omit") for x in (path, masked))
+    )
+
+
+@pytest.mark.parametrize("n_channels", [2, 3, 4, 20])
+def test_a_microscopes_channels_are_not_slices_or_colours(
+    Transformer, rng, tmp_path, n_channels
+):
+    stack, path = rng.normal(size=(n_channels, 32, 40)), tmp_path / "a.ome.tif"
+    names = {"Name": [f"CD{n}" for n in range(n_channels)]}
+    tifffile.imwrite(path, stack, metadata={"axes": "CYX", "Channel": names})
+    assert_array_equal(
+        Transformer(channels="each").fit_transform([path]),
+        Transformer(channels="each", channel_axis=0).fit_transform([stack]),
+    )
+    advice = f"{n_channels} channels.*channels='each'"
+    with pytest.raises(ValueError, match=advice):
+        Transformer().fit([path])
+    with pytest.raises(ValueError, match=advice):
+        hurst_map(path, 32)
+
+
+def test_a_volume_with_tifffiles_default_label(Transformer, rng, tmp_path):
+    volume, path = rng.normal(size=(32, 32, 40)).astype("f4"), tmp_path / "a.tif"
+    tifffile.imwrite(path, volume, imagej=True)
+    assert_array_equal(*Transformer().fit_transform([path, volume]))
+    assert_array_equal(hurst_map(path, 32), hurst_map(volume, 32))
+    tifffile.imwrite(path, volume, ome=True)
+    with pytest.warns(UserWarning, match=r"a\.tif.*may be channels.*'axes': 'ZYX'"):
+        assert_array_equal(*Transformer().fit_transform([path, volume]))
+    tifffile.imwrite(path, volume, ome=True, metadata={"axes": "ZYX"})
+    assert_array_equal(*Transformer().fit_transform([path, volume]))
+
+
+def test_grey_with_an_extra_sample_gets_advice_that_works(Transformer, grey, tmp_path):
+    path, other = tmp_path / "a.tif", grey[::-1]
+    options = {"photometric": "minisblack", "extrasamples": ["unspecified"]}
+    tifffile.imwrite(path, np.dstack([grey, other]), **options)
+    with pytest.raises(ValueError, match=r"2 channels.*channels='each'") as caught:
+        Transformer().fit([path])
+    assert "channel_axis" not in str(caught.value)
+    assert_array_equal(
+        Transformer(channels="each").fit_transform([path]).reshape(2, -1),
+        Transformer().fit_transform([grey, other]),
+    )
+
+
+def test_unlike_nifti_orientations_warn(Transformer, rng, tmp_path):
+    volume = rng.normal(size=(20, 22, 24))
+    affines = {"ras": np.eye(4), "las": np.diag([-2, 1, 1, 1])}
+    affines["sagittal"] = np.eye(4)[:, [1, 2, 0, 3]]
+    paths = [tmp_path / f"{name}.nii" for name in affines]
+    for path, affine in zip(paths, affines.values(), strict=True):
+        nibabel.save(nibabel.Nifti1Image(volume, affine.astype(float)), path)
+    expected = Transformer().fit_transform([volume] * 3)
+    names = r"ras\.nii.*las\.nii.*; \(back-front, down-up, left-right\).*sagittal\.nii"
+    with pytest.warns(UserWarning, match=f"{names}.*as_closest_canonical"):
+        assert_array_equal(Transformer().fit_transform(paths), expected)
+    cured = nibabel.as_closest_canonical(nibabel.load(paths.pop()))
+    nibabel.save(cured, tmp_path / "cured.nii")
+    Transformer().fit([*paths, tmp_path / "cured.nii"])
+
+
+def test_a_dataset_is_like_its_file_and_is_never_quoted(Transformer, grey, tmp_path):
+    dataset, path = pydicom.Dataset(), tmp_path / "a.dcm"
+    dataset.PatientName, dataset.SOPClassUID = "Secret", pydicom.uid.CTImageStorage
+    record = np.array([1, "Secret"], object)
+    for X in [dataset], dataset, [[dataset]], [record], [{"name": "Secret"}]:
+        with pytest.raises(ValueError, match=r"Dataset|and str|type dict") as caught:
+            Transformer().fit(X)
+        assert "Secret" not in str(caught.value)
+    dataset.set_pixel_data(grey, "MONOCHROME2", 8)
+    dataset.RescaleSlope, dataset.RescaleIntercept = 3, 0
+    dataset.save_as(path, enforce_file_format=True)
+    features = Transformer().fit_transform([dataset, path, grey * 3.0])
+    assert_array_equal(features, features[[2, 2, 2]])
+
+
+def test_a_bad_pillow_image_is_named(Transformer, grey, save):
+    with Image.open(save("a.png", grey)) as closed:
+        pass
+    for image in closed, Image.new("LAB", (40, 40)):
+        with pytest.raises(ValueError, match=r"sample 1: it is a \w*Image"):
+            Transformer().fit([grey, image])
 
 
 def test_mixed_depths_warn(Transformer, grey, save):
