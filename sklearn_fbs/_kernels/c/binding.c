@@ -24,6 +24,7 @@ static void describe(Plane *plane, const Py_buffer *pixels, const Py_buffer *mas
         plane->axes[i] = (Axis){pixels->shape[i], pixels->strides[i],
                                 mask->buf ? mask->strides[i] : 0, i};
     plane->n_read = plane->n_missing = 0;
+    plane->upcoming = 0;
     plane->energy = 0;
 }
 

@@ -93,7 +93,7 @@ static void filter_chunk(Transform *t, const double *const *rows, ptrdiff_t coun
         count = (own->n_waiting - bank->n_taps) / 2 + 1;
         double squares[LANES], *low = next->buffer + LANES * next->n_waiting;
         WITH_CONSTANT_TAPS(filter_columns, bank->n_taps, bank->low, bank->high,
-                           own->buffer, count, low, axis->details, squares)
+                           own->buffer, count, low, axis->details, squares, t->plane)
         add_moments(t, j + t->settings.marginals, axis->details, count, squares);
         own->n_waiting -= 2 * count;
         if (axis->length > CHUNK) /* then more columns follow, and overlap these */

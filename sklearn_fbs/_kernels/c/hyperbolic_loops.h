@@ -13,13 +13,16 @@
 #include <immintrin.h>
 #endif
 
-/* Declare `smooth` and `detail`, from a `sample` that depends on `tap`. */
-#define APPLY_FILTERS(type, sample)                                                    \
-    int tap = 0;                                                                       \
-    type smooth = low_taps[0] * (sample), detail = high_taps[0] * (sample);            \
-    for (tap = 1; tap < n_taps; tap++) {                                               \
-        smooth += low_taps[tap] * (sample);                                            \
-        detail += high_taps[tap] * (sample);                                           \
+/* Declare `smooth` and `detail`, from the samples at an address that depends on `tap`.
+   Without `volatile`, gcc loads each sample once for each filter. */
+#define APPLY_FILTERS(type, address) \
+    int tap = 0; \
+    type sample = *(const volatile type *)(address); \
+    type smooth = low_taps[0] * sample, detail = high_taps[0] * sample; \
+    for (tap = 1; tap < n_taps; tap++) { \
+        sample = *(const volatile type *)(address); \
+        smooth += low_taps[tap] * sample; \
+        detail += high_taps[tap] * sample; \
     }
 
 /* One slice of approximations and one of details, from a window of n_taps slices. */
@@ -30,12 +33,12 @@ INLINE void filter_slices(int n_taps, const double *restrict low_taps,
 {
     ptrdiff_t k = 0;
     for (; k + LANES <= size; k += LANES) {
-        APPLY_FILTERS(Vector, VECTOR_AT(window[tap] + k))
+        APPLY_FILTERS(Vector, window[tap] + k)
         VECTOR_AT(low + k) = smooth;
         VECTOR_AT(high + k) = detail;
     }
     for (; k < size; k++) {
-        APPLY_FILTERS(double, window[tap][k])
+        APPLY_FILTERS(double, window[tap] + k)
         low[k] = smooth;
         high[k] = detail;
     }
@@ -45,16 +48,20 @@ INLINE void filter_slices(int n_taps, const double *restrict low_taps,
 INLINE void filter_columns(int n_taps, const double *restrict low_taps,
                            const double *restrict high_taps, const double *columns,
                            ptrdiff_t count, double *restrict low, double *restrict high,
-                           double *restrict squares)
+                           double *restrict squares, Plane *plane)
 {
     Vector total = {0};
+    uintptr_t upcoming = plane->upcoming, step = LANES * (uintptr_t)plane->itemsize;
     for (ptrdiff_t k = 0; k < count; k++) {
-        APPLY_FILTERS(Vector, VECTOR_AT(columns + LANES * (2 * k + tap)))
+        /* There are about as many details as pixels, so the next are fetched in time. */
+        PREFETCH(upcoming += step);
+        APPLY_FILTERS(Vector, columns + LANES * (2 * k + tap))
         VECTOR_AT(low + LANES * k) = smooth;
         VECTOR_AT(high + LANES * k) = detail;
         total += detail * detail;
     }
     VECTOR_AT(squares) = total;
+    plane->upcoming = upcoming;
 }
 
 INLINE void interleave(const double *const *restrict rows, ptrdiff_t count,

@@ -96,7 +96,6 @@ static double sum_squares(const double *values, ptrdiff_t count)
     return total;
 }
 
-/* Nearly free: it fetches into the cache what the kernel reads next. */
 static void tally(Plane *plane, const double *values, ptrdiff_t count)
 {
     double energy = sum_squares(values, count);
@@ -148,6 +147,7 @@ const double *read_pixels(Plane *plane, ptrdiff_t count, double *buffer)
 {
     const double *values = pixels_at(plane, plane->n_read, count, buffer);
     plane->n_read += count;
+    plane->upcoming = (uintptr_t)plane->pixels + (size_t)plane->n_read * (size_t)plane->itemsize;
     tally(plane, values, count);
     return values;
 }

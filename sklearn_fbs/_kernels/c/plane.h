@@ -8,6 +8,7 @@
 
 #include <stdbool.h>
 #include <stddef.h>
+#include <stdint.h>
 
 #define MAX_AXES 64 /* as in NumPy */
 
@@ -28,6 +29,7 @@ typedef struct {
 
     /* What `read_pixels` has met so far. */
     ptrdiff_t n_read, n_missing;
+    uintptr_t upcoming; /* the address of the next pixels, if the plane is contiguous */
     double energy; /* the sum of the squares of the pixels that are not missing */
 } Plane;
 

@@ -14,7 +14,9 @@
 #endif
 typedef double Vector __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
 #define INLINE static inline __attribute__((always_inline))
+#define PREFETCH(address) __builtin_prefetch((const void *)(address), 0, 2)
 #else
+#define PREFETCH(address) ((void)(address))
 #define LANES 1
 typedef double Vector;
 #define INLINE static inline
