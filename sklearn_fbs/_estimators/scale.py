@@ -22,8 +22,8 @@ def fit_scale(kernel: Kernel, measured: Measurements) -> Scale | None:
     pixels, details = _log2_sizes(kernel, measured)
     if not len(pixels):
         return None
-    summary = pixels.min(), np.median(pixels), pixels.max(), np.median(details)
-    return tuple(map(float, summary))
+    middle = len(pixels) // 2
+    return *pixels[[0, middle, -1]].tolist(), float(details[middle])
 
 
 def check_scale(fitted: Scale | None, kernel: Kernel, measured: Measurements) -> None:
@@ -36,14 +36,14 @@ def check_scale(fitted: Scale | None, kernel: Kernel, measured: Measurements) ->
     if fitted is None or not len(pixels):
         return
     lowest, median, highest, detail = fitted
-    own = np.median(pixels)
+    own, own_detail = pixels[len(pixels) // 2], details[len(details) // 2]
     shift, few = own - median, len(pixels) <= _FEW * measured.form.n_channels
     if few and shift < 0 and not any(t.pixels.precision.any() for t in measured.tables):
         return  # integers this small are a dark picture, as nothing was divided
     if (
         abs(shift) > (_BITS_OF_FEW if few else _BITS_OF_MANY)
         and not lowest - _MARGIN_BITS < own < highest + _MARGIN_BITS
-        and np.sign(shift) * (np.median(details) - detail) > _MARGIN_BITS
+        and np.sign(shift) * (own_detail - detail) > _MARGIN_BITS
     ):
         factor = np.exp2(min(abs(shift), 1023))
         warn(
@@ -56,7 +56,7 @@ def check_scale(fitted: Scale | None, kernel: Kernel, measured: Measurements) ->
 
 
 def _log2_sizes(kernel: Kernel, measured: Measurements) -> tuple[Floats, Floats]:
-    """The root mean square of the pixels and of the details of each plane with any."""
+    """The sorted sizes of the pixels and of the details, of planes that have any."""
     sizes = [np.empty((2, 0))]
     for tables in measured.tables:
         if tables.values.size:
@@ -67,5 +67,5 @@ def _log2_sizes(kernel: Kernel, measured: Measurements) -> tuple[Floats, Floats]
                 np.stack([np.where(np.isnan(pixels), details, pixels), details])
             )
     both = np.hstack(sizes)
-    pixels, details = both[:, np.isfinite(both).all(axis=0)]
+    pixels, details = np.sort(both[:, np.isfinite(both).all(axis=0)])
     return pixels, details

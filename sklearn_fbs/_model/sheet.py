@@ -58,19 +58,25 @@ class SheetModel:
     def profile(self, hurst: Floats, octaves: Array) -> tuple[Floats, Floats]:
         """log2 v(j; H) / v(1; H) and its derivative in H, each (n, n_octaves)."""
         cell, inside = _locate(_GRID, hurst)
-        used = cell, slice(octaves[0] - 1, octaves[-1])
-        slope = self._slopes[used]
-        values = self._profiles[used] + slope * (inside - _GRID[cell])[:, None]
+        used = slice(octaves[0] - 1, octaves[-1])
+        slope = self._slopes[:, used].take(cell, axis=0)
+        values = slope * (inside - _GRID[cell])[:, None]
+        values += self._profiles[:, used].take(cell, axis=0)
+        if (hurst == inside).all():
+            return values, slope
         beyond, line = (hurst - inside)[:, None], 2.0 * (octaves - 1)
         return values + beyond * line, np.where(beyond == 0, slope, line)
 
     def invert_slope(self, slope: Floats, weights: Floats, octaves: Array) -> Floats:
-        """The exponents whose profiles have `slope`, as measured with `weights`."""
+        """The exponents whose profiles have `slope`, as measured with `weights`.
+
+        These have a row for each slope, or one for all.
+        """
         # One small product for each image keeps rows independent to the last bit.
         curves = (weights[:, None] @ self._profiles.T[octaves - 1])[:, 0]
-        inside = slope.clip(curves[:, 0], curves[:, -1])
-        cell = np.maximum(np.argmax(curves >= inside[:, None], axis=1), 1) - 1
-        rows = np.arange(len(slope))
+        inside = np.minimum(np.maximum(slope, curves[:, 0]), curves[:, -1])
+        cell = np.maximum((curves >= inside[:, None]).argmax(axis=1), 1) - 1
+        rows = np.arange(len(curves))
         low, high = curves[rows, cell], curves[rows, cell + 1]
         within = (inside - low) / (high - low) * _STEPS[cell]
         return _GRID[cell] + within + (slope - inside) / 2
@@ -90,7 +96,6 @@ class SheetModel:
         The exponents are clipped to the range of a sheet, and to `max_hurst`.
         """
         distinct = sorted(set(lengths.tolist()))
-        which = np.searchsorted(distinct, lengths)
         used = slice(octaves[0] - 1, octaves[-1])
         # An odd last sample is in no coefficient.
         tables = np.array(
@@ -99,7 +104,9 @@ class SheetModel:
         grid = _GRID[self._nodes]
         cell, inside = _locate(grid, np.minimum(hurst, self.max_hurst))
         share = ((inside - grid[cell]) / (grid[cell + 1] - grid[cell]))[:, None, None]
-        return (1 - share) * tables[which, cell] + share * tables[which, cell + 1]
+        tables = tables.reshape(-1, *tables.shape[2:])
+        cell += len(grid) * np.array(distinct).searchsorted(lengths)
+        return (1 - share) * tables.take(cell, 0) + share * tables.take(cell + 1, 0)
 
     def _build_lag_table(self, n_octaves: int) -> tuple[Array, Floats, Array]:
         """Rows (fine, gap, lag), their squared correlations, and where pairs start."""
@@ -149,4 +156,4 @@ def _definite(table: Floats) -> Floats:
 def _locate(grid: Floats, hurst: Floats) -> tuple[Array, Floats]:
     """The grid's cell for each exponent, and the exponent clipped to the grid."""
     inside = np.minimum(np.maximum(hurst, grid[0]), grid[-1])
-    return np.searchsorted(grid[1:-1], inside), inside
+    return grid[1:-1].searchsorted(inside), inside

@@ -64,7 +64,9 @@ class Tables:
 
     def exclude(self, faults: Mapping[str, Array], causes: Causes) -> Array:
         """Mark the planes with none of the `faults`, and add the others to `causes`."""
+        answered = np.ones(len(self.rows), bool)
         for cause, faulty in faults.items():
+            answered &= ~faulty
             channels: dict[int, list[str]] = {}
             for row in self.rows[faulty].tolist():
                 sample, channel = divmod(row, self.n_channels)
@@ -72,7 +74,7 @@ class Tables:
             for sample, own in channels.items():
                 in_some = Message("in channel {}, {}", " and ".join(own), cause)
                 causes[sample] = in_some if len(own) < self.n_channels else cause
-        return ~np.any(list(faults.values()), axis=0)
+        return answered
 
 
 @dataclass(frozen=True)
@@ -102,6 +104,9 @@ def merge(parts: Iterable[Tables]) -> list[Tables]:
         groups.setdefault(key, []).append(part)
     merged = []
     for group in groups.values():
+        if len(group) == 1:
+            merged += group
+            continue
         columns = zip(*((t.rows, t.values, *t.pixels) for t in group), strict=True)
         rows, values, *pixels = map(np.concatenate, columns)
         like = group[0]

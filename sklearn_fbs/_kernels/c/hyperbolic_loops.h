@@ -15,14 +15,14 @@
 
 /* Declare `smooth` and `detail`, from the samples at an address that depends on `tap`.
    Without `volatile`, gcc loads each sample once for each filter. */
-#define APPLY_FILTERS(type, address) \
-    int tap = 0; \
-    type sample = *(const volatile type *)(address); \
-    type smooth = low_taps[0] * sample, detail = high_taps[0] * sample; \
-    for (tap = 1; tap < n_taps; tap++) { \
-        sample = *(const volatile type *)(address); \
-        smooth += low_taps[tap] * sample; \
-        detail += high_taps[tap] * sample; \
+#define APPLY_FILTERS(type, address)                                                   \
+    int tap = 0;                                                                       \
+    type sample = *(const volatile type *)(address);                                   \
+    type smooth = low_taps[0] * sample, detail = high_taps[0] * sample;                \
+    for (tap = 1; tap < n_taps; tap++) {                                               \
+        sample = *(const volatile type *)(address);                                    \
+        smooth += low_taps[tap] * sample;                                              \
+        detail += high_taps[tap] * sample;                                             \
     }
 
 /* One slice of approximations and one of details, from a window of n_taps slices. */
@@ -53,7 +53,8 @@ INLINE void filter_columns(int n_taps, const double *restrict low_taps,
     Vector total = {0};
     uintptr_t upcoming = plane->upcoming, step = LANES * (uintptr_t)plane->itemsize;
     for (ptrdiff_t k = 0; k < count; k++) {
-        /* There are about as many details as pixels, so the next are fetched in time. */
+        /* There are about as many details as pixels, so the next are fetched in time.
+         */
         PREFETCH(upcoming += step);
         APPLY_FILTERS(Vector, columns + LANES * (2 * k + tap))
         VECTOR_AT(low + LANES * k) = smooth;

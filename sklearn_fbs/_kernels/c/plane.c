@@ -147,7 +147,8 @@ const double *read_pixels(Plane *plane, ptrdiff_t count, double *buffer)
 {
     const double *values = pixels_at(plane, plane->n_read, count, buffer);
     plane->n_read += count;
-    plane->upcoming = (uintptr_t)plane->pixels + (size_t)plane->n_read * (size_t)plane->itemsize;
+    plane->upcoming =
+        (uintptr_t)plane->pixels + (size_t)plane->n_read * (size_t)plane->itemsize;
     tally(plane, values, count);
     return values;
 }

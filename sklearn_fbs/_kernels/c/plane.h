@@ -30,7 +30,7 @@ typedef struct {
     /* What `read_pixels` has met so far. */
     ptrdiff_t n_read, n_missing;
     uintptr_t upcoming; /* the address of the next pixels, if the plane is contiguous */
-    double energy; /* the sum of the squares of the pixels that are not missing */
+    double energy;      /* the sum of the squares of the pixels that are not missing */
 } Plane;
 
 /* A kernel adds to `sums`, which start at zero, and returns false if memory ran out. */
