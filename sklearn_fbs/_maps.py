@@ -27,7 +27,7 @@ from ._samples import (
     as_stored_image,
     cause_of,
     is_path,
-    warn_transparent,
+    warn_of_image,
 )
 from ._typing import Array, Floats
 from ._warnings import Causes, warn_undefined
@@ -132,6 +132,7 @@ def _planes(image: Any, layout: Layout) -> Planes:
     stored = read_image(image, pixel_limit()) if is_path(image) else None
     try:
         stored = stored or as_stored_image(image)
+        stored = stored and layout.settle(stored)
         if stored and stored.has_channels:
             # As an array, a file's fourth channel would pass for alpha. One row of it
             # is enough for the estimator's own rule to refuse that.
@@ -142,8 +143,7 @@ def _planes(image: Any, layout: Layout) -> Planes:
         )
     except ValueError as error:
         raise SampleError("the image", cause_of(error)) from None
-    if planes.ignores_alpha:
-        warn_transparent(os.fspath(image) if is_path(image) else "the image")
+    warn_of_image(stored, planes, os.fspath(image) if is_path(image) else "the image")
     return planes
 
 

@@ -3,7 +3,7 @@
 from .arrays import as_array, as_stored_image
 from .layout import Layout, Planes
 from .loop import measure
-from .notices import warn_transparent
+from .notices import warn_of_image
 from .samples import Samples, as_samples, is_path
 from .tables import Form, Measurements, Tables
 from .worker import READ_ERRORS, SampleError, Worker, cause_of
@@ -24,5 +24,5 @@ __all__ = [
     "cause_of",
     "is_path",
     "measure",
-    "warn_transparent",
+    "warn_of_image",
 ]

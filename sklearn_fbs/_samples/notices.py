@@ -10,6 +10,7 @@ import numpy as np
 from .._files import StoredImage
 from .._messages import Message, join
 from .._warnings import Naming, list_names, warn
+from .layout import Planes
 
 Trait = tuple[str, Any]
 """Something that a sample may have, and its value, such as ``("bit_depth", 8)``."""
@@ -68,22 +69,23 @@ def warn_of_traits(traits: Traits, name: Naming) -> None:
             )
         )
     if TRANSPARENT in traits:
-        warn_transparent(list_names(traits[TRANSPARENT], name))
+        warn(
+            Message(
+                "Transparent pixels were measured with the colours stored under them "
+                "in {}. Use {nan_policy} to leave them out.",
+                list_names(traits[TRANSPARENT], name),
+                nan_policy="omit",
+            )
+        )
+
+
+def warn_of_image(file: StoredImage | None, planes: Planes, name: str) -> None:
+    """Give the warnings for one image that is measured in parts."""
+    traits = [*(traits_of(file) if file else ()), *[TRANSPARENT] * planes.ignores_alpha]
+    warn_of_traits({trait: [0] for trait in traits}, lambda _: name)
 
 
 def _disagreement(traits: Traits, kind: str) -> list[tuple[Any, list[int]]]:
     """Each value of a trait with its samples, or nothing if all have the same."""
     groups = [(value, i) for (own, value), i in traits.items() if own == kind]
     return groups if len(groups) > 1 else []
-
-
-def warn_transparent(names: str) -> None:
-    """Say that transparency was ignored in the images with these names."""
-    warn(
-        Message(
-            "Transparent pixels were measured with the colours stored under them in "
-            "{}. Use {nan_policy} to leave them out.",
-            names,
-            nan_policy="omit",
-        )
-    )

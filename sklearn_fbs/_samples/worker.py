@@ -118,6 +118,7 @@ class Worker:
 
     def _planes(self, index: int, item: Any, traits: Traits) -> Planes:
         file = None if type(item) is np.ndarray else self._open(item)
+        file = file and self.layout.settle(file)
         image = as_array(item) if file is None else file.pixels
         if not image.ndim:
             # Another object's text may be private, such as a patient's record.

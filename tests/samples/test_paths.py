@@ -163,6 +163,14 @@ def test_a_volume_with_tifffiles_default_label(Transformer, rng, tmp_path):
     tifffile.imwrite(path, volume, ome=True)
     with pytest.warns(UserWarning, match=r"a\.tif.*may be channels.*'axes': 'ZYX'"):
         assert_array_equal(*Transformer().fit_transform([path, volume]))
+    with pytest.warns(UserWarning, match=r"a\.tif.*may be channels"):
+        hurst_map(path, 32)
+    each = {"channels": "each"}
+    assert_array_equal(
+        Transformer(**each).fit_transform([path]),
+        Transformer(**each, channel_axis=0).fit_transform([path]),
+    )
+    assert hurst_map(path, 32, **each).shape == (1, 1, 32 * 3)
     tifffile.imwrite(path, volume, ome=True, metadata={"axes": "ZYX"})
     assert_array_equal(*Transformer().fit_transform([path, volume]))
 
