@@ -108,7 +108,8 @@ def read_image(
     the labels of a label map.
     """
     name = os.fspath(path)
-    with open(name, "rb", opener=_open_at_once) as file:
+    # A given buffer size spares asking the system whether the file is a terminal.
+    with open(name, "rb", buffering=2**13, opener=_open_at_once) as file:
         return attempt(name, read_stream, file, max_pixels, indices)
 
 

@@ -12,6 +12,7 @@ from .limit import check_shape
 from .orientation import exif_orientation, upright
 from .stored import StoredImage, flat_picture
 
+_CHUNK_HEADER = struct.Struct(">I4s")
 _PALETTE = 3
 _LIBPNG_MAX_SIDE = 1_000_000
 
@@ -43,11 +44,11 @@ def read(file: BinaryIO, max_pixels: int, indices: bool) -> StoredImage:
 def _find_chunks(data: bytes) -> dict[bytes, slice]:
     """Locate the chunks, up to the one that shows the file to be whole."""
     chunks: dict[bytes, slice] = {}
-    position = 8
-    while b"IEND" not in chunks:
-        if position + 12 > len(data):
-            raise damaged()
-        size, name = struct.unpack_from(">I4s", data, position)
+    position, last = 8, len(data) - 12
+    while position <= last:
+        size, name = _CHUNK_HEADER.unpack_from(data, position)
+        if name == b"IEND":
+            return chunks
         chunks[name] = slice(position + 8, position + 8 + size)
         position += size + 12
-    return chunks
+    raise damaged()
