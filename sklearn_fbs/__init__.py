@@ -17,6 +17,7 @@ from ._estimators import (
 from ._files import load_image
 from ._maps import hurst_map
 from ._model import make_fbs
+from ._regions import extract_regions
 from ._warnings import UndefinedEstimateWarning
 
 __version__ = "0.1.0"
@@ -28,6 +29,7 @@ __all__ = [
     "UndefinedEstimateWarning",
     "WaveletLogVarianceTransformer",
     "estimate_hurst",
+    "extract_regions",
     "hurst_map",
     "load_image",
     "make_fbs",

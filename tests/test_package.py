@@ -13,7 +13,7 @@ STAGES = [
     *("_typing", "_extras", "_messages", "_warnings"),
     *("_kernels", "_model", "_regression"),
     *("_files", "_samples", "_estimators"),
-    *("_maps", "_display", "__init__", "_cli", "__main__"),
+    *("_maps", "_regions", "_display", "__init__", "_cli", "__main__"),
 ]
 
 

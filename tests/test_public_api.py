@@ -29,6 +29,7 @@ SIGNATURES = {
     "make_texture_transformer": "(**params)",
     "estimate_hurst": "(image, **params)",
     "hurst_map": "(image, window=64, step=None, **params)",
+    "extract_regions": "(image, labels)",
     "make_fbs": "(shape, hurst, *, n_samples=None, random_state=None)",
     "load_image": "(path, *, max_pixels=None)",
     "HurstResult.confidence_interval": "(self, confidence_level=0.95)",

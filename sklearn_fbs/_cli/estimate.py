@@ -30,7 +30,7 @@ def estimate(args: Namespace) -> dict[str, str]:
     if args.plot is not None:
         _check_plot(args)
 
-    wording = CommandWording()
+    wording = CommandWording(lambda _: path)
     try:
         with reporting_warnings(wording) as causes:
             answer = estimate_hurst(path, **given_settings(args))

@@ -1,43 +1,94 @@
-"""``sklearn-fbs features``: a CSV row for each image."""
+"""``sklearn-fbs features``: a CSV row for each image, or for each of its regions."""
 
+import os
 import sys
 from argparse import Namespace
 from importlib.util import find_spec
+from typing import Any
 
+from joblib import effective_n_jobs
+
+from .._estimators.details import detailed_features
+from .._estimators.inputs import layout_of
 from .._files import IMAGE_SUFFIXES
 from .notices import reporting_warnings
 from .options import SETS, given_settings
 from .output import check_output, write_output
-from .table import csv_lines
+from .regions import RegionReader
+from .table import Row, csv_lines
 from .walk import find_images
 from .wording import CommandWording
 
 
 def features(args: Namespace) -> dict[str, str]:
-    """Write the table, and return the cause for each path that has one."""
-    show_bar = sys.stderr.isatty() and find_spec("tqdm") is not None
-    estimator = SETS[args.set](
-        **given_settings(args), on_error="nan", verbose=int(show_bar)
+    """Write the table, and return the cause for each row that has one."""
+    settings = _settings(args)
+    estimator = SETS[args.set](**settings)
+    reader = (
+        None
+        if args.regions is None
+        else RegionReader(args.regions, layout_of(estimator))
     )
-    # After "-o *.png" the first image is the output, and no longer an input.
-    if args.output.lower().endswith(IMAGE_SUFFIXES):
-        raise ValueError(
-            f"Cannot write '{args.output}': it is named like an image, and the output "
-            f"is a CSV file."
+    label_files = reader.files if reader else []
+    found = _find_inputs(args.paths, label_files)
+    _check_csv(args.output, [*found, *label_files])
+
+    rows = [] if reader else [Row(path) for path in found]
+    samples: Any = list(found)
+    if reader:
+        samples = reader.samples(samples, rows, effective_n_jobs(args.n_jobs or 1))
+    wording = CommandWording(lambda index: rows[index].name)
+    with reporting_warnings(wording) as causes:
+        if args.details:
+            names, values = detailed_features(samples, **settings)
+        else:
+            values = estimator.fit_transform(samples)
+            names = estimator.get_feature_names_out().tolist()
+
+    rows = [
+        row._replace(
+            error=found[row.path] or wording.spell(row.error) or causes.get(i, "")
         )
-    found = find_images(args.paths)
+        for i, row in enumerate(rows)
+    ]
+    write_output(args.output, csv_lines(rows, names, values, reader is not None))
+    return {row.name: row.error for row in rows if row.error}
+
+
+def _settings(args: Namespace) -> dict[str, Any]:
+    show_bar = sys.stderr.isatty() and find_spec("tqdm") is not None
+    settings = given_settings(args) | {"on_error": "nan", "verbose": int(show_bar)}
+    if args.details and args.set != "hurst":
+        raise ValueError(f"--set {args.set} does not take --details.")
+    if args.regions is not None and settings.setdefault("nan_policy", "omit") != "omit":
+        raise ValueError(
+            "--regions leaves out the pixels around each region, so it cannot take "
+            "--nan-policy raise."
+        )
+    return settings
+
+
+def _find_inputs(paths: list[str], label_files: list[str]) -> dict[str, str | None]:
+    """The images, without any label files that lie among them in a folder."""
+    labels = set(map(os.path.realpath, label_files))
+    found = {
+        path: cause
+        for path, cause in find_images(paths).items()
+        if not labels or os.path.realpath(path) not in labels or path in paths
+    }
     if not found:
         raise ValueError(
-            f"No image found in {', '.join(args.paths)}. Folders are searched for "
+            f"No image found in {', '.join(paths)}. Folders are searched for "
             f"{' '.join(IMAGE_SUFFIXES)}; name other files one by one."
         )
-    paths = list(found)
-    check_output(args.output, paths)
+    return found
 
-    with reporting_warnings(CommandWording()) as causes:
-        values = estimator.fit_transform(paths)
-    failures = {paths[index]: cause for index, cause in causes.items()}
-    failures |= {folder: cause for folder, cause in found.items() if cause}
-    names = estimator.get_feature_names_out()
-    write_output(args.output, csv_lines(paths, names, values, failures))
-    return failures
+
+def _check_csv(path: str, inputs: list[str]) -> None:
+    # After "-o *.png" the first image is the output, and no longer an input.
+    if path.lower().endswith(IMAGE_SUFFIXES):
+        raise ValueError(
+            f"Cannot write '{path}': it is named like an image, and the output is a "
+            f"CSV file."
+        )
+    check_output(path, inputs)

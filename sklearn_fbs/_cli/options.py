@@ -153,8 +153,20 @@ def make_parser() -> ArgumentParser:
     features.add_argument(
         "--set", choices=SETS, default="hurst", help="the features (default: hurst)"
     )
+    features.add_argument(
+        "--regions",
+        metavar="PATH",
+        help="a row for each region of a label file, or of the file with the image's "
+        "name in a folder of them",
+    )
     _add_options(features, _WORKERS)
-    _add_options(features.add_argument_group("with --set hurst"), _HURST)
+    hurst = features.add_argument_group("with --set hurst")
+    _add_options(hurst, _HURST)
+    hurst.add_argument(
+        "--details",
+        action="store_true",
+        help="add standard errors, the fit test's p-value and the number of pixels",
+    )
     _add_options(
         features.add_argument_group("with --set log-variance or texture"), _TABLE
     )

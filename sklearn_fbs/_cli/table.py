@@ -2,7 +2,8 @@
 
 import math
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 from .._typing import Floats
 from .console import spell_bytes
@@ -12,18 +13,35 @@ _FORMULA = re.compile(r"[=+\-@\s]")  # some spreadsheets look past leading blank
 _SEPARATOR = re.compile(r'[,;"\t\r\n]')
 
 
+class Row(NamedTuple):
+    """What a row of the table is about, and why it has no answer."""
+
+    path: str
+    region: int | None = None
+    error: str = ""
+
+    @property
+    def name(self) -> str:
+        """How messages refer to the row."""
+        return (
+            self.path if self.region is None else f"{self.path}, region {self.region}"
+        )
+
+
 def csv_lines(
-    paths: Iterable[str],
-    names: Iterable[str],
-    features: Floats,
-    failures: Mapping[str, str],
+    rows: Iterable[Row], names: list[str], values: Floats, with_regions: bool
 ) -> Iterator[bytes]:
-    """Yield the header, and then a row for each path."""
-    yield _line("path", *names, "error")
-    for path, row in zip(paths, features, strict=True):
-        numbers = ("" if math.isnan(value) else repr(value) for value in row.tolist())
+    """Yield the header, and then each row."""
+    yield _line("path", *["region"] * with_regions, *names, "error")
+    kinds = [int if name.endswith("n_pixels") else float for name in names]
+    for row, own in zip(rows, values, strict=True):
+        region = ["" if row.region is None else str(row.region)] * with_regions
+        numbers = (
+            "" if math.isnan(value) else repr(kind(value))
+            for kind, value in zip(kinds, own.tolist(), strict=True)
+        )
         # With "./" and not the usual apostrophe, a path still opens its file.
-        yield _line(_text(path, "./"), *numbers, _text(failures.get(path, ""), "'"))
+        yield _line(_text(row.path, "./"), *region, *numbers, _text(row.error, "'"))
 
 
 def _text(text: str, guard: str) -> str:

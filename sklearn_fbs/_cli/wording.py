@@ -1,6 +1,6 @@
 """The library's messages, with flags for settings and paths for samples."""
 
-import os
+from collections.abc import Callable
 from typing import Any
 
 from .._messages import Sample, Wording
@@ -14,6 +14,9 @@ def flag(name: str) -> str:
 class CommandWording(Wording):
     """Spells ``nan_policy='omit'`` as ``--nan-policy omit``."""
 
+    def __init__(self, name: Callable[[int], str] = str) -> None:
+        self._name = name
+
     def setting(self, name: str) -> str:
         return flag(name)
 
@@ -26,5 +29,4 @@ class CommandWording(Wording):
         return f"{flag(name)} {','.join(map(str, values))}"
 
     def sample(self, sample: Sample) -> str:
-        # The user never numbered the files.
-        return os.fspath(sample.path) if sample.path else super().sample(sample)
+        return self._name(sample.position)  # as the user never numbered the files

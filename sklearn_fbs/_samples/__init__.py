@@ -1,7 +1,7 @@
 """The one input path: from whatever `X` is to a kernel's tables, in parallel."""
 
 from .arrays import as_array, as_stored_image
-from .layout import Layout, Planes
+from .layout import MAX_COLOUR_CHANNELS, Layout, Planes
 from .loop import measure
 from .notices import warn_of_image
 from .samples import Samples, as_samples, is_path
@@ -9,6 +9,7 @@ from .tables import Form, Measurements, Tables
 from .worker import READ_ERRORS, SampleError, Worker, cause_of
 
 __all__ = [
+    "MAX_COLOUR_CHANNELS",
     "READ_ERRORS",
     "Form",
     "Layout",

@@ -17,8 +17,13 @@ OMIT_ADVICE = Message(
     "With {nan_policy}, NaN and masked pixels are left out.", nan_policy="omit"
 )
 
+MAX_COLOUR_CHANNELS = 4
+
 _LUMA_PER_MILLE = (299.0, 587.0, 114.0)  # ITU-R BT.601
-_MAX_COLOUR_CHANNELS = 4
+
+
+class ThinRegionError(ValueError):
+    """A region that is as thin as an axis of colours. It has no answer either way."""
 
 
 class Planes(NamedTuple):
@@ -73,9 +78,9 @@ class Layout:
             return self._reduce(image, file.has_alpha)
         if self.image_shape is not None:
             image = self._shaped(image)
+        if image.ndim > 2:
+            self._refuse_other_channel_axis(image)
         if self.channel_axis is None:
-            if image.ndim > 2:
-                _refuse_other_channel_axis(image.shape, None)
             return self._reduce(image[None], has_alpha=False)
         image = np.moveaxis(image, self._channel_index(image.shape), 0)
         return self._reduce(
@@ -93,12 +98,7 @@ class Layout:
 
     def _channel_index(self, shape: tuple[int, ...]) -> int:
         assert self.channel_axis is not None
-        fits = len(shape) > 1 and -len(shape) <= self.channel_axis < len(shape)
-        if len(shape) > 2 and not (
-            fits and shape[self.channel_axis] <= _MAX_COLOUR_CHANNELS
-        ):
-            _refuse_other_channel_axis(shape, self.channel_axis)
-        if not fits:
+        if len(shape) < 2 or not -len(shape) <= self.channel_axis < len(shape):
             raise ValueError(
                 Message(
                     "{channel_axis} does not fit an image of shape {}. It counts "
@@ -109,6 +109,32 @@ class Layout:
                 )
             )
         return self.channel_axis % len(shape)
+
+    def _refuse_other_channel_axis(self, image: Array) -> None:
+        """Refuse an image whose first or last axis is too short to be anything else."""
+        shape, given = image.shape, self.channel_axis
+        short = [
+            a for a in range(-len(shape), len(shape)) if shape[a] <= MAX_COLOUR_CHANNELS
+        ]
+        if given in short or not (-1 in short or 0 in short):
+            return
+        axis = -1 if -1 in short else 0
+        cure = Message("Set {channel_axis} to read it so.", channel_axis=axis)
+        looks = f"looks like an image with {shape[axis]} channel(s)."
+        if self.omit_missing and np.ma.isMaskedArray(image):
+            raise ThinRegionError(
+                Message(
+                    "its shape {} is too thin to measure, or {} {}", shape, looks, cure
+                )
+            )
+        if given is not None:
+            cure = Message(
+                "{} {channel_axis} does not fit, as it counts the axes of one image "
+                "and not those of a stack.",
+                cure,
+                channel_axis=given,
+            )
+        raise ValueError(Message("its shape {} {} {}", shape, looks, cure))
 
     def _shaped(self, image: Array) -> Array:
         assert self.image_shape is not None
@@ -202,26 +228,6 @@ def _refuse_unless_colours(file: StoredImage) -> None:
                 channels="each",
             )
         )
-
-
-def _refuse_other_channel_axis(shape: tuple[int, ...], given: int | None) -> None:
-    """Refuse an image whose first or last axis is too short to be anything else."""
-    for axis in -1, 0:
-        if shape[axis] <= _MAX_COLOUR_CHANNELS:
-            advice = Message(
-                "its shape {} looks like an image with {} channel(s). Set "
-                "{channel_axis} to read it so.",
-                *(shape, shape[axis]),
-                channel_axis=axis,
-            )
-            if given is not None:
-                advice = Message(
-                    "{channel_axis} does not fit, as it counts the axes of one image "
-                    "and not those of a stack: {}",
-                    advice,
-                    channel_axis=given,
-                )
-            raise ValueError(advice)
 
 
 def _luma(pixels: Array) -> Array:

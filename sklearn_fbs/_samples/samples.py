@@ -102,7 +102,8 @@ def as_samples(X: Any) -> Samples:
             f"X is a single path, {os.fspath(X)!r}. Pass a list of image files, such "
             f"as sorted(Path(folder).glob('*.png')), or call estimate_hurst for one."
         )
-    if isinstance(X, Mapping | Set):
+    # A DICOM dataset can be iterated, but what it yields is the patient's record.
+    if isinstance(X, Mapping | Set) or hasattr(X, "group_dataset"):
         raise ValueError(f"X is a {type(X).__name__}, which has no rows. {_FORMS}")
     if isinstance(X, Iterator):
         first = list(islice(X, 1))

@@ -16,7 +16,7 @@ from .._kernels import Kernel
 from .._messages import Message, message_of
 from .._warnings import Causes
 from .arrays import as_array, as_stored_image
-from .layout import OMIT_ADVICE, Layout, Planes
+from .layout import OMIT_ADVICE, Layout, Planes, ThinRegionError
 from .notices import TRANSPARENT, Traits, traits_of
 from .samples import is_path
 from .tables import Form, Tables
@@ -162,7 +162,7 @@ class Worker:
         return SampleError(index, cause if self.keep_going else misfit_advice(cause))
 
     def _fail(self, report: Report, index: int, error: Exception) -> None:
-        if self.keep_going:
+        if self.keep_going or isinstance(error, ThinRegionError):
             report.failures[index] = cause_of(error)
         elif isinstance(error, MemoryError):
             raise _SampleMemoryError(index, cause_of(error)) from None

@@ -8,7 +8,7 @@ from sklearn_fbs._kernels import kernel
 SHARED = """-h --help --max-pixels --wavelet --min-octave --max-octave --channel-axis
     --channels --nan-policy --missing-values --method --sampling --noise-floor"""
 FEATURES = """-o --output --set --jobs --orders --marginals --no-marginals --normalize
-    --no-normalize"""
+    --no-normalize --regions --details"""
 
 
 @pytest.mark.parametrize(
@@ -46,6 +46,9 @@ def test_version_says_which_kernels_run(run, monkeypatch):
         ("features a.npy --set texture --min-octave auto", "--min-octave must be"),
         ("features a.npy --set texture --orders 1,x", "--orders: expected numbers"),
         ("features a.npy --min-octave 1.5", "--min-octave: expected an integer"),
+        ("features a.npy --set texture --details", "not take --details."),
+        ("features a.npy --regions b.npy --nan-policy raise", "cannot take --nan"),
+        ("features a.npy --missing-values none", "expected a number"),
         ("features a.npy --jobs 0", "--jobs must be"),
         ("features a.npy --max-pixels 0", "--max-pixels must be"),
         ("features a.npy --wavelet nope", "nope"),

@@ -3,6 +3,7 @@ import weakref
 import dask.array
 import numpy as np
 import pandas as pd
+import pydicom
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
@@ -169,6 +170,7 @@ IMAGE = np.zeros((32, 32))
         (None, "no axis for the samples"),
         ([b"a.png"], "os.fsdecode"),
         ("a.png", "single path"),
+        (pydicom.Dataset(), "X is a Dataset"),
         ({"a.png", "b.png"}, "X is a set"),
     ],
 )

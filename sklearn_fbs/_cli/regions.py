@@ -1,0 +1,93 @@
+"""``--regions``: pair each image with its label file, and cut it into samples."""
+
+import os
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from functools import lru_cache
+from pathlib import PurePath
+from typing import Any
+
+from .._files import IMAGE_SUFFIXES, StoredImage
+from .._messages import Message
+from .._regions import LabelMap, open_image
+from .._samples import READ_ERRORS, Layout, cause_of
+from .table import Row
+from .walk import find_images
+
+
+class RegionReader:
+    """Reads images and their labels, which are in one file or in a folder of them."""
+
+    def __init__(self, source: str, layout: Layout) -> None:
+        self._source, self._layout = source, layout
+        self._is_folder = os.path.isdir(source)
+        self.files = list(find_images([source]))
+        self._by_stem: dict[str, list[str]] = {}
+        for file in self.files:
+            self._by_stem.setdefault(_stem(file), []).append(file)
+        self._read_labels = lru_cache(maxsize=1)(_read_labels)
+
+    def samples(
+        self, paths: list[str], rows: list[Row], n_workers: int
+    ) -> Iterator[StoredImage | None]:
+        """Yield each region of each image, after adding its row to `rows`.
+
+        An image that has no regions gets a row with the cause, and None for a sample.
+        Only as many images as there are workers are in memory at a time.
+        """
+        with ThreadPoolExecutor(n_workers) as pool:
+            for start in range(0, len(paths), n_workers):
+                for regions in pool.map(
+                    self._regions, paths[start : start + n_workers]
+                ):
+                    for row, sample in regions:
+                        rows.append(row)
+                        yield sample
+
+    def _regions(self, path: str) -> Iterator[tuple[Row, Any]]:
+        try:
+            image = self._layout.settle(open_image(path))
+            labels = self._read_labels(self._label_file(path))
+            crops = labels.crops(image, self._layout.channel_axis)
+        except (*READ_ERRORS, ValueError) as error:
+            return iter([(Row(path, error=cause_of(error)), None)])
+        return (
+            (Row(path, label), replace(image, pixels=crop)) for label, crop in crops
+        )
+
+    def _label_file(self, path: str) -> str:
+        """The file of the same name, whose subfolders the image's path ends with."""
+        if not self._is_folder:
+            return self._source
+        folders, ranks = PurePath(os.path.abspath(path)).parent.parts, {}
+        for file in self._by_stem.get(_stem(path), []):
+            *own, name = PurePath(os.path.relpath(file, self._source)).parts
+            if list(folders[len(folders) - len(own) :]) == own:
+                ranks[file] = len(own), name == os.path.basename(path)
+        best = [file for file, rank in ranks.items() if rank == max(ranks.values())]
+        if not best:
+            raise ValueError(
+                f"'{self._source}' has no label file for it. Name one '{_stem(path)}' "
+                f"with any image ending, there or in subfolders named like the image's."
+            )
+        if len(best) > 1:
+            raise ValueError(f"its labels may be {' or '.join(best)}. Keep only one.")
+        return best[0]
+
+
+def _read_labels(file: str) -> LabelMap:
+    try:
+        labels = LabelMap.of(file)
+        if not labels.boxes:
+            raise ValueError("it has no region, as every label is 0.")
+    except (*READ_ERRORS, ValueError) as error:
+        cause = Message("the label file '{}' cannot be used: {}", file, cause_of(error))
+        raise ValueError(cause) from None
+    return labels
+
+
+def _stem(path: str) -> str:
+    name = os.path.basename(path)
+    ending = max(filter(name.lower().endswith, IMAGE_SUFFIXES), key=len, default="")
+    return name[: len(name) - len(ending)]
