@@ -26,8 +26,8 @@ elif platform.machine() in ("x86_64", "amd64"):
     _VARIANTS["_avx2"] = [*_FLAGS, "-mavx2", "-mfma"]
 
 
-def compile_kernels(folder: Path) -> list[Path]:
-    """Put in `folder` the extensions that can be compiled, and list them."""
+def compile_kernels(folder: Path, *, optional: bool = True) -> list[Path]:
+    """Put the extensions in `folder`, and list those that were built."""
     built = []
     for binding in sorted(SOURCES.glob("*_module.c")):
         kernel = binding.stem.removesuffix("_module")
@@ -47,7 +47,7 @@ def compile_kernels(folder: Path) -> list[Path]:
                 ],
                 extra_compile_args=flags,
                 libraries=[] if sys.platform == "win32" else ["m"],
-                optional=True,
+                optional=optional,
             )
             built.append(_compile(extension, folder))
     return [path for path in built if path.exists()]
@@ -85,4 +85,4 @@ class CompileHook(BuildHookInterface):
 
 
 if __name__ == "__main__":
-    print(*compile_kernels(SOURCES.parent), sep="\n")
+    print(*compile_kernels(SOURCES.parent, optional=False), sep="\n")
