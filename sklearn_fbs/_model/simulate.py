@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from numbers import Integral
 
 import numpy as np
 from scipy import fft
 
 from .._typing import Floats
+from .arguments import check_n_samples, check_shape, generator
 
 _CHUNK = 2**16  # values coloured at a time
 
@@ -49,9 +49,7 @@ def make_fbs(
     >>> make_fbs((64, 128), (0.3, 0.8), n_samples=5, random_state=0).shape
     (5, 64, 128)
     """
-    lengths = np.atleast_1d(np.asarray(shape, dtype=object)).tolist()
-    if not lengths or not all(map(_is_count, lengths)):
-        raise ValueError(f"shape must hold positive integers, got {shape!r}.")
+    lengths = check_shape(shape)
     exponents = np.asarray(hurst)
     if (
         exponents.dtype.kind != "f"
@@ -62,27 +60,13 @@ def make_fbs(
             f"hurst must be one number strictly between 0 and 1, or one for each of "
             f"the {len(lengths)} axes; got {hurst!r}."
         )
-    if n_samples is not None and not _is_count(n_samples):
-        raise ValueError(
-            f"n_samples must be None or a positive integer, got {n_samples!r}."
-        )
-    if isinstance(random_state, np.random.RandomState):
-        random_state = int(random_state.randint(2**63, dtype=np.int64))
-    rng = np.random.default_rng(random_state)
-
+    sheets = np.empty((check_n_samples(n_samples), *lengths))
     spectra = [
         _amplitudes(int(length), float(exponent))
         for length, exponent in np.broadcast(lengths, exponents)
     ]
-    sheets = np.empty((n_samples or 1, *lengths))
-    _fill(sheets, spectra, rng)
+    _fill(sheets, spectra, generator(random_state))
     return sheets[0] if n_samples is None else sheets
-
-
-def _is_count(value: object) -> bool:
-    return (
-        isinstance(value, Integral) and not isinstance(value, bool) and int(value) > 0
-    )
 
 
 def _amplitudes(length: int, hurst: float) -> Floats:
