@@ -119,3 +119,55 @@ def to_8_bits(image):
 def outside_disc(size):
     rows, columns = np.indices((size, size)) - (size - 1) / 2
     return np.hypot(rows, columns) > size / 2
+
+
+def undecimated_filter(octave, wavelet="db3"):
+    """The taps of one octave, from PyWavelets' stationary transform of an impulse."""
+    impulse = np.zeros(2 * pywt.Wavelet(wavelet).dec_len << octave)
+    impulse[len(impulse) // 2] = 1
+    return np.trim_zeros(pywt.swt(impulse, wavelet, octave)[0][1])[::-1]
+
+
+def undecimated(image, axis, octave, wavelet="db3"):
+    """The coefficients along one axis that are clear of the border. NaN spreads."""
+    taps = undecimated_filter(octave, wavelet)
+    return np.apply_along_axis(np.correlate, axis, np.asarray(image, float), taps)
+
+
+def field_covariance(shape, variogram):
+    """That of a field that is 0 at its first pixel, from a function of the lags."""
+    points = np.indices(shape).reshape(len(shape), -1)
+    between = variogram(np.abs(points[:, :, None] - points[:, None]))
+    return (between[0, :, None] + between[0] - between) / 2
+
+
+def isotropic(hurst):
+    return lambda lags: np.sum(lags**2.0, axis=0) ** hurst
+
+
+def pixel_means(hurst):
+    """The variogram of a surface's means over pixels, by the midpoint rule."""
+
+    def variogram(lags):
+        offsets = np.arange(-39.5, 40) / 40
+        weights = (1 - np.abs(offsets)) / 40
+        squares = (np.arange(lags.max() + 1)[:, None] + offsets) ** 2
+        table = np.einsum(
+            "asbt,s,t", np.add.outer(squares, squares) ** hurst, weights, weights
+        )
+        return table[tuple(lags)] - table[0, 0]
+
+    return variogram
+
+
+def operator_scaling(*hurst):
+    top = max(hurst)
+    return lambda lags: (
+        sum(x ** (2 * h / top) for x, h in zip(lags, hurst, strict=True)) ** top
+    )
+
+
+def draw_fields(shape, variogram, n_samples, rng):
+    root = np.linalg.cholesky(field_covariance(shape, variogram)[1:, 1:])
+    values = rng.standard_normal((n_samples, len(root))) @ root.T
+    return np.pad(values, [(0, 0), (1, 0)]).reshape(n_samples, *shape)

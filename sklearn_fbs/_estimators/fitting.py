@@ -1,34 +1,54 @@
-"""Apply the regression to the tables of many images."""
+"""Apply a regression to the tables of many images."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import count
-from typing import Any
+from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 
-from .._regression import TEST_LEVEL, Bands, Regression, pool
+from .._model import EXPONENTS
+from .._regression import TEST_LEVEL, Bands, Inference, Profiles
 from .._samples import Measurements, Tables
 from .._typing import Array, Floats
 from .._warnings import Causes, warn_undefined
 from .octaves import OctaveRange
-from .result import Diagram, HurstResult
+from .result import HurstResult
 
 _MAX_TESTED = 256  # images, which is plenty for a median
 
 
-@dataclass(frozen=True)
-class Fitter:
-    """A regression, and the octaves to run it on."""
+Data = TypeVar("Data", Bands, Profiles)
 
-    regression: Regression
+
+@dataclass(frozen=True)
+class Fitter(ABC, Generic[Data]):
+    """A regression, and the octaves to run it on. Each model has a subclass."""
+
+    name: ClassVar[str]
+    """The model, as the user names it."""
+
+    regression: Any
     octaves: OctaveRange
+
+    @abstractmethod
+    def _select(self, tables: Tables, causes: Causes) -> tuple[Array, Data]:
+        """Mark the planes that have an answer, and give their bands."""
+
+    @abstractmethod
+    def _pool(self, groups: Sequence[Data]) -> Data:
+        """The bands of one image that stands for all."""
+
+    @abstractmethod
+    def _results(self, tables: Tables, bands: Data) -> Iterator[HurstResult]:
+        """A result for each of some planes, which all have an answer."""
 
     def groups(
         self, measured: Measurements, causes: Causes
-    ) -> Iterator[tuple[Tables, Array, Bands]]:
+    ) -> Iterator[tuple[Tables, Array, Data]]:
         """Yield tables, which of their planes have an answer, and those planes' bands.
 
         The samples with no answer are added to `causes`.
@@ -37,14 +57,9 @@ class Fitter:
             if not self.octaves.fits(tables):
                 self.octaves.answered(tables, None, None, causes)
                 continue
-            bands = self._crop(tables, self.octaves.octaves(tables))
-            # A slope along each axis needs the finest band and its neighbours.
-            required = bands.positions.sum(axis=0) <= 1
-            answered = self.octaves.answered(
-                tables, bands.log_variance, required, causes
-            )
+            answered, bands = self._select(tables, causes)
             if answered.any():
-                yield tables, answered, bands[answered]
+                yield tables, answered, bands
 
     def features(self, measured: Measurements) -> tuple[Floats, Causes]:
         """The exponents and log2 C of each plane."""
@@ -66,7 +81,7 @@ class Fitter:
         for channel in range(n_channels):
             own = [bands[c == channel] for c, bands in groups if channel in c]
             if own:
-                inference = self.regression.infer(pool(self.regression.model, own))
+                inference = self.regression.infer(self._pool(own), test=False)
                 estimates[channel] = inference.estimates[0]
                 stderr[channel] = np.sqrt(np.diag(inference.covariance[0]))
         return estimates, stderr, causes
@@ -78,8 +93,7 @@ class Fitter:
         results: dict[int, HurstResult] = {}
         for tables, answered, bands in self.groups(measured, causes):
             rows = tables.rows[answered].tolist()
-            every = tuple(np.arange(1, j + 1) for j in self.octaves.available(tables))
-            made = self._results(bands, self._crop(tables, every)[answered])
+            made = self._results(tables[answered], bands)
             results.update(zip(rows, made, strict=True))
         warn_undefined(causes, measured.name)
         samples = [
@@ -91,37 +105,34 @@ class Fitter:
         ]
         return samples if by_channel else [only for (only,) in samples]
 
-    def _results(self, bands: Bands, every: Bands) -> Iterator[HurstResult]:
-        inference = self.regression.infer(bands)
-        spread = self.regression.spread(every, inference)
-        measured = np.where(np.isfinite(every.log_variance), every.log_variance, np.nan)
-        diagrams = np.stack([measured, *spread], axis=1)
+    def _result(self, inference: Inference, image: int, **bands: Any) -> HurstResult:
+        """The result for one image, given the fields that describe its bands."""
+        own = Inference(*(column[image] for column in inference))
+        hurst = own.estimates[:-1]
         with np.errstate(over="ignore"):
-            noise = np.exp2(inference.log2_noise).tolist()
-        for i, (*hurst, log2_c) in enumerate(inference.estimates.tolist()):
-            table = bands.log_variance[i].reshape(bands.table_shape)
-            # Missing pixels may have emptied the coarsest octaves.
-            filled = np.argwhere(~np.isnan(table)).max(axis=0) + 1
-            yield HurstResult(
-                hurst=np.array(hurst),
-                hurst_stderr=np.sqrt(np.diag(inference.covariance[i])[:-1]),
-                log2_c=log2_c,
-                covariance=inference.covariance[i],
-                octaves=tuple(
-                    j[:n].copy() for j, n in zip(bands.octaves, filled, strict=True)
-                ),
-                log_variance=table[tuple(map(slice, filled))],
-                fit_pvalue=float(inference.fit_pvalue[i]),
-                equal_hurst_pvalue=float(inference.equal_hurst_pvalue[i]),
-                noise_variance=noise[i] if self.regression.noise_floor else None,
-                _diagram=Diagram(*diagrams[i].reshape(3, *every.table_shape)),
-                _remark=self._remark(max(hurst), inference.drowned[i]),
-            )
+            noise = float(np.exp2(own.log2_noise))
+        return HurstResult(
+            hurst=hurst,
+            hurst_stderr=np.sqrt(np.diag(own.covariance)[:-1]),
+            log2_c=float(own.estimates[-1]),
+            covariance=own.covariance,
+            fit_pvalue=float(own.fit_pvalue),
+            equal_hurst_pvalue=float(own.equal_hurst_pvalue),
+            noise_variance=noise if self.regression.noise_floor else None,
+            _remark=self._remark(hurst.max(), bool(own.drowned)),
+            _model=self.name,
+            _scores=np.vstack([EXPONENTS, own.scores]),
+            _degrees=own.degrees,
+            **bands,
+        )
 
     def _remark(self, highest: float, drowned: bool) -> str:
         limit = self.regression.model.max_hurst
         if drowned:
-            return "No sheet can be told from the noise, so the exponents mean nothing."
+            return (
+                f"No {self.name} can be told from the noise, so the exponents mean "
+                f"nothing."
+            )
         if limit < min(highest, 1):
             return (
                 f"This wavelet has too few vanishing moments for exponents above "
@@ -150,7 +161,7 @@ class Fitter:
         # Where every p-value underflows, the coarsest start is the least misled.
         return max(medians, key=lambda j: (medians[j], j), default=1), not medians
 
-    def _starting_at(self, first: int, measured: Measurements) -> list[Bands]:
+    def _starting_at(self, first: int, measured: Measurements) -> list[Data]:
         """The bands of the images that have enough octaves from `first` on."""
         # Two octaves lie on a line whatever they hold, so a later start needs three.
         least = first + 2 if first > 1 else 2
@@ -164,21 +175,14 @@ class Fitter:
         fitter = replace(self, octaves=octaves)
         return [bands for *_, bands in fitter.groups(measured, {})]
 
-    def _fit_pvalues(self, groups: list[Bands], n_lost: int) -> Floats:
+    def _fit_pvalues(self, groups: list[Data], n_lost: int) -> Floats:
         """Those of an even sample of the images, with 0 for the ones that are lost."""
         step = sum(map(len, groups)) // _MAX_TESTED + 1
-        tested = (self.regression.infer(bands[::step]).fit_pvalue for bands in groups)
+        tested: list[Floats] = [
+            self.regression.infer(bands[::step]).fit_pvalue for bands in groups
+        ]
         pvalues = np.concatenate([np.zeros(n_lost // step), *tested])
         return pvalues[~np.isnan(pvalues)]
-
-    def _crop(self, tables: Tables, octaves: tuple[Array, ...]) -> Bands:
-        used: Any = (..., *(slice(j[0] - 1, j[-1]) for j in octaves))
-        values = tables.values[used].reshape(*tables.values.shape[:2], -1)
-        whole = Bands(values[:, 0], octaves, tables.shapes)
-        if not tables.masked:
-            return whole
-        coverage = values[:, -1] / whole.n_coefficients(self.regression.model)
-        return replace(whole, coverage=coverage)
 
 
 def _undefined(n_axes: int, cause: str) -> HurstResult:

@@ -18,15 +18,19 @@ from .parameters import is_auto, is_integer
 
 
 class HurstSheetEstimator(BaseImageTransformer):
-    """Hurst exponent of a fractional Brownian sheet along each axis of an image.
+    """Hurst exponent of a sheet or a surface along each axis of an image.
 
-    Fits log2 S(J) = sum of j_i (2 H_i + 1) + log2 C to the log-variances of the
-    hyperbolic wavelet transform. Each image gives the row ``hurst_axis0``,
-    ``hurst_axis1``, ..., ``log2_c``, which depends on that image alone.
+    Fits a power law to the variances of wavelet coefficients, which grow by 2 H + 1
+    bits an octave along an axis with exponent H. Each image gives the row
+    ``hurst_axis0``, ``hurst_axis1``, ..., ``log2_c``, which depends on it alone.
     ``min_octave=3, sampling="continuous"`` is the paper's estimator to the letter.
 
     Parameters
     ----------
+    model : {"sheet", "surface"}, default="sheet"
+        "sheet" is the paper's fractional Brownian sheet, whose covariance is a product
+        over the axes. "surface" is any field whose profiles are fractional Brownian
+        motions: use it for terrain, height maps, fractures and tissue.
     wavelet : str or pywt.Wavelet, default="db3"
         An orthogonal wavelet with vanishing moments: haar, db, sym or coif.
     min_octave : int, sequence of int or "auto", default=1
@@ -44,7 +48,7 @@ class HurstSheetEstimator(BaseImageTransformer):
         Also fit white noise, such as quantisation. Needs ``method="gls"``.
     precomputed : bool, default=False
         Take the table of the default `WaveletLogVarianceTransformer` in place of
-        pixels. Needs `image_shape`, and ``nan_policy="raise"``.
+        pixels. Needs `image_shape`, ``model="sheet"`` and ``nan_policy="raise"``.
     image_shape : tuple of int, default=None
         Shape of one image, its channel axis included. Needed for flat rows.
     channel_axis : int, default=None
@@ -72,7 +76,7 @@ class HurstSheetEstimator(BaseImageTransformer):
         Exponents pooled over the training images, as repeated views of one field.
         With ``channels="each"``, this and the next two have a leading channel axis.
     hurst_stderr_ : ndarray of shape (n_axes,)
-        Their standard errors, if the images are independent views of one sheet.
+        Their standard errors, if the images are independent views of one field.
     log2_c_ : float
         The pooled log2 C.
     min_octave_ : int or tuple of int
@@ -110,6 +114,7 @@ class HurstSheetEstimator(BaseImageTransformer):
     def __init__(
         self,
         *,
+        model: str = "sheet",
         wavelet: Any = "db3",
         min_octave: int | Sequence[int] | str = 1,
         max_octave: int | Sequence[int] | None = None,
@@ -126,6 +131,7 @@ class HurstSheetEstimator(BaseImageTransformer):
         n_jobs: int | None = None,
         verbose: int = 0,
     ) -> None:
+        self.model = model
         self.wavelet = wavelet
         self.min_octave = min_octave
         self.max_octave = max_octave
@@ -179,7 +185,7 @@ class HurstSheetEstimator(BaseImageTransformer):
         self.hurst_stderr_ = stderr[channel, :-1]
         return causes
 
-    def _fitter(self) -> Fitter:
+    def _fitter(self) -> Fitter[Any]:
         first = self.min_octave_ if is_auto(self.min_octave) else self.min_octave
         return make_fitter(self, first, self.n_axes_)
 

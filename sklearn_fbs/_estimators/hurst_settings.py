@@ -5,19 +5,23 @@ The transformer, `estimate_hurst` and `hurst_map` all take these steps.
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 from .._kernels import HyperbolicKernel, Kernel, filter_bank
+from .._kernels.profile import ProfileKernel
 from .._messages import Message
-from .._model import sheet_model
-from .._regression import Regression
+from .._model import sheet_model, surface_model
+from .._regression import Regression, SurfaceRegression
 from .._samples import Form, Measurements, Samples
 from .._warnings import warn
 from .fitting import Fitter
 from .inputs import layout_of, measure_samples
-from .octaves import OctaveRange
+from .octaves import OctaveRange, split_by_octaves
 from .parameters import HURST_RULES, check_parameters, is_auto, n_axes_of_bounds
 from .precomputed import read_table
+from .sheet_fitter import SheetFitter
+from .surface_fitter import SurfaceFitter
 
 
 def hurst_kernel(settings: Any) -> Kernel:
@@ -31,6 +35,11 @@ def hurst_kernel(settings: Any) -> Kernel:
                 noise_floor=True,
                 method="gls",
             )
+        )
+    if settings.precomputed and settings.model != "sheet":
+        raise ValueError(
+            "precomputed=True needs model='sheet', as the table holds the bands of a "
+            "sheet. For model='surface', pass the pixels."
         )
     if settings.precomputed and settings.image_shape is None:
         raise ValueError(
@@ -47,7 +56,8 @@ def hurst_kernel(settings: Any) -> Kernel:
         )
     # Bounds that contradict each other are refused before the work.
     _octaves(settings, _finest(settings), n_axes_of_bounds(settings))
-    return HyperbolicKernel(filter_bank(settings.wavelet))
+    bank = filter_bank(settings.wavelet)
+    return HyperbolicKernel(bank) if settings.model == "sheet" else ProfileKernel(bank)
 
 
 def hurst_tables(
@@ -55,7 +65,13 @@ def hurst_tables(
 ) -> Measurements:
     """Measure the samples, or read them if they are tables already."""
     if not settings.precomputed:
-        return measure_samples(settings, kernel, samples, form)
+        measured = measure_samples(settings, kernel, samples, form)
+        if settings.model == "sheet":
+            return measured
+        # A surface's table is padded, so its shape tells only of the longest axis.
+        bank = filter_bank(settings.wavelet)
+        groups = [part for t in measured.tables for part in split_by_octaves(t, bank)]
+        return replace(measured, tables=groups)
     return read_table(
         samples,
         filter_bank(settings.wavelet),
@@ -65,14 +81,21 @@ def hurst_tables(
     )
 
 
-def make_fitter(settings: Any, min_octave: Any, n_axes: int) -> Fitter:
+def make_fitter(settings: Any, min_octave: Any, n_axes: int) -> Fitter[Any]:
     """The fit that starts at `min_octave`."""
-    model = sheet_model(filter_bank(settings.wavelet), settings.sampling)
-    regression = Regression(model, settings.method == "gls", bool(settings.noise_floor))
-    return Fitter(regression, _octaves(settings, min_octave, n_axes))
+    bank, octaves = (
+        filter_bank(settings.wavelet),
+        _octaves(settings, min_octave, n_axes),
+    )
+    options = settings.method == "gls", bool(settings.noise_floor)
+    if settings.model == "sheet":
+        sheet = sheet_model(bank, settings.sampling)
+        return SheetFitter(Regression(sheet, *options), octaves)
+    surface = surface_model(bank, settings.sampling, n_axes)
+    return SurfaceFitter(SurfaceRegression(surface, *options), octaves)
 
 
-def choose_fitter(settings: Any, measured: Measurements) -> Fitter:
+def choose_fitter(settings: Any, measured: Measurements) -> Fitter[Any]:
     """The fit for these images, which must have the octaves that were asked for."""
     fitter = make_fitter(settings, _finest(settings), measured.form.n_axes)
     fitter.octaves.check_supply(measured)
@@ -83,9 +106,10 @@ def choose_fitter(settings: Any, measured: Measurements) -> Fitter:
         warn(
             Message(
                 "{min_octave} found no starting octave that the fit test accepts, and "
-                "uses {}. The images are not sheets over any range, so the exponents "
+                "uses {}. The {} model fits the images over no range, so the exponents "
                 "only describe them and intervals do not hold.",
                 first,
+                settings.model,
                 min_octave="auto",
             )
         )

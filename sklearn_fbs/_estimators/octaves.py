@@ -138,6 +138,15 @@ class OctaveRange:
         return " x ".join(str(bank.min_length(j)) for j in self.needed)
 
 
+def split_by_octaves(tables: Tables, bank: FilterBank) -> list[Tables]:
+    """Groups in which all planes have the same octaves, as `OctaveRange` expects."""
+    octaves = [[len(bank.counts(n)) for n in shape] for shape in tables.shapes.tolist()]
+    kinds, kind = np.unique(octaves, axis=0, return_inverse=True)
+    if len(kinds) == 1:
+        return [tables]
+    return [tables[kind.ravel() == i] for i in range(len(kinds))]
+
+
 def _brief(octaves: Any) -> int | Octaves:
     """One integer if all axes agree, as a user would write it."""
     values = tuple(map(int, octaves))

@@ -124,6 +124,7 @@ LOG_VARIANCE_RULES = SHARED_RULES | {
     "normalize": _BOOLEAN,
 }
 HURST_RULES = SHARED_RULES | {
+    "model": _one_of("sheet", "surface"),
     "min_octave": _or(_one_of("auto"), _OCTAVES),
     "method": _one_of("gls", "ols"),
     "sampling": _one_of("point", "area", "continuous"),

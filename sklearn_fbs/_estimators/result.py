@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import textwrap
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtri, stdtrit
 
+from .._messages import Message
 from .._regression import TEST_LEVEL
 from .._typing import Array, Floats
 
@@ -34,21 +36,23 @@ class HurstResult:
     hurst : ndarray of shape (n_axes,)
         The exponent along each axis, never clipped. NaN if there is no answer.
     hurst_stderr : ndarray of shape (n_axes,)
-        Their standard errors.
+        Their standard errors, averaged over the reach of the 95% intervals.
     log2_c : float
-        Base-2 logarithm of the constant of the power law.
+        Base-2 logarithm of the constant of the power law; for a surface, the mean of
+        those of the axes.
     covariance : ndarray of shape (n_axes + 1, n_axes + 1)
         Covariance of the exponents and then `log2_c`.
     octaves : tuple of ndarray
         The octaves that were fitted along each axis.
     log_variance : ndarray
-        log2 S(J) at those octaves, with one axis for each of the image's. NaN in a
-        band that missing pixels left empty.
+        log2 of the mean square of each band at those octaves. For a sheet it has one
+        axis for each of the image's, with NaN in a band that missing pixels left
+        empty. For a surface it has a row for each axis, padded with NaN.
     fit_pvalue : float
-        Chi-square test that the table is that of a sheet. NaN if no degree of
-        freedom is left.
+        Test that the model describes the table. NaN if no degree of freedom is left.
     equal_hurst_pvalue : float
-        Wald test that all axes share one exponent. NaN for a 1-D signal.
+        Test that all axes share one exponent, which would not prove isotropy. It
+        holds only if the model does. NaN for a 1-D signal.
     noise_variance : float or None
         Variance of the white noise, with ``noise_floor=True``.
 
@@ -72,11 +76,29 @@ class HurstResult:
     noise_variance: float | None = None
     _diagram: Diagram | None = field(default=None)
     _remark: str = ""
+    _model: str = "sheet"
+    # A row of exponents, then for each axis how many standard errors each is too high.
+    _scores: Floats | None = None
+    _degrees: Floats | None = None  # of Student's t, for the scores of each axis
+    _local_hurst: Floats | None = None  # of a surface, as in `Scales`
+
+    @property
+    def fractal_dimension(self) -> float:
+        """The dimension of the data's graph: ``n_axes + 1 - min(hurst)``.
+
+        A profile has one between 1 and 2, and a height map between 2 and 3. Like the
+        exponents it is never clipped, and outside that range it is not a dimension.
+        """
+        return float(len(self.hurst) + 1 - self.hurst.min())
 
     def confidence_interval(
         self, confidence_level: float = 0.95
     ) -> tuple[Floats, Floats]:
-        """Compute a normal confidence interval for each exponent.
+        """Compute a confidence interval for each exponent.
+
+        Each is the interval of a slope, with both ends turned into exponents, so it
+        need not be symmetric. It is the sampling error for this image over these
+        octaves: distant parts of a real image often differ by more.
 
         Parameters
         ----------
@@ -93,13 +115,26 @@ class HurstResult:
                 f"confidence_level must be strictly between 0 and 1, such as 0.95; "
                 f"got {confidence_level!r}."
             )
-        margin = ndtri((1 + confidence_level) / 2) * self.hurst_stderr
-        return self.hurst - margin, self.hurst + margin
+        if self._scores is None:  # no answer, or pickled by version 0.1
+            margin = ndtri((1 + confidence_level) / 2) * self.hurst_stderr
+            return self.hurst - margin, self.hurst + margin
+        exponents, *scores = self._scores
+        limits = stdtrit(self._degrees, (1 + confidence_level) / 2)
+        ends = [
+            np.interp([-limit, limit], own, exponents)
+            for limit, own in zip(limits, scores, strict=True)
+        ]
+        low, high = np.transpose(ends)
+        return low, high
 
     def __repr__(self) -> str:
+        return self._text(str)
+
+    def _text(self, spell: Callable[[str], str]) -> str:
+        """The summary, with `spell` to word the caveats that name settings."""
         lines = [] if np.isnan(self.log2_c) else self._figures()
         for caveat in self._caveats():
-            lines += textwrap.wrap(caveat, 76)
+            lines += textwrap.wrap(spell(caveat), 76, break_on_hyphens=False)
         return "\n  ".join(["HurstResult", *lines])
 
     def _figures(self) -> list[str]:
@@ -111,30 +146,53 @@ class HurstResult:
             for axis, octaves in enumerate(self.octaves)
         ]
         lines.append(f"log2_c = {self.log2_c:.3f}")
+        if self._model == "surface" and 0 < self.hurst.min() < 1:
+            lines.append(f"fractal dimension = {self.fractal_dimension:.3f}")
         if self.noise_variance is not None:
             lines.append(f"noise variance = {self.noise_variance:.4g}")
         lines.append(f"fit test: {_p(self.fit_pvalue)}")
         if len(self.hurst) > 1:
             lines.append(f"equal exponents: {_p(self.equal_hurst_pvalue)}")
+            if self.equal_hurst_pvalue >= TEST_LEVEL:
+                lines[-1] += " (equal exponents along the axes do not prove isotropy)"
         return lines
 
     def _caveats(self) -> list[str]:
         """Everything that a reader should know before trusting the figures."""
         caveats = [self._remark] if self._remark else []
         if self.fit_pvalue < TEST_LEVEL:
-            caveats.append(
-                "The sheet model is rejected at the 5% level, so the intervals do not "
-                "hold: the exponents only describe this range of octaves."
-            )
+            caveats.append(self._rejection())
         elif np.isnan(self.fit_pvalue) and not np.isnan(self.log2_c):
             caveats.append("There are too few bands to test the model.")
         outside = np.flatnonzero((self.hurst <= 0) | (self.hurst >= 1))
         if len(outside):
             caveats.append(
                 f"The exponent of axis {' and '.join(map(str, outside))} lies outside "
-                f"(0, 1), where no sheet has one, so the intervals do not hold."
+                f"(0, 1), where no {self._model} has one, so the intervals do not hold."
             )
         return caveats
+
+    def _rejection(self) -> str:
+        several_axes = len(self.hurst) > 1
+        verdict = (
+            f"The {self._model} model is rejected at the 5% level, so the intervals do "
+            f"not hold{', nor does the test of equal exponents' * several_axes}: the "
+            f"exponents only describe this range of octaves."
+        )
+        if self._model == "surface":
+            return Message(
+                "{} The slope changes with scale. Plot the diagram to see where, and "
+                "choose the scales that matter with {min_octave} and {max_octave}.",
+                verdict,
+            )
+        if several_axes:
+            return Message(
+                "{} Terrain, height maps and tissue are not sheets; for those, use "
+                "{model}.",
+                verdict,
+                model="surface",
+            )
+        return verdict
 
 
 def _p(pvalue: float) -> str:

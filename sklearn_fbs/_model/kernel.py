@@ -24,16 +24,21 @@ class KernelCascade:
     on the length of the data.
 
     With `averaged`, level 0 holds the means over pixels, and not point samples.
+    On an isotropic surface, the mean also runs across the line, along `n_across` axes.
     """
 
-    def __init__(self, bank: FilterBank, hurst: Floats, averaged: bool) -> None:
-        self._bank = bank
+    def __init__(
+        self, bank: FilterBank, hurst: Floats, averaged: bool, n_across: int = 0
+    ) -> None:
+        self._bank, self._n_across = bank, n_across
         self._power = 2 * hurst[:, None]
         n_taps = len(bank.low)
         self._n_near = max(96, 2 * n_taps)
         lags = np.arange(self._n_near)
         p = self._power
-        if averaged:
+        if n_across:
+            near = _pixel_mean_kernel(p, lags, n_across)
+        elif averaged:
             integral = np.abs(np.arange(-1, self._n_near + 1)) ** (p + 2)
             near = -np.diff(integral, 2) / (2 * (p + 1) * (p + 2))
         else:
@@ -47,9 +52,8 @@ class KernelCascade:
         for offset, tap in zip(offsets, smoothing, strict=True):
             halve[np.abs(2 * lags + offset), lags] += tap
         spread = float(smoothing @ offsets**2) / 2
-        law, bend = self._far_field(np.arange(self._n_near, len(halve)))
-        for _ in range(MAX_OCTAVE - 1):
-            kernel = np.hstack([self._near[-1], law + self._spread[-1] * bend])
+        for level in range(MAX_OCTAVE - 1):
+            kernel = self._kernel(level, len(halve))
             self._near.append(kernel @ halve / 2 ** (p + 1))
             self._spread.append((self._spread[-1] + spread) / 4)
 
@@ -59,11 +63,12 @@ class KernelCascade:
             [near[:, np.abs(offsets)] @ differencing for near in self._near], axis=1
         )
 
-    def _far_field(self, lags: Array) -> tuple[Floats, Floats]:
-        """The power law at `lags`, and its change for each unit of spread."""
-        p = self._power
-        law = -(lags**p) / 2
-        return law, law * p * (p - 1) / (2.0 * lags**2)
+    def _kernel(self, level: int, n_lags: int) -> Floats:
+        """The stored short lags, then the power law as the smoothing has bent it."""
+        p, lags = self._power, np.arange(self._n_near, n_lags)
+        bend = (p - 1) * self._spread[level] + self._n_across / 6 / 4**level
+        far = -(lags**p) / 2 * (1 + p * bend / (2.0 * lags**2))
+        return np.hstack([self._near[level], far])
 
     def correlations(self, octave: int, gap: int, lags: Array, nodes: slice) -> Floats:
         """Correlation of coefficient k of `octave` with k' of ``octave + gap``.
@@ -78,11 +83,33 @@ class KernelCascade:
             coarse = np.convolve(spaced, bank.low)
         taps = np.correlate(bank.high, coarse, "full")
         reach = np.arange(2 * lags[0] - len(coarse) + 1, 2 * lags[-1] + len(bank.high))
-        law, bend = self._far_field(np.arange(self._n_near, np.abs(reach).max() + 1))
-        far = law + self._spread[octave - 1] * bend
-        kernel = np.hstack([self._near[octave - 1], far])[nodes][:, np.abs(reach)]
+        kernel = self._kernel(octave - 1, np.abs(reach).max() + 1)
+        kernel = kernel[nodes][:, np.abs(reach)]
         windows = sliding_window_view(np.ascontiguousarray(kernel), len(taps), axis=1)
         covariance = np.einsum("hlt,t->hl", windows[:, ::2], taps)
         fine, wide = self.variances[nodes, [octave - 1, octave + gap - 1]].T
         growth = 2 ** (gap * (self._power[nodes, 0] + 1))
         return covariance / np.sqrt(fine * wide * growth)[:, None]
+
+
+def pixel_offsets() -> tuple[Floats, Floats]:
+    """Nodes and weights for the offset, along one axis, of two points in a pixel."""
+    nodes, weights = np.polynomial.legendre.leggauss(12)
+    offsets = np.r_[-1 - nodes, 1 + nodes] / 2
+    return offsets, np.tile(weights / 2, 2) * (1 - np.abs(offsets))
+
+
+def _pixel_mean_kernel(power: Floats, lags: Array, n_across: int) -> Floats:
+    """The mean of -distance^power / 2 between two pixels of one line."""
+    offsets, weights = pixel_offsets()
+    across: Array = np.zeros(1)
+    shares: Array = np.ones(1)
+    for _ in range(n_across):
+        squares = np.add.outer(across, offsets**2).ravel()
+        joint = np.outer(shares, weights).ravel()
+        # Merging near neighbours stops the nodes from multiplying with each axis.
+        bins = np.unique(np.round(3 * np.log2(squares)), return_inverse=True)[1]
+        shares = np.bincount(bins, joint)
+        across = np.bincount(bins, joint * squares) / shares
+    squares = np.add.outer((lags[:, None] + offsets) ** 2, across)
+    return np.array([-(squares ** (p / 2)) @ shares @ weights / 2 for p in power])

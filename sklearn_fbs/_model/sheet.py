@@ -13,6 +13,8 @@ from .kernel import MAX_OCTAVE, KernelCascade
 # Everything is tabulated on this grid, which is densest where the curves bend most.
 _GRID = 0.5 - 0.499 * np.cos(np.linspace(0, np.pi, 129))
 _STEPS = np.diff(_GRID)
+EXPONENTS = np.r_[-1e3, _GRID, 1e3]
+"""Between neighbours in this list, every profile is linear in the exponent."""
 # The constant of the power law tends to zero with H, so its logarithm diverges.
 _LOWEST_HURST_OF_CONSTANT = 0.01
 # With N vanishing moments correlations decay as lag^(2H - 2N), so a small N needs more
@@ -37,17 +39,18 @@ class SheetModel:
     edge and gains a straight line, so every real exponent has one.
     """
 
-    def __init__(self, bank: FilterBank, sampling: str) -> None:
+    def __init__(self, bank: FilterBank, sampling: str, n_across: int = 0) -> None:
         self.bank = bank
         self.corrects_bias = sampling != "continuous"
         # The paper's theorem needs this; above it, coefficients have long memory.
         self.max_hurst = bank.vanishing_moments - 0.25
-        self._cascade = KernelCascade(bank, _GRID, averaged=sampling == "area")
+        self._cascade = KernelCascade(bank, _GRID, sampling == "area", n_across)
         # Each octave's departure from the power law through the first.
         departures = np.log2(self._cascade.variances / self._cascade.variances[:, :1])
         departures *= self.corrects_bias
         self._profiles = departures + np.outer(2 * _GRID + 1, np.arange(MAX_OCTAVE))
         self._slopes = np.diff(self._profiles, axis=0) / _STEPS[:, None]
+        self._of_exponents = self.profile(EXPONENTS, np.arange(MAX_OCTAVE) + 1)[0].T
         self._limit = departures[:, -1]
         detail = _DETAIL.get(bank.vanishing_moments, _DEFAULT_DETAIL)
         self._reach, self._max_gap, spacing = detail
@@ -57,7 +60,7 @@ class SheetModel:
 
     def profile(self, hurst: Floats, octaves: Array) -> tuple[Floats, Floats]:
         """log2 v(j; H) / v(1; H) and its derivative in H, each (n, n_octaves)."""
-        cell, inside = _locate(_GRID, hurst)
+        cell, inside = locate(_GRID, hurst)
         used = slice(octaves[0] - 1, octaves[-1])
         slope = self._slopes[:, used].take(cell, axis=0)
         values = slope * (inside - _GRID[cell])[:, None]
@@ -66,6 +69,10 @@ class SheetModel:
             return values, slope
         beyond, line = (hurst - inside)[:, None], 2.0 * (octaves - 1)
         return values + beyond * line, np.where(beyond == 0, slope, line)
+
+    def slopes(self, weights: Floats, octaves: Array) -> Floats:
+        """The slope that each row of `weights` measures, for each of `EXPONENTS`."""
+        return (weights[:, None] @ self._of_exponents[octaves - 1])[:, 0]
 
     def invert_slope(self, slope: Floats, weights: Floats, octaves: Array) -> Floats:
         """The exponents whose profiles have `slope`, as measured with `weights`.
@@ -83,7 +90,7 @@ class SheetModel:
 
     def constant_offset(self, hurst: Floats) -> tuple[Floats, Floats]:
         """What an axis adds to the level to give log2 C, and its derivative in H."""
-        cell, inside = _locate(_GRID, np.maximum(hurst, _LOWEST_HURST_OF_CONSTANT))
+        cell, inside = locate(_GRID, np.maximum(hurst, _LOWEST_HURST_OF_CONSTANT))
         slope = (self._limit[cell + 1] - self._limit[cell]) / _STEPS[cell]
         limit = self._limit[cell] + slope * (inside - _GRID[cell])
         return limit - (2 * hurst + 1), np.where(hurst == inside, slope, 0) - 2
@@ -102,7 +109,7 @@ class SheetModel:
             [self._correlation_table(n - n % 2)[:, used, used] for n in distinct]
         )
         grid = _GRID[self._nodes]
-        cell, inside = _locate(grid, np.minimum(hurst, self.max_hurst))
+        cell, inside = locate(grid, np.minimum(hurst, self.max_hurst))
         share = ((inside - grid[cell]) / (grid[cell + 1] - grid[cell]))[:, None, None]
         tables = tables.reshape(-1, *tables.shape[2:])
         cell += len(grid) * np.array(distinct).searchsorted(lengths)
@@ -153,7 +160,7 @@ def _definite(table: Floats) -> Floats:
     return table
 
 
-def _locate(grid: Floats, hurst: Floats) -> tuple[Array, Floats]:
+def locate(grid: Floats, hurst: Floats) -> tuple[Array, Floats]:
     """The grid's cell for each exponent, and the exponent clipped to the grid."""
     inside = np.minimum(np.maximum(hurst, grid[0]), grid[-1])
     return grid[1:-1].searchsorted(inside), inside

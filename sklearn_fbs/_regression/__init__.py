@@ -1,8 +1,19 @@
 """From tables of log-variances to exponents, their covariance and the model tests."""
 
 from .bands import Bands
-from .inference import TEST_LEVEL
+from .inference import TEST_LEVEL, Inference
 from .pooling import pool
+from .profiles import Profiles, pool_profiles
 from .regression import Regression
+from .surface import SurfaceRegression
 
-__all__ = ["TEST_LEVEL", "Bands", "Regression", "pool"]
+__all__ = [
+    "TEST_LEVEL",
+    "Bands",
+    "Inference",
+    "Profiles",
+    "Regression",
+    "SurfaceRegression",
+    "pool",
+    "pool_profiles",
+]

@@ -108,13 +108,20 @@ def predict(model: SheetModel, bands: Bands, parameters: Parameters) -> Predicti
         log_variance = log_variance + profile[:, position]
         columns.append(derivative[:, position])
     columns.append(np.ones_like(log_variance))
-    if parameters.noise is None:
-        return Prediction(log_variance, np.stack(columns, axis=-1), None)
+    return add_noise(log_variance, np.stack(columns, axis=-1), parameters.noise)
+
+
+def add_noise(
+    log_variance: Floats, jacobian: Floats, noise: Floats | None
+) -> Prediction:
+    """The prediction for a signal with the same noise, if any, in every band."""
+    if noise is None:
+        return Prediction(log_variance, jacobian, None)
     signal = np.exp2(log_variance)
-    total = signal + parameters.noise[:, None]
+    total = signal + noise[:, None]
     share = signal / total
-    columns = [share * column for column in columns] + [LOG2_E / total]
-    return Prediction(np.log2(total), np.stack(columns, axis=-1), share)
+    jacobian = np.dstack([share[:, :, None] * jacobian, LOG2_E / total])
+    return Prediction(np.log2(total), jacobian, share)
 
 
 def axis_correlations(model: SheetModel, bands: Bands, hurst: Floats) -> list[Floats]:
@@ -158,13 +165,13 @@ def scatter_covariance(scatter: Floats, signal_share: Floats) -> Floats:
     return variances[:, :, None] * np.eye(variances.shape[1])
 
 
-def weak_prior(n_axes: int) -> Floats:
+def weak_prior(n_axes: int, n_levels: int = 1) -> Floats:
     """Precision of the prior that keeps a fit finite where there is only noise.
 
     It is a standard deviation of 1 on each exponent, around 1/2, and of 100 on the
     level. Where the data fix an exponent to 0.01, it moves that by under 0.0001.
     """
-    return np.r_[np.ones(n_axes), 1e-4, 0]
+    return np.r_[np.ones(n_axes), np.full(n_levels, 1e-4), 0]
 
 
 def degrees_of_freedom(correlation: Floats) -> Floats:

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple, TypeVar
 
 import numpy as np
-from scipy.special import chdtrc, polygamma
+from scipy.special import chdtrc, zeta
 
 from .._model import SheetModel
 from .._typing import Array, Floats
@@ -24,7 +25,10 @@ from .bands import (
 TEST_LEVEL = 0.05
 """The level at which the package itself acts on the fit test."""
 
-_DETECTION_LEVEL = 1e-4
+DETECTION_LEVEL = 1e-4
+"""The level at which pure noise must be rejected, for a fit to have found a signal."""
+
+Columns = TypeVar("Columns", bound=tuple[Array, ...])
 
 
 class Inference(NamedTuple):
@@ -40,6 +44,10 @@ class Inference(NamedTuple):
     """Whether a fit with a noise floor found no sign of a sheet."""
     fit_pvalue: Floats
     equal_hurst_pvalue: Floats
+    scores: Floats
+    """Shape (n_images, n_axes, n_exponents); see `Inversion`."""
+    degrees: Floats
+    """Shape (n_images, n_axes): those of Student's t for the scores."""
 
 
 class Spread(NamedTuple):
@@ -66,7 +74,7 @@ class Distribution:
         degrees = degrees_of_freedom(correlation)
         self._covariance = 2 * LOG2_E**2 * correlation
         variances = np.einsum("nbb->nb", self._covariance)
-        variances[...] = LOG2_E**2 * polygamma(1, degrees / 2)
+        variances[...] = LOG2_E**2 * zeta(2, degrees / 2)  # the trigamma function
         self._jacobian = prediction.jacobian * bands.present[:, :, None]
         self._mean = prediction.log_variance + log_bias(degrees)
 
@@ -105,41 +113,56 @@ class Distribution:
         )
         common = np.log2(np.average(np.exp2(table), axis=1, weights=counts))
         deviance = (counts * (common[:, None] - table)).sum(axis=1) / LOG2_E
-        pvalue = _pvalue(np.maximum(deviance, 0), self._bands.present.sum(axis=1) - 1)
-        return common, pvalue > _DETECTION_LEVEL
+        degrees = self._bands.present.sum(axis=1) - 1
+        pvalue = chi_square_pvalue(np.maximum(deviance, 0), degrees)
+        return common, pvalue > DETECTION_LEVEL
 
     def fit_pvalue(self) -> Floats:
         """Chi-square test of the generalised residuals."""
         bands, noise = self._bands, self._parameters.noise
         residual = (bands.log_variance - self._mean) * bands.present
-        columns = np.concatenate([self._jacobian, residual[:, :, None]], axis=2)
-        products = columns.swapaxes(1, 2) @ np.linalg.solve(self._covariance, columns)
-        information, score = products[:, :-1, :-1], products[:, :-1, -1:]
-        n_fitted = np.full(len(bands), len(bands.octaves) + 1)
-        if noise is not None:
-            information += np.diag(weak_prior(len(bands.octaves)))
-            # Noise held at its bound explains nothing: blur is not negative noise.
-            held = noise == 0
-            information[held, -1, :-1] = information[held, :-1, -1] = 0
-            score[held, -1] = 0
-            n_fitted += ~held
-        # Removing what a step to the best fit would explain makes the test the same
-        # whichever weights gave the estimate.
-        explained = score.swapaxes(1, 2) @ np.linalg.solve(information, score)
-        chi_square = np.maximum(products[:, -1, -1] - explained[:, 0, 0], 0)
-        return _pvalue(chi_square, bands.present.sum(axis=1) - n_fitted)
+        prior = weak_prior(len(bands.octaves))
+        chi_square, n_fitted = misfit(
+            residual, self._jacobian, self._covariance, noise, prior
+        )
+        return chi_square_pvalue(chi_square, bands.present.sum(axis=1) - n_fitted)
 
 
-def equal_hurst_pvalue(hurst: Floats, covariance: Floats) -> Floats:
-    """Wald test that all axes share one exponent."""
-    n_axes = hurst.shape[1]
-    contrasts = np.diff(np.eye(n_axes), axis=0)
-    differences = contrasts @ hurst[:, :, None]
-    spread = contrasts @ covariance[:, :n_axes, :n_axes] @ contrasts.T
-    chi_square = differences.swapaxes(1, 2) @ np.linalg.solve(spread, differences)
-    return _pvalue(chi_square[:, 0, 0], np.full(len(hurst), n_axes - 1))
+def misfit(
+    residual: Floats,
+    jacobian: Floats,
+    covariance: Floats,
+    noise: Floats | None = None,
+    prior: Floats | None = None,
+) -> tuple[Floats, Array]:
+    """The chi-square of the generalised residuals, and the parameters that it cost.
+
+    A fit with `noise` has that as its last parameter, and was made with `prior`.
+    """
+    columns = np.concatenate([jacobian, residual[:, :, None]], axis=2)
+    products = columns.swapaxes(1, 2) @ np.linalg.solve(covariance, columns)
+    information, score = products[:, :-1, :-1], products[:, :-1, -1:]
+    n_fitted = np.full(len(residual), jacobian.shape[2])
+    if noise is not None and prior is not None:
+        information += np.diag(prior)
+        # Noise held at its bound explains nothing: blur is not negative noise.
+        held = noise == 0
+        information[held, -1, :-1] = information[held, :-1, -1] = 0
+        score[held, -1] = 0
+        n_fitted -= held
+    # Removing what a step to the best fit would explain makes the test the same
+    # whichever weights gave the estimate.
+    explained = score.swapaxes(1, 2) @ np.linalg.solve(information, score)
+    return np.maximum(products[:, -1, -1] - explained[:, 0, 0], 0), n_fitted
 
 
-def _pvalue(chi_square: Floats, degrees: Floats) -> Floats:
+def chi_square_pvalue(chi_square: Floats, degrees: Array) -> Floats:
     """Upper tail, or NaN where there is nothing to test."""
     return np.where(degrees > 0, chdtrc(np.maximum(degrees, 1), chi_square), np.nan)
+
+
+def concatenate(parts: Sequence[Columns]) -> Columns:
+    """Join named tuples of arrays that have a row for each image."""
+    if len(parts) == 1:
+        return parts[0]
+    return type(parts[0])(*map(np.concatenate, zip(*parts, strict=True)))

@@ -34,19 +34,27 @@ def pool(model: SheetModel, groups: Sequence[Bands]) -> Bands:
 
     counts = np.vstack([widen(g.n_coefficients(model), g) for g in groups])
     tables = np.vstack([widen(g.log_variance, g) for g in groups])
+    largest = np.vstack([g.shapes for g in groups]).max(axis=0, keepdims=True)
+    whole = Bands(pool_tables(tables, counts)[0][None], octaves, largest)
+    return replace(whole, coverage=counts.sum(axis=0) / whole.n_coefficients(model))
+
+
+def pool_tables(tables: Floats, counts: Floats) -> tuple[Floats, Floats]:
+    """The common log-variance of each band, and each image's share of its energy."""
     totals, sizes = counts.sum(axis=0), counts.sum(axis=1)
     present = totals > 0
-    variances = np.exp2(np.where(counts > 0, tables - tables[:, :1], 0))
+    reference = tables[:, present.argmax()]
+    variances = np.exp2(np.where(counts > 0, tables - reference[:, None], 0))
     energies = (counts * variances)[:, present]
 
     contrast = np.ones(len(tables))
     for _ in range(_N_ITERATIONS):
-        common = (energies / contrast[:, None]).sum(axis=0) / totals[present]
+        levelled = energies / contrast[:, None]
+        common = levelled.sum(axis=0) / totals[present]
         contrast = (energies / common).sum(axis=1) / sizes
-    mean_contrast = np.average(tables[:, 0] + np.log2(contrast), weights=sizes)
+    mean_contrast = np.average(reference + np.log2(contrast), weights=sizes)
 
-    log_variance = np.zeros((1, len(totals)))
-    log_variance[0, present] = np.log2(common) + mean_contrast
-    largest = np.vstack([g.shapes for g in groups]).max(axis=0, keepdims=True)
-    whole = Bands(log_variance, octaves, largest)
-    return replace(whole, coverage=totals / whole.n_coefficients(model))
+    log_variance, shares = np.zeros(len(totals)), np.zeros(counts.shape)
+    log_variance[present] = np.log2(common) + mean_contrast
+    shares[:, present] = levelled / levelled.sum(axis=0)
+    return log_variance, shares

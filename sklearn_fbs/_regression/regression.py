@@ -1,4 +1,4 @@
-"""The one regression behind the transformers, the functions and the command."""
+"""The regression for sheets: one plane through the table of all bands."""
 
 from __future__ import annotations
 
@@ -14,8 +14,10 @@ from .inference import (
     Distribution,
     Inference,
     Spread,
-    equal_hurst_pvalue,
+    chi_square_pvalue,
+    concatenate,
 )
+from .intervals import equality_chi_square, invert, straight, stretched
 from .least_squares import two_step
 from .noise_floor import fit_with_noise
 
@@ -40,13 +42,20 @@ class Regression:
             ]
         )
 
-    def infer(self, bands: Bands) -> Inference:
-        """The estimates with their covariance and the tests of the model."""
-        parts = [self._infer(*chunk) for chunk in _chunks(bands, dense=True)]
-        return Inference(*map(np.concatenate, zip(*parts, strict=True)))
+    def infer(self, bands: Bands, *, test: bool = True) -> Inference:
+        """The estimates with their covariance and, if asked, the tests of the model."""
+        chunks = _chunks(bands, dense=True)
+        return concatenate([self._infer(*chunk, test)[0] for chunk in chunks])
 
-    def spread(self, bands: Bands, inference: Inference) -> Spread:
-        """What the fitted models expect in `bands`, which need not be those fitted."""
+    def describe(self, bands: Bands, every: Bands) -> tuple[Inference, Spread]:
+        """The same, with what the fit expects in `every` band, fitted or not."""
+        parts = [self._infer(*chunk, test=True) for chunk in _chunks(bands, dense=True)]
+        inference = concatenate([inference for inference, _ in parts])
+        if self.noise_floor or every.table_shape != bands.table_shape:
+            return inference, self._extrapolate(every, inference)
+        return inference, concatenate([spread for _, spread in parts])
+
+    def _extrapolate(self, bands: Bands, inference: Inference) -> Spread:
         hurst, log2_c = inference.estimates[:, :-1], inference.estimates[:, -1]
         level = log2_c - sum(self.model.constant_offset(axis)[0] for axis in hurst.T)
         # Variances are taken relative to the finest band, which keeps them in range.
@@ -70,29 +79,52 @@ class Regression:
         log2_c = reference + parameters.level + offsets.sum(axis=1)
         return np.column_stack([parameters.hurst, log2_c]), derivatives
 
-    def _infer(self, bands: Bands, reference: Floats) -> Inference:
+    def _infer(
+        self, bands: Bands, reference: Floats, test: bool
+    ) -> tuple[Inference, Spread]:
         parameters, weights = self._fit(bands)
         estimates, derivatives = self._estimates(parameters, reference)
+        hurst = parameters.hurst
         distribution = Distribution(self.model, bands, parameters)
         if weights is not None:
             noise, drowned = np.full(len(bands), -np.inf), np.zeros(len(bands), bool)
             covariance = distribution.sandwich_covariance(weights)
+            inversion = invert(self._slopes(bands, weights), hurst, covariance)
         else:
             alone, drowned = distribution.noise_alone()
             with np.errstate(divide="ignore"):
                 noise = np.where(drowned, alone, np.log2(np.asarray(parameters.noise)))
             covariance = distribution.covariance_with_noise(drowned)
+            inversion = straight(hurst, covariance)
         jacobian = np.tile(np.eye(estimates.shape[1]), (len(bands), 1, 1))
         jacobian[:, -1, :-1] = derivatives
         covariance = jacobian @ covariance @ jacobian.swapaxes(1, 2)
-        return Inference(
+        covariance = stretched(covariance, inversion)
+        pvalues = np.full((2, len(bands)), np.nan)
+        if test:
+            unequal = equality_chi_square(inversion.scores, covariance)
+            pvalues[0] = distribution.fit_pvalue()
+            pvalues[1] = chi_square_pvalue(unequal, np.array(hurst.shape[1] - 1))
+        inference = Inference(
             estimates,
-            (covariance + covariance.swapaxes(1, 2)) / 2,
+            covariance,
             noise + reference,
             drowned,
-            distribution.fit_pvalue(),
-            equal_hurst_pvalue(parameters.hurst, covariance),
+            pvalues[0],
+            pvalues[1],
+            inversion.scores,
+            np.full(hurst.shape, np.inf),
         )
+        mean, stderr = distribution.spread()
+        return inference, Spread(mean + reference[:, None], stderr)
+
+    def _slopes(self, bands: Bands, weights: Floats) -> Floats:
+        """What `weights` would measure along each axis, for each exponent."""
+        slopes = []
+        for axis, octaves in enumerate(bands.octaves):
+            own = weights[:, axis, None] @ np.eye(len(octaves))[bands.positions[axis]]
+            slopes.append(self.model.slopes(own[:, 0], octaves))
+        return np.stack(slopes, axis=1)
 
 
 def _chunks(bands: Bands, dense: bool) -> Iterator[tuple[Bands, Floats]]:

@@ -130,10 +130,10 @@ def test_the_result(sheets):
     assert_allclose(result.log_variance, expected)
     assert_allclose(result.hurst_stderr**2, np.diag(result.covariance)[:2])
     assert result.noise_variance is None
-    low, high = result.confidence_interval(0.6827)
-    assert_allclose(
-        [result.hurst - low, high - result.hurst], [result.hurst_stderr] * 2, rtol=1e-4
-    )
+    low, high = result.confidence_interval()
+    assert_allclose(high - low, 2 * 1.959964 * result.hurst_stderr, rtol=1e-6)
+    assert_allclose(result.confidence_interval(1e-9), [result.hurst] * 2)
+    assert result.fractal_dimension == 3 - min(result.hurst)
     assert repr(pickle.loads(pickle.dumps(result))) == repr(result)
     with pytest.raises(ValueError, match="confidence_level"):
         result.confidence_interval(95)

@@ -3,29 +3,9 @@ import pytest
 import reference
 from numpy.testing import assert_allclose
 from scipy import ndimage
+from summaries import between, collect, coverage, results, rmse
 
 from sklearn_fbs import HurstSheetEstimator, estimate_hurst, make_fbs
-
-
-def results(X, **params):
-    return HurstSheetEstimator(**params).fit(list(X[:1])).estimate(list(X))
-
-
-def collect(found, name):
-    return np.array([getattr(result, name) for result in found])
-
-
-def coverage(found, hurst):
-    low, high = np.swapaxes([result.confidence_interval() for result in found], 0, 1)
-    return np.mean((low < hurst) & (hurst < high), axis=0)
-
-
-def rmse(found, hurst):
-    return np.sqrt(np.mean((collect(found, "hurst") - hurst) ** 2, axis=0))
-
-
-def between(values, low, high):
-    return np.all((low <= values) & (values <= high))
 
 
 @pytest.mark.parametrize(
@@ -49,6 +29,23 @@ def test_intervals_and_tests_are_calibrated(shape, hurst, method):
         assert np.isnan(equal).all()
     else:
         assert between(np.mean(equal < 0.05), 0.02, 0.09)
+
+
+def test_an_interval_is_wide_where_the_slope_is_steep_in_the_exponent():
+    result = estimate_hurst(make_fbs((200, 200), 0.5, random_state=10), min_octave=4)
+    assert result.hurst[0] < 0.05
+    low, high = result.confidence_interval()
+    assert high[0] - low[0] > 0.5
+    assert result.hurst_stderr[0] > 0.15
+    assert result.equal_hurst_pvalue > 0.05
+
+
+@pytest.mark.parametrize("hurst", [0.2, 0.5])
+def test_the_two_coarsest_octaves_alone_are_calibrated(hurst):
+    X = make_fbs((80, 80), hurst, n_samples=1000, random_state=13)
+    found = results(X, min_octave=3)
+    assert between(coverage(found, hurst), 0.92, 0.98)
+    assert between(np.mean(collect(found, "equal_hurst_pvalue") < 0.05), 0.02, 0.08)
 
 
 def test_the_covariance_includes_the_constant():

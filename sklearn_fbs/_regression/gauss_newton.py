@@ -1,0 +1,87 @@
+"""Reweighted Gauss-Newton steps, for a model with white noise on top."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._typing import Array, Floats
+from .bands import Prediction
+
+_MAX_ITERATIONS = 100
+_MAX_HALVINGS = 12
+_TOLERANCE = 1e-10  # on the fall of the chi-square
+
+
+@dataclass(frozen=True)
+class NoisyFit:
+    """A fit of values that start with the exponents and end with the noise variance."""
+
+    n_axes: int
+    prior: Floats
+    """The precision of each value around 1/2."""
+    predict: Callable[[Floats], Prediction]
+    weigh: Callable[[Array, Floats, Prediction], tuple[Floats, Floats]]
+    """From some images' positions, values and predictions to their tables, free of
+    bias, and the precision of those."""
+
+    def solve(self, start: Floats) -> Floats:
+        """Take steps until they gain nothing."""
+        values = start.copy()
+        # Each image stops on its own, so that its result does not depend on others.
+        active = np.arange(len(values))
+        for iteration in range(_MAX_ITERATIONS):
+            # Shorter steps end the cycles that changing weights can cause.
+            damping = 1.0 if iteration < _MAX_ITERATIONS // 4 else 0.25
+            values[active], fall = self._step(active, values[active], damping)
+            active = active[fall > _TOLERANCE]
+            if not len(active):
+                break
+        return values
+
+    def _step(
+        self, images: Array, values: Floats, damping: float
+    ) -> tuple[Floats, Floats]:
+        """One step with the weights of `values`, and the fall of the misfit."""
+        prediction = self.predict(values)
+        table, precision = self.weigh(images, values, prediction)
+
+        def misfit(trial: Floats, rows: Array) -> Floats:
+            residual = table[rows] - self.predict(trial).log_variance
+            chi_square = residual[:, None] @ precision[rows] @ residual[:, :, None]
+            return chi_square[:, 0, 0] + (self.prior * (trial - 0.5) ** 2).sum(axis=1)
+
+        weighted = prediction.jacobian.swapaxes(1, 2) @ precision
+        curvature = weighted @ prediction.jacobian + np.diag(self.prior)
+        gradient = (weighted @ (table - prediction.log_variance)[:, :, None])[..., 0]
+        gradient -= self.prior * (values - 0.5)
+        step = _bounded_step(curvature, gradient, values[:, -1])
+        # The model is far from linear over half a unit of H.
+        longest = np.abs(step[:, : self.n_axes]).max(axis=1)
+        step *= damping / np.maximum(1, 2 * longest)[:, None]
+
+        rows = np.arange(len(values))
+        before, fall = misfit(values, rows), np.zeros(len(values))
+        values = values.copy()
+        for _ in range(_MAX_HALVINGS):
+            trial = values[rows] + step[rows]
+            with np.errstate(all="ignore"):  # a wild trial is simply not taken
+                gain = before[rows] - misfit(trial, rows)
+            better = gain >= 0
+            values[rows[better]], fall[rows[better]] = trial[better], gain[better]
+            rows = rows[~better]
+            if not len(rows):
+                break
+            step /= 2
+        return values, fall
+
+
+def _bounded_step(curvature: Floats, gradient: Floats, noise: Floats) -> Floats:
+    """The Newton step, but to no noise at all where it would make that negative."""
+    free = np.linalg.solve(curvature, gradient[..., None])[..., 0]
+    pull = gradient[:, :-1] + curvature[:, :-1, -1] * noise[:, None]
+    others = np.linalg.solve(curvature[:, :-1, :-1], pull[..., None])[..., 0]
+    bound = np.column_stack([others, -noise])
+    return np.where((noise + free[:, -1] < 0)[:, None], bound, free)
