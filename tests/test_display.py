@@ -1,3 +1,4 @@
+import pickle
 import sys
 
 import matplotlib.pyplot as plt
@@ -16,6 +17,7 @@ from sklearn_fbs import (
     estimate_hurst,
     make_fbs,
 )
+from sklearn_fbs._model import make_surface
 
 HURST = (0.3, 0.7)
 
@@ -177,6 +179,76 @@ def test_huge_residuals_get_a_log_scale(sheet):
     display.figure_.draw_without_rendering()
     assert display.axes_[1].get_yscale() == "symlog"
     assert display.axes_[1].get_ylim()[0] < min(display.residual_lines_[0].get_ydata())
+
+
+def test_the_table_of_a_bad_fit_does_not_saturate(sheet):
+    assert draw(sheet, 3).residual_image_.get_clim() == (-5, 5)
+    image = draw(make_surface((256, 256), 0.8, random_state=0), 3).residual_image_
+    assert np.abs(image.get_array()).max() > 20
+    shades = image.norm(image.get_array())
+    assert 0 < shades.min() < shades.max() < 1
+    assert image.norm(5) - image.norm(0) > 0.1
+
+
+def local_exponents(display, axis):
+    return np.asarray(display.local_errorbars_[axis].lines[0].get_ydata(), float)
+
+
+def wavelengths(ax):
+    (top,) = ax.child_axes
+    labels = [label.get_text() for label in top.get_xticklabels()]
+    return top.get_xlabel(), dict(zip(top.get_xticks(), labels, strict=True))
+
+
+def test_a_surface_shows_the_exponent_between_each_pair_of_octaves():
+    surface = gaussian_filter(make_surface((256, 100), 0.6, random_state=0), 0.7)
+    display = LogscaleDisplay.from_image(surface, model="surface", min_octave=2)
+    display.figure_.canvas.draw()
+    assert len(display.axes_) == 2
+    assert display.ax_.get_title().startswith("Surface model")
+    assert np.isnan(local_exponents(display, 1)[3])
+    for j in 1, 2, 3:
+        pair = estimate_hurst(surface, model="surface", min_octave=j, max_octave=j + 1)
+        for axis, ends in enumerate(np.transpose(pair.confidence_interval())):
+            found = local_exponents(display, axis)[j - 1]
+            assert found == pytest.approx(pair.hurst[axis], abs=0.005)
+            bar = display.local_errorbars_[axis].lines[2][0].get_segments()[j - 1]
+            assert np.ptp(bar[:, 1]) == pytest.approx(np.ptp(ends), rel=0.15)
+
+
+def test_local_exponents_leave_out_the_noise_floor(rng):
+    surface = make_surface((256, 256), 0.8, random_state=0)
+    noisy = surface + 0.4 * rng.normal(size=surface.shape)
+    plain, floored = (
+        local_exponents(draw(noisy, 2, model="surface", noise_floor=floor), 0)[:2]
+        for floor in (False, True)
+    )
+    assert plain[0] < 0.6
+    assert_allclose(floored, 0.8, atol=0.06)
+
+
+def test_octaves_are_labelled_with_wavelengths(sheet):
+    assert not draw(sheet).ax_.child_axes
+    label, ticks = wavelengths(draw(sheet, model="surface").ax_)
+    assert (label, ticks[1.5], ticks[4.5]) == ("wavelength (pixels)", "4", "32")
+    label, ticks = wavelengths(draw(sheet, 2, spacing=0.3, unit="nm").axes_[1])
+    assert (label, ticks[1.5]) == ("wavelength (nm)", "1.2")
+    label, ticks = wavelengths(draw(sheet, model="surface", spacing=(90, 30)).ax_)
+    assert (label, ticks[1.5]) == ("wavelength, a row for each axis", "360\n120")
+    for spacing in 0, (1, 2, 3), "1", np.nan:
+        with pytest.raises(ValueError, match="spacing must be"):
+            draw(sheet, spacing=spacing)
+    with pytest.raises(ValueError, match="unit needs spacing"):
+        draw(sheet, unit="m")
+
+
+def test_a_result_with_only_the_fields_of_version_0_1_prints_and_draws(sheet):
+    old = estimate_hurst(sheet)
+    for name in "_model", "_scores", "_degrees", "_local_hurst":
+        del vars(old)[name]
+    old = pickle.loads(pickle.dumps(old))
+    assert f"[{old.hurst[0] - 1.959964 * old.hurst_stderr[0]:.4f}, " in repr(old)
+    assert len(LogscaleDisplay.from_result(old).axes_) == 3
 
 
 def test_two_bands_give_no_verdict():

@@ -1,0 +1,5 @@
+"""The logscale diagram of an estimate."""
+
+from .logscale import LogscaleDisplay
+
+__all__ = ["LogscaleDisplay"]
