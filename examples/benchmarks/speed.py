@@ -2,18 +2,21 @@
 
 The baseline is PyWavelets' hyperbolic transform and the log mean square of each band,
 with no regression. Ours is all of ``HurstSheetEstimator().fit_transform``. Run this on
-an idle machine; it needs about 4 GiB of memory and 1 GiB of temporary disk.
+an idle machine; it needs about 4 GiB of memory and 1 GiB of temporary disk. Memory is
+measured on Linux only.
 """
 
 import argparse
+import ctypes
+import re
 import subprocess
 import sys
 import tempfile
 import time
-import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pywt
@@ -21,7 +24,7 @@ from PIL import Image
 from report import heading, row, size
 from threadpoolctl import threadpool_limits
 
-from sklearn_fbs import HurstSheetEstimator, make_fbs
+from sklearn_fbs import HurstSheetEstimator, estimate_hurst, make_fbs
 
 FIRST_ESTIMATE = """
 import time, numpy, sklearn_fbs
@@ -44,8 +47,14 @@ def baseline_transform(images):
         pywt.fswavedecn(image, "db3", mode="periodization")
 
 
-def ours(images, n_jobs=None):
-    return HurstSheetEstimator(n_jobs=n_jobs).fit_transform(images)
+def ours(images, n_jobs=None, **params):
+    return HurstSheetEstimator(n_jobs=n_jobs, **params).fit_transform(images)
+
+
+def twin(images):
+    """Ours, as it runs where there was no compiler."""
+    with mock.patch("sklearn_fbs._kernels.kernel.compiled_module", return_value=None):
+        return ours(images)
 
 
 def products(mapper, matrix):
@@ -56,14 +65,21 @@ def milliseconds(*times):
     return [f"{seconds * 1e3:.0f}" for seconds in times]
 
 
+def resident_mib(field):
+    status = Path("/proc/self/status").read_text()
+    return int(re.search(rf"{field}:\s*(\d+)", status)[1]) / 1024
+
+
 def extra_mib(function):
-    """Peak allocation, in a new thread so that no working memory is inherited."""
-    tracemalloc.start()
-    with ThreadPoolExecutor(1) as pool:
-        pool.submit(function).result()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return f"{peak / 2**20:.0f}"
+    """By how much the peak of resident memory rises, which counts the C's too."""
+    try:
+        ctypes.CDLL(None).malloc_trim(0)  # or freed memory would be reused unseen
+        Path("/proc/self/clear_refs").write_text("5")  # which resets the peak
+    except (AttributeError, OSError, TypeError):
+        return "n/a"
+    before = resident_mib("VmRSS")
+    function()
+    return f"{max(resident_mib('VmHWM') - before, 0):.0f}"
 
 
 class Benchmark:
@@ -90,7 +106,16 @@ class Benchmark:
         for plane in stored.reshape(-1, *stored.shape[-2:]):
             plane[:] = self.rng.integers(256, size=plane.shape, dtype=np.uint8)
         stored.flush()
-        return np.load(path, mmap_mode="r")
+        mapped = np.load(path, mmap_mode="r")
+        mapped.max()  # The file's own pages are resident, but are not extra.
+        return mapped
+
+    def masked(self, *shape):
+        """Bytes, without a corner."""
+        values = self.bytes(*shape)
+        mask = np.zeros(values.shape, bool)
+        mask[(slice(None), *(slice(n // 4) for n in values.shape[1:]))] = True
+        return np.ma.array(values, mask=mask)
 
     def race(self, *functions, rounds=9):
         """Best time of each function, taking turns so that all meet the same load."""
@@ -102,29 +127,29 @@ class Benchmark:
         return times.min(axis=0)
 
     def ratios(self):
-        matrix = self.floats(1, 1000, 1000)[0]
-        rate = 2 * len(matrix) ** 3 / self.race(lambda: matrix @ matrix)[0]
         heading(
-            f"One thread; matrix products run at {rate / 1e9:.0f} GFLOP/s",
-            *("Work", "Baseline, ms", "Ours, ms", "Faster by"),
-            *("Than its transform alone", "Share of the matrix rate"),
+            "One thread",
+            *("Work", "Baseline, ms", "Ours, ms", "Faster by", "Without the C"),
         )
         cases = (500, 64, 64), (150, 200, 200), (30, 512, 512), (2, 2048, 2048)
         for shape in *cases, (3, 128, 128, 128):
             X = self.floats(*shape)
-            full, alone, fast = self.race(
-                *(partial(f, X) for f in (baseline, baseline_transform, ours))
+            full, fast, slow = self.race(
+                *(partial(f, X) for f in (baseline, ours, twin))
             )
-            # A cascade of 6-tap filters needs 24 flops a pixel along each axis.
-            share = 24 * (X.ndim - 1) * X.size / fast / rate
             row(
-                *(
-                    f"{len(X)} x {size(X.shape[1:])}",
-                    f"{full * 1e3:.0f}",
-                    f"{fast * 1e3:.1f}",
-                ),
-                *(f"{full / fast:.1f}", f"{alone / fast:.1f}", f"{share:.0%}"),
+                f"{len(X)} x {size(X.shape[1:])}",
+                *(f"{full * 1e3:.0f}", f"{fast * 1e3:.1f}"),
+                *(f"{full / fast:.1f}", f"{full / slow:.1f}"),
             )
+        X = self.floats(1, 512, 512)
+        full, fast = self.race(
+            partial(baseline, X), partial(estimate_hurst, X[0]), rounds=60
+        )
+        row(
+            f"One `estimate_hurst` call on {size(X.shape[1:])}",
+            *(f"{full * 1e3:.1f}", f"{fast * 1e3:.1f}", f"{full / fast:.1f}", ""),
+        )
 
     def scaling(self):
         heading("Scaling", "Work", "ns a pixel", "Ratio to the first of its group")
@@ -166,19 +191,25 @@ class Benchmark:
             print(f"First estimate in a new process, after import: {seconds:.3f} s")
 
     def memory(self):
-        heading("Memory", "Work, uint8", "Extra MiB")
+        ours(self.bytes(1, 64, 64))  # The model's tables are built once.
+        heading("Memory", "Work, uint8", "Extra MiB", "Without the C")
         for label, make, shape in [
             ("in memory", self.bytes, (4000, 256, 256)),
             ("memory-mapped", self.on_disk, (4000, 256, 256)),
             ("in memory", self.bytes, (1, 400, 400, 400)),
+            ("masked", self.masked, (1, 400, 400, 400)),
             ("memory-mapped", self.on_disk, (1, 1024, 1024, 1024)),
         ]:
             X = make(*shape)
-            row(f"{len(X)} x {size(X.shape[1:])}, {label}", extra_mib(partial(ours, X)))
+            policy = "omit" if label == "masked" else "raise"
+            with_c = extra_mib(partial(ours, X, nan_policy=policy))
+            fits = X[0].size < 2**27 and label != "masked"
+            without = extra_mib(partial(twin, X)) if fits else "not run"
+            row(f"{len(X)} x {size(X.shape[1:])}, {label}", with_c, without)
         shape = self.shrink((1, 256, 256, 256))[1:]
         row(
             f"`make_fbs` of {size(shape)}, float64",
-            extra_mib(partial(make_fbs, shape, 0.5)),
+            *(extra_mib(partial(make_fbs, shape, 0.5)), ""),
         )
 
     def parallel(self):
