@@ -1,7 +1,7 @@
 """Roughness of images and volumes along each axis.
 
-Wavelet estimators of the Hurst parameters of a fractional Brownian sheet, as
-scikit-learn transformers.
+Wavelet estimators of the Hurst exponents of fractional Brownian sheets and of real
+surfaces, and features for classifying textures, as scikit-learn transformers.
 """
 
 import copyreg as _copyreg
@@ -10,22 +10,24 @@ from ._display import LogscaleDisplay
 from ._estimators import (
     HurstResult,
     HurstSheetEstimator,
+    PyramidTextureTransformer,
     WaveletLogVarianceTransformer,
     estimate_hurst,
     make_texture_transformer,
 )
 from ._files import load_image
 from ._maps import hurst_map
-from ._model import make_fbs
+from ._model import make_fbs, make_surface
 from ._regions import extract_regions
 from ._warnings import UndefinedEstimateWarning
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "HurstResult",
     "HurstSheetEstimator",
     "LogscaleDisplay",
+    "PyramidTextureTransformer",
     "UndefinedEstimateWarning",
     "WaveletLogVarianceTransformer",
     "estimate_hurst",
@@ -33,6 +35,7 @@ __all__ = [
     "hurst_map",
     "load_image",
     "make_fbs",
+    "make_surface",
     "make_texture_transformer",
 ]
 
@@ -47,5 +50,10 @@ def _reduce(instance: object) -> tuple[object, ...]:
     return _new, (type(instance).__name__,), instance.__reduce_ex__(2)[2]
 
 
-for _stored in (HurstResult, HurstSheetEstimator, WaveletLogVarianceTransformer):
+for _stored in (
+    HurstResult,
+    HurstSheetEstimator,
+    PyramidTextureTransformer,
+    WaveletLogVarianceTransformer,
+):
     _copyreg.pickle(_stored, _reduce)  # type: ignore[arg-type]

@@ -143,7 +143,9 @@ def _planes(image: Any, layout: Layout) -> Planes:
         )
     except ValueError as error:
         raise SampleError("the image", cause_of(error)) from None
-    warn_of_image(stored, planes, os.fspath(image) if is_path(image) else "the image")
+    warn_of_image(
+        stored, planes, layout, os.fspath(image) if is_path(image) else "the image"
+    )
     return planes
 
 

@@ -4,7 +4,12 @@ import numpy as np
 import pytest
 from hypothesis import settings
 
-from sklearn_fbs import HurstSheetEstimator, WaveletLogVarianceTransformer, make_fbs
+from sklearn_fbs import (
+    HurstSheetEstimator,
+    PyramidTextureTransformer,
+    WaveletLogVarianceTransformer,
+    make_fbs,
+)
 
 os.environ["MPLBACKEND"] = "agg"
 
@@ -25,5 +30,16 @@ def sheets():
 
 
 @pytest.fixture(params=[HurstSheetEstimator, WaveletLogVarianceTransformer])
+def WaveletTransformer(request):
+    return request.param
+
+
+@pytest.fixture(
+    params=[
+        HurstSheetEstimator,
+        WaveletLogVarianceTransformer,
+        PyramidTextureTransformer,
+    ]
+)
 def Transformer(request):
     return request.param

@@ -21,7 +21,8 @@ INPUT = (
     "missing_values=None, on_error='raise', n_jobs=None, verbose=0"
 )
 SIGNATURES = {
-    "HurstSheetEstimator": "(*, wavelet='db3', min_octave=1, max_octave=None, "
+    "HurstSheetEstimator": "(*, model='sheet', wavelet='db3', min_octave=1, "
+    "max_octave=None, "
     f"method='gls', sampling='point', noise_floor=False, precomputed=False, {INPUT})",
     "HurstSheetEstimator.estimate": "(self, X)",
     "WaveletLogVarianceTransformer": "(*, wavelet='db3', min_octave=1, "
@@ -31,12 +32,15 @@ SIGNATURES = {
     "hurst_map": "(image, window=64, step=None, **params)",
     "extract_regions": "(image, labels)",
     "make_fbs": "(shape, hurst, *, n_samples=None, random_state=None)",
+    "make_surface": "(shape, hurst, *, n_samples=None, random_state=None)",
+    "PyramidTextureTransformer": f"(*, min_octave=1, max_octave='auto', {INPUT})",
     "load_image": "(path, *, max_pixels=None)",
     "HurstResult.confidence_interval": "(self, confidence_level=0.95)",
     "LogscaleDisplay": "(*, result)",
-    "LogscaleDisplay.from_image": "(image, *, ax=None, **params)",
-    "LogscaleDisplay.from_result": "(result, *, ax=None)",
-    "LogscaleDisplay.plot": "(self, ax=None)",
+    "LogscaleDisplay.from_image": "(image, *, ax=None, spacing=None, unit=None, "
+    "**params)",
+    "LogscaleDisplay.from_result": "(result, *, ax=None, spacing=None, unit=None)",
+    "LogscaleDisplay.plot": "(self, ax=None, *, spacing=None, unit=None)",
 }
 PICKLES = sorted(Path(__file__).with_name("pickles").glob("*.pkl"))
 

@@ -39,12 +39,12 @@ def estimate(args: Namespace) -> dict[str, str]:
     failures = {path: causes[0]} if causes else {}
     results = answer if each else [answer]
     if args.json:
-        records = [_record(path, result) for result in results]
+        records = [_record(path, result, wording) for result in results]
         text = json.dumps(records if each else records[0], indent=2, allow_nan=False)
         text += "\n"
     else:
         text = "".join(
-            _summary(f"{path}, channel {channel}" if each else path, result)
+            _summary(f"{path}, channel {channel}" if each else path, result, wording)
             for channel, result in enumerate(results)
             if not math.isnan(result.log2_c)
         )
@@ -54,11 +54,15 @@ def estimate(args: Namespace) -> dict[str, str]:
     return failures
 
 
-def _summary(title: str, result: HurstResult) -> str:
-    return printable(title) + repr(result).removeprefix("HurstResult") + "\n"
+def _summary(title: str, result: HurstResult, wording: CommandWording) -> str:
+    return (
+        printable(title)
+        + result._text(wording.spell).removeprefix("HurstResult")
+        + "\n"
+    )
 
 
-def _record(path: str, result: HurstResult) -> dict[str, Any]:
+def _record(path: str, result: HurstResult, wording: CommandWording) -> dict[str, Any]:
     low, high = result.confidence_interval(0.95)
     return {
         "path": spell_bytes(path),
@@ -71,7 +75,7 @@ def _record(path: str, result: HurstResult) -> dict[str, Any]:
         "fit_pvalue": _strict(result.fit_pvalue),
         "equal_hurst_pvalue": _strict(result.equal_hurst_pvalue),
         "octaves": [octaves.tolist() for octaves in result.octaves],
-        "caveats": result._caveats(),
+        "caveats": list(map(wording.spell, result._caveats())),
     }
 
 

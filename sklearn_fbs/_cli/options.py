@@ -7,6 +7,7 @@ from typing import Any
 from .. import __version__
 from .._estimators import (
     HurstSheetEstimator,
+    PyramidTextureTransformer,
     WaveletLogVarianceTransformer,
     make_texture_transformer,
 )
@@ -17,6 +18,7 @@ SETS: dict[str, Callable[..., Any]] = {
     "hurst": HurstSheetEstimator,
     "log-variance": WaveletLogVarianceTransformer,
     "texture": make_texture_transformer,
+    "pyramid": PyramidTextureTransformer,
 }
 
 
@@ -54,7 +56,7 @@ def _option(help: str, **keywords: Any) -> dict[str, Any]:
 # Keyed by the estimators' argument names. None has a default here: a flag that is
 # not given leaves the estimator's own, or the preset's.
 _SHARED = {
-    "wavelet": _option("haar, dbN, symN or coifN", metavar="NAME"),
+    "wavelet": _option("haar, dbN, symN or coifN; not for the pyramid", metavar="NAME"),
     "min_octave": _option(
         "finest octave, from 1: one, or one for each axis; Hurst exponents take auto",
         type=_octaves,
@@ -81,6 +83,10 @@ _SHARED = {
     ),
 }
 _HURST = {
+    "model": _option(
+        "surface suits terrain, height maps and tissue (default: sheet)",
+        choices=["sheet", "surface"],
+    ),
     "method": _option("two-step estimator, or its first step", choices=["gls", "ols"]),
     "sampling": _option(
         "what a pixel is: area suits cameras, and continuous corrects no bias",

@@ -3,12 +3,14 @@
 from .estimate import estimate_each, estimate_hurst
 from .hurst import HurstSheetEstimator
 from .log_variance import WaveletLogVarianceTransformer
+from .pyramid import PyramidTextureTransformer
 from .result import HurstResult
 from .texture import make_texture_transformer
 
 __all__ = [
     "HurstResult",
     "HurstSheetEstimator",
+    "PyramidTextureTransformer",
     "WaveletLogVarianceTransformer",
     "estimate_each",
     "estimate_hurst",

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -53,7 +54,7 @@ class HyperbolicKernel(Kernel):
         if len(band) == values.ndim:
             yield band, values
             return
-        details = [values] * self.marginals + list(_details(values, self.bank))
+        details = chain([values] * self.marginals, _details(values, self.bank))
         for octave, detail in enumerate(details):
             yield from self._bands(
                 detail.transpose(*range(1, values.ndim), 0), (*band, octave)

@@ -219,7 +219,7 @@ def _real(image: Array) -> Array:
 def _refuse_unless_colours(file: StoredImage) -> None:
     """Refuse a file whose channels do not mix into grey."""
     n_channels = file.pixels.shape[-1] - file.has_alpha
-    if n_channels != 1 and not (n_channels == 3 and file.are_colors):
+    if n_channels not in (1, 3):
         raise ValueError(
             Message(
                 "it has {} channels that are not red, green and blue, so they do not "

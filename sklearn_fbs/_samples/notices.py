@@ -10,20 +10,29 @@ import numpy as np
 from .._files import StoredImage
 from .._messages import Message, join
 from .._warnings import Naming, list_names, warn
-from .layout import Planes
+from .layout import Layout, Planes
 
 Trait = tuple[str, Any]
 """Something that a sample may have, and its value, such as ``("bit_depth", 8)``."""
 Traits = dict[Trait, list[int]]
 """The samples that have each trait."""
 
-TRANSPARENT: Trait = "transparent", True
+_TRANSPARENT: Trait = "transparent", True
+_MIXED_CHANNELS: Trait = "mixed_channels", True
 _MAYBE_CHANNELS: Trait = "doubted_format", "ome"
 _ANATOMICAL_AXES = "left-right", "back-front", "down-up"  # NIfTI's x, y and z
 
 
-def traits_of(file: StoredImage) -> Iterator[Trait]:
-    """What the files of one call should agree in, and what they leave in doubt."""
+def traits_of(
+    planes: Planes, file: StoredImage | None, layout: Layout
+) -> Iterator[Trait]:
+    """What the samples of one call should agree in, and what they leave in doubt."""
+    if planes.ignores_alpha:
+        yield _TRANSPARENT
+    if file is None:
+        return
+    if not file.are_colors and layout.channels == "gray" and file.pixels.shape[-1] == 3:
+        yield _MIXED_CHANNELS
     if file.bit_depth is not None:
         yield "bit_depth", file.bit_depth
     if file.affine is not None:
@@ -68,21 +77,33 @@ def warn_of_traits(traits: Traits, name: Naming) -> None:
                 channels="each",
             )
         )
-    if TRANSPARENT in traits:
+    if _MIXED_CHANNELS in traits:
+        warn(
+            Message(
+                "The three channels of {} were mixed into grey as if they were red, "
+                "green and blue. Use {channels} to measure them one by one.",
+                list_names(traits[_MIXED_CHANNELS], name),
+                channels="each",
+            )
+        )
+    if _TRANSPARENT in traits:
         warn(
             Message(
                 "Transparent pixels were measured with the colours stored under them "
                 "in {}. Use {nan_policy} to leave them out.",
-                list_names(traits[TRANSPARENT], name),
+                list_names(traits[_TRANSPARENT], name),
                 nan_policy="omit",
             )
         )
 
 
-def warn_of_image(file: StoredImage | None, planes: Planes, name: str) -> None:
+def warn_of_image(
+    file: StoredImage | None, planes: Planes, layout: Layout, name: str
+) -> None:
     """Give the warnings for one image that is measured in parts."""
-    traits = [*(traits_of(file) if file else ()), *[TRANSPARENT] * planes.ignores_alpha]
-    warn_of_traits({trait: [0] for trait in traits}, lambda _: name)
+    warn_of_traits(
+        {trait: [0] for trait in traits_of(planes, file, layout)}, lambda _: name
+    )
 
 
 def _disagreement(traits: Traits, kind: str) -> list[tuple[Any, list[int]]]:

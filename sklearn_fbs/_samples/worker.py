@@ -17,7 +17,7 @@ from .._messages import Message, message_of
 from .._warnings import Causes
 from .arrays import as_array, as_stored_image
 from .layout import OMIT_ADVICE, Layout, Planes, ThinRegionError
-from .notices import TRANSPARENT, Traits, traits_of
+from .notices import Traits, traits_of
 from .samples import is_path
 from .tables import Form, Tables
 
@@ -132,10 +132,8 @@ class Worker:
             raise ValueError(
                 Message("it contains {}. {}", planes.masked_by, OMIT_ADVICE)
             )
-        for trait in traits_of(file) if file else ():
+        for trait in traits_of(planes, file, self.layout):
             traits.setdefault(trait, []).append(index)
-        if planes.ignores_alpha:
-            traits.setdefault(TRANSPARENT, []).append(index)
         return planes
 
     def _open(self, item: Any) -> StoredImage | None:

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from sklearn_fbs import estimate_hurst
+from sklearn_fbs import estimate_hurst, make_surface
 
 
 def parse(text):
@@ -19,6 +19,16 @@ def test_text(run, save):
     assert run("estimate a.npy --wavelet db2") == (0, text, "")
     assert "95% interval" in text
     assert "fit test" in text
+
+
+def test_a_rejected_sheet_is_told_the_flag_for_surfaces(run, save):
+    surface = save("a.npy", make_surface((128, 128), 0.8, random_state=0))
+    assert "use --model surface" in " ".join(run("estimate a.npy").out.split())
+    assert (
+        "use --model surface" in parse(run("estimate a.npy --json").out)["caveats"][0]
+    )
+    record = parse(run("estimate a.npy --json --model surface").out)
+    assert record["hurst"] == estimate_hurst(surface, model="surface").hurst.tolist()
 
 
 def test_json(run, save):

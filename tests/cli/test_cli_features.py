@@ -10,6 +10,7 @@ from PIL import Image
 
 from sklearn_fbs import (
     HurstSheetEstimator,
+    PyramidTextureTransformer,
     WaveletLogVarianceTransformer,
     make_texture_transformer,
 )
@@ -32,6 +33,8 @@ posix = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's file n
                 wavelet="db2", min_octave=(1, 2), max_octave=3, method="ols"
             ),
         ),
+        ("--model surface", HurstSheetEstimator(model="surface")),
+        ("--set pyramid --max-octave 2", PyramidTextureTransformer(max_octave=2)),
         ("--set log-variance", WaveletLogVarianceTransformer()),
         (
             "--set log-variance --orders 1 --marginals --normalize",
@@ -96,7 +99,15 @@ def test_bad_files_get_rows_and_cost_no_others(run, save):
 
 
 @pytest.mark.parametrize(
-    "options", ["", "--set texture", "--min-octave auto", "--min-octave 1,1,2"]
+    "options",
+    [
+        "",
+        "--set texture",
+        "--set pyramid",
+        "--model surface",
+        "--min-octave auto",
+        "--min-octave 1,1,2",
+    ],
 )
 def test_all_files_bad(run, options):
     outcome = run(f"features a.png b.png {options}")

@@ -6,7 +6,8 @@ from sklearn_fbs import __version__
 from sklearn_fbs._kernels import kernel
 
 SHARED = """-h --help --max-pixels --wavelet --min-octave --max-octave --channel-axis
-    --channels --nan-policy --missing-values --method --sampling --noise-floor"""
+    --channels --nan-policy --missing-values --model --method --sampling
+    --noise-floor"""
 FEATURES = """-o --output --set --jobs --orders --marginals --no-marginals --normalize
     --no-normalize --regions --details"""
 
@@ -49,6 +50,8 @@ def test_version_says_which_kernels_run(run, monkeypatch):
         ("features a.npy --set texture --details", "not take --details."),
         ("features a.npy --regions b.npy --nan-policy raise", "cannot take --nan"),
         ("features a.npy --missing-values none", "expected a number"),
+        ("features a.npy --set pyramid --wavelet db2", "not take --wavelet."),
+        ("features a.npy --set pyramid --model surface", "not take --model."),
         ("features a.npy --jobs 0", "--jobs must be"),
         ("features a.npy --max-pixels 0", "--max-pixels must be"),
         ("features a.npy --wavelet nope", "nope"),

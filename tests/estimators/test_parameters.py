@@ -85,9 +85,11 @@ def test_every_argument_refuses_nonsense_by_name(Transformer, sheets):
         ({"n_jobs": 0}, "n_jobs"),
     ],
 )
-def test_impossible_settings_say_what_would_work(Transformer, sheets, params, message):
+def test_impossible_settings_say_what_would_work(
+    WaveletTransformer, sheets, params, message
+):
     with pytest.raises(ValueError, match=message):
-        Transformer(**params).fit(sheets)
+        WaveletTransformer(**params).fit(sheets)
 
 
 @pytest.mark.parametrize(
@@ -130,9 +132,13 @@ def test_the_other_combinations_work(shape):
         assert np.isfinite([*estimator.hurst_, *estimator.hurst_stderr_]).all()
 
 
-def test_a_bound_that_only_some_images_miss_costs_only_their_rows(Transformer, sheets):
+def test_a_bound_that_only_some_images_miss_costs_only_their_rows(
+    WaveletTransformer, sheets
+):
     with pytest.warns(UndefinedEstimateWarning, match="sample 1: too small.*36 x 36"):
-        features = Transformer(max_octave=3).fit_transform([sheets[0], sheets[1, :30]])
+        features = WaveletTransformer(max_octave=3).fit_transform(
+            [sheets[0], sheets[1, :30]]
+        )
     assert np.isnan(features).any(axis=1).tolist() == [False, True]
 
 

@@ -36,16 +36,16 @@ def test_vanishing_moments_are_not_overcounted(name):
     ],
 )
 def test_other_wavelets_are_refused_with_the_reason(
-    Transformer, sheets, wavelet, reason
+    WaveletTransformer, sheets, wavelet, reason
 ):
     with pytest.raises(ValueError, match=f"wavelet.*{reason}.*db3"):
-        Transformer(wavelet=wavelet).fit(sheets)
+        WaveletTransformer(wavelet=wavelet).fit(sheets)
 
 
-def test_a_wavelet_object_works_like_its_name(Transformer, sheets):
+def test_a_wavelet_object_works_like_its_name(WaveletTransformer, sheets):
     assert_array_equal(
-        Transformer(wavelet=pywt.Wavelet("sym4")).fit_transform(sheets),
-        Transformer(wavelet="sym4").fit_transform(sheets),
+        WaveletTransformer(wavelet=pywt.Wavelet("sym4")).fit_transform(sheets),
+        WaveletTransformer(wavelet="sym4").fit_transform(sheets),
     )
 
 

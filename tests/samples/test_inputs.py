@@ -52,7 +52,7 @@ def test_a_2d_array_is_read_as_signals_with_a_warning(Transformer, sheets):
     assert_array_equal(features, Transformer().fit_transform(list(sheets[0])))
 
 
-def test_small_images_give_nan_rows_and_cost_no_columns(Transformer, sheets):
+def test_small_images_give_nan_rows_and_cost_no_columns(WaveletTransformer, sheets):
     X = [
         *sheets[:2],
         sheets[2, :15],
@@ -62,10 +62,10 @@ def test_small_images_give_nan_rows_and_cost_no_columns(Transformer, sheets):
     ]
     causes = "sample 2, sample 4, sample 5: too small.*at least .6 x .6. sample 3: flat"
     with pytest.warns(UndefinedEstimateWarning, match=causes) as record:
-        features = Transformer().fit_transform(X)
+        features = WaveletTransformer().fit_transform(X)
     assert len(record) == 1
     assert np.isnan(features[2:]).all()
-    assert_array_equal(features[:2], Transformer().fit_transform(sheets[:2]))
+    assert_array_equal(features[:2], WaveletTransformer().fit_transform(sheets[:2]))
 
 
 def test_the_warning_stays_short(Transformer):
@@ -331,8 +331,8 @@ def test_values_outside_the_region_change_nothing(Transformer, sheets):
         omit.fit(np.ma.array(sheets, mask=mask))
 
 
-def test_a_region_that_is_too_small_gives_a_nan_row(Transformer, sheets):
+def test_a_region_that_is_too_small_gives_a_nan_row(WaveletTransformer, sheets):
     sheets[1, 12:], sheets[2] = np.nan, np.nan
     with pytest.warns(UndefinedEstimateWarning, match="1, sample 2: the region"):
-        features = Transformer(nan_policy="omit").fit_transform(sheets)
+        features = WaveletTransformer(nan_policy="omit").fit_transform(sheets)
     assert np.isnan(features).all(axis=1).tolist() == [0, 1, 1, 0, 0, 0]

@@ -1,3 +1,5 @@
+from functools import partial
+
 import nibabel
 import numpy as np
 import pandas as pd
@@ -148,11 +150,15 @@ def test_a_microscopes_channels_are_not_slices_or_colours(
         Transformer(channels="each").fit_transform([path]),
         Transformer(channels="each", channel_axis=0).fit_transform([stack]),
     )
-    advice = f"{n_channels} channels.*channels='each'"
-    with pytest.raises(ValueError, match=advice):
-        Transformer().fit([path])
-    with pytest.raises(ValueError, match=advice):
-        hurst_map(path, 32)
+    for call in partial(Transformer().fit, [path]), partial(hurst_map, path, 32):
+        if n_channels == 3:
+            expected = pytest.warns(
+                UserWarning, match="three channels.*channels='each'"
+            )
+        else:
+            expected = pytest.raises(ValueError, match=f"{n_channels} channels.*'each'")
+        with expected:
+            call()
 
 
 def test_a_volume_with_tifffiles_default_label(Transformer, rng, tmp_path):
