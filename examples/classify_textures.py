@@ -1,13 +1,16 @@
-"""Classify textures, with a grid search for the range of octaves.
+"""Classify textures, with the wavelet features and with the pyramid features.
 
-With no argument, tells apart tiles of scikit-image's photographs of brick, grass and
-gravel. Given a folder with a subfolder of images for each class, uses that.
+The wavelet features get a grid search for their range of octaves. With no argument,
+tells apart small tiles of scikit-image's photographs of brick, grass and gravel, which
+are turned, magnified and dimmed at random. Given a folder with a subfolder of images
+for each class, uses that.
 """
 
 import argparse
 from pathlib import Path
 
 import numpy as np
+from scipy.ndimage import affine_transform
 from skimage import data
 from sklearn.impute import SimpleImputer
 from sklearn.model_selection import GridSearchCV, train_test_split
@@ -15,19 +18,32 @@ from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 
-from sklearn_fbs import make_texture_transformer
+from sklearn_fbs import PyramidTextureTransformer, make_texture_transformer
 
 SUFFIXES = (".bmp", ".jpeg", ".jpg", ".npy", ".pgm", ".png", ".tif", ".tiff", ".webp")
 
 
-def split_photographs(size=64):
+def random_tile(photograph, rng, size=24):
+    """A small tile from anywhere, at a random angle, magnification and exposure."""
+    angle, step = rng.uniform(0, 2 * np.pi), 2 ** rng.uniform(-0.5, 0.5)
+    cos, sin = step * np.cos(angle), step * np.sin(angle)
+    matrix = np.array([[cos, -sin], [sin, cos]])
+    centre = rng.uniform(size, np.subtract(photograph.shape, size + 1))
+    corner = centre - matrix.sum(axis=1) * (size - 1) / 2
+    tile = affine_transform(photograph, matrix, corner, (size, size), float, order=1)
+    return tile * rng.uniform(0.5, 1)
+
+
+def split_photographs(n_tiles):
     """Train on the top half of each photograph, and test on the bottom half."""
+    rng = np.random.default_rng(0)
     photographs = np.stack([data.brick(), data.grass(), data.gravel()])
-    n = photographs.shape[1] // size
-    tiles = photographs.reshape(3, n, size, n, size).swapaxes(2, 3)
-    top, bottom = (half.reshape(-1, size, size) for half in np.split(tiles, 2, axis=1))
-    labels = np.repeat(["brick", "grass", "gravel"], len(top) // 3)
-    return list(top), list(bottom), labels, labels
+    top, bottom = (
+        [random_tile(half, rng) for half in halves for _ in range(n_tiles)]
+        for halves in np.split(photographs, 2, axis=1)
+    )
+    labels = np.repeat(["brick", "grass", "gravel"], n_tiles)
+    return top, bottom, labels, labels
 
 
 def split_folder(folder, limit):
@@ -46,6 +62,18 @@ def split_folder(folder, limit):
     )
 
 
+def make_model(transformer):
+    return Pipeline(
+        [
+            ("texture", transformer),
+            # A blank image has no texture and gets NaN, which SVC would refuse.
+            ("impute", SimpleImputer()),
+            ("scale", StandardScaler()),
+            ("classify", SVC(C=100)),
+        ]
+    )
+
+
 def main(argv=None):
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", nargs="?", type=Path, help="a subfolder per class")
@@ -55,20 +83,11 @@ def main(argv=None):
     if args.folder:
         split = split_folder(args.folder, limit=6 if args.quick else None)
     else:
-        split = split_photographs()
+        split = split_photographs(n_tiles=200)
     X_train, X_test, y_train, y_test = split
     classes = ", ".join(sorted(set(y_train)))
     print(f"Training on {len(X_train)} images of {classes}", flush=True)
 
-    model = Pipeline(
-        [
-            ("texture", make_texture_transformer()),
-            # A blank image has no texture and gets NaN, which SVC would refuse.
-            ("impute", SimpleImputer()),
-            ("scale", StandardScaler()),
-            ("classify", SVC(C=100)),
-        ]
-    )
     # Octave 1 is the finest. The smallest image sets the coarsest that all can supply.
     coarsest = min(make_texture_transformer().fit(X_train + X_test).max_octave_)
     grid = [
@@ -76,13 +95,18 @@ def main(argv=None):
         for first in (1, 2)
         for last in range(max(first, coarsest - 2), coarsest + 1)
     ]
-    search = GridSearchCV(model, grid[:2] if args.quick else grid, cv=3)
+    search = GridSearchCV(
+        make_model(make_texture_transformer()), grid[:2] if args.quick else grid, cv=3
+    )
     search.fit(X_train, y_train)
 
     best = search.best_estimator_["texture"]
     print(f"Best range: octaves {best.min_octave} to {best.max_octave}")
-    accuracy = search.score(X_test, y_test)
-    print(f"Held-out accuracy: {accuracy:.1%} on {len(X_test)} images")
+
+    pyramid = make_model(PyramidTextureTransformer()).fit(X_train, y_train)
+    for name, model in ("wavelet", search), ("pyramid", pyramid):
+        accuracy = model.score(X_test, y_test)
+        print(f"Held-out accuracy: {accuracy:.1%} on {len(X_test)} images ({name})")
 
 
 if __name__ == "__main__":

@@ -1,8 +1,8 @@
-"""Compare texture features on a folder with a subfolder of images for each class.
+"""Compare texture features on folders that have a subfolder of images for each class.
 
 Every method gets the same 8-bit grey images, the same ten stratified half-and-half
 splits and the same classifier: standardised features and an SVC with C=100. Times are
-for feature extraction on one thread, with the images already in memory.
+CPU time for feature extraction on one thread, with the images already in memory.
 
 The peers:
 
@@ -10,16 +10,20 @@ The peers:
 - LBP: uniform patterns at (8, 1), (16, 2) and (24, 3), as three histograms.
 - Gabor: four frequencies an octave apart and six angles, applied by FFT; the logarithms
   of the mean and standard deviation of each response's magnitude.
+- Scattering, if Kymatio is installed: four octaves, eight angles and two orders; the
+  logarithm of each path's mean.
 
-Prints a Markdown table.
+Prints a Markdown table for each folder.
 """
 
 import argparse
 from functools import lru_cache
 from pathlib import Path
-from time import perf_counter
+from time import process_time
 
 import numpy as np
+from PIL import Image
+from report import heading, row
 from scipy import fft
 from skimage.feature import graycomatrix, graycoprops, local_binary_pattern
 from skimage.filters import gabor_kernel
@@ -32,10 +36,18 @@ from threadpoolctl import threadpool_limits
 
 from sklearn_fbs import (
     HurstSheetEstimator,
+    PyramidTextureTransformer,
     WaveletLogVarianceTransformer,
     load_image,
     make_texture_transformer,
 )
+
+try:  # kymatio.numpy also loads the 3-D transform, which fails with a recent SciPy
+    from kymatio.scattering2d.frontend.numpy_frontend import (
+        ScatteringNumPy2D as Scattering,
+    )
+except ImportError:
+    Scattering = None
 
 SUFFIXES = (".bmp", ".jpeg", ".jpg", ".pgm", ".png", ".tif", ".tiff", ".webp")
 GLCM_PROPERTIES = ("contrast", "dissimilarity", "homogeneity", "energy", "correlation")
@@ -45,7 +57,8 @@ GABOR_KERNELS = [
     for angle in np.arange(6) * np.pi / 6
 ]
 GABOR_REACH = max(max(kernel.shape) for kernel in GABOR_KERNELS) // 2
-PRESET, LBP = "`make_texture_transformer()`", "LBP"
+PYRAMID, PRESET = "`PyramidTextureTransformer()`", "`make_texture_transformer()`"
+LBP = "LBP"
 
 
 def find_images(folder, limit):
@@ -59,16 +72,20 @@ def find_images(folder, limit):
     return paths, labels
 
 
-def load_grey(path):
-    """Read one picture as grey levels, in the type that it was stored in."""
+def load_picture(path):
+    """Read one picture as grey or RGB, in the type that it was stored in."""
     image = load_image(path)
     if image.ndim == 2:
         return image
     if image.ndim > 3 or image.shape[-1] > 4:
         raise SystemExit(f"{path} is a volume, which the peers cannot take.")
-    if image.shape[-1] < 3:
-        return image[..., 0]
-    luma = image[..., :3] @ [0.299, 0.587, 0.114]
+    return image[..., 0] if image.shape[-1] < 3 else image[..., :3]
+
+
+def to_grey(image):
+    if image.ndim == 2:
+        return image
+    luma = image @ [0.299, 0.587, 0.114]
     return (luma if image.dtype.kind == "f" else luma.round()).astype(image.dtype)
 
 
@@ -79,6 +96,26 @@ def to_8_bits(images):
     low = min(float(image.min()) for image in images)
     high = max(float(image.max()) for image in images)
     return [np.interp(i, (low, high), (0, 255)).round().astype("u1") for i in images]
+
+
+def central_square(image, side):
+    top, left = (max(length - side, 0) // 2 for length in image.shape[:2])
+    return image[top : top + side, left : left + side].copy()
+
+
+def rotate(image, degrees):
+    """Turn an image, and keep a square that has none of the corners' fill."""
+    turned = np.asarray(Image.fromarray(image).rotate(degrees, Image.BICUBIC))
+    return central_square(turned, min(128, int(min(image.shape[:2]) / 1.42)))
+
+
+def prepare(images, args):
+    """Make the 8-bit images that every method is given."""
+    images = to_8_bits(images)
+    if args.rotate:
+        angles = np.random.default_rng(args.seed).uniform(0, 360, len(images))
+        images = list(map(rotate, images, angles))
+    return [central_square(i, args.crop) for i in images] if args.crop else images
 
 
 def glcm(image):
@@ -120,6 +157,16 @@ def gabor(image):
     return np.log(np.add(moments, 1e-6))
 
 
+@lru_cache(maxsize=8)
+def scattering_network(shape):
+    return Scattering(J=4, shape=shape)
+
+
+def scattering(image):
+    paths = scattering_network(image.shape)(image.astype(np.float32))
+    return np.log(abs(paths.mean(axis=(1, 2))) + 1e-6)
+
+
 def each_image(describe):
     return lambda images: np.array([describe(image) for image in images])
 
@@ -136,6 +183,7 @@ def extractors():
         settings[name] = getattr(preset, name)
         ours[f"+ `{name}={settings[name]}`"] = WaveletLogVarianceTransformer(**settings)
     ours[PRESET] = preset
+    ours[PYRAMID] = PyramidTextureTransformer()
     return {
         **{name: transformer.fit_transform for name, transformer in ours.items()},
         "GLCM": each_image(glcm),
@@ -149,43 +197,77 @@ def timed(extract, images, repeats):
     extract(images[:2])  # builds filters and caches
     seconds = []
     while len(seconds) < repeats and sum(seconds) < 10:
-        start = perf_counter()
+        start = process_time()
         features = extract(images)
-        seconds.append(perf_counter() - start)
+        seconds.append(process_time() - start)
     return features, 1000 * min(seconds) / len(images)
 
 
-def main(argv=None):
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("folder", type=Path, help="a subfolder per class")
-    parser.add_argument("--seed", type=int, default=0, help="of the splits; default: 0")
-    parser.add_argument("--quick", action="store_true", help="a few files and splits")
-    args = parser.parse_args(argv)
-    limit, n_splits, repeats = (4, 2, 1) if args.quick else (None, 10, 5)
+def compare_features(greys, colours, repeats, with_scattering):
+    """Each row's features and time."""
+    functions = extractors()
+    if with_scattering and Scattering and min(min(g.shape) for g in greys) > 2**4:
+        functions["Kymatio's scattering"] = each_image(scattering)
+    rows = {name: timed(f, greys, repeats) for name, f in functions.items()}
+    # The tone, the pyramid's last four columns, is too cheap to count in the time.
+    rows[f"{LBP} and tone"] = union(rows[LBP], (rows[PYRAMID][0][:, -4:], 0))
+    rows[f"The preset and {LBP}"] = union(rows[PRESET], rows[LBP])
+    rows["The pyramid and the preset"] = union(rows[PYRAMID], rows[PRESET])
+    if colours:
+        each = PyramidTextureTransformer(channel_axis=-1, channels="each")
+        rows['The pyramid, `channels="each"`'] = timed(
+            each.fit_transform, colours, repeats
+        )
+    return rows
 
-    paths, labels = find_images(args.folder, limit)
-    counts = np.unique(labels, return_counts=True)[1]
-    if len(counts) < 2 or counts.min() < 2:
-        parser.error(f"{args.folder} needs 2 or more subfolders of 2 or more images")
-    images = to_8_bits([load_grey(path) for path in paths])
-    print(f"{len(images)} images, {len(counts)} classes, {n_splits} splits", flush=True)
 
-    with threadpool_limits(1):
-        rows = {name: timed(f, images, repeats) for name, f in extractors().items()}
-    (ours, our_time), (patterns, lbp_time) = rows[PRESET], rows[LBP]
-    rows[f"{PRESET} and {LBP}"] = np.hstack([ours, patterns]), our_time + lbp_time
+def union(first, second):
+    return np.hstack([first[0], second[0]]), first[1] + second[1]
+
+
+def report(folder, paths, labels, args):
+    n_splits, repeats = (2, 1) if args.quick else (10, 5)
+    pictures = [load_picture(path) for path in paths]
+    greys = prepare([to_grey(picture) for picture in pictures], args)
+    colours = prepare(pictures, args) if all(p.ndim == 3 for p in pictures) else None
+    heading(
+        f"{folder.resolve().name}: {len(greys)} images, {len(set(labels))} classes, "
+        f"{n_splits} splits",
+        *("Features", "Columns", "Accuracy, %", "ms an image", "Time / LBP's"),
+    )
+    rows = compare_features(greys, colours, repeats, not args.no_scattering)
 
     # An image with no answer stays in the test, so that every row has the same splits.
     classifier = make_pipeline(SimpleImputer(), StandardScaler(), SVC(C=100))
     splits = StratifiedShuffleSplit(n_splits, train_size=0.5, random_state=args.seed)
-    print("\n| Features | Columns | Accuracy, % | ms an image | Time / LBP's |")
-    print("|---|--:|--:|--:|--:|")
     for name, (features, time) in rows.items():
         scores = 100 * cross_val_score(classifier, features, labels, cv=splits)
-        print(
-            f"| {name} | {features.shape[1]} | {scores.mean():.1f} ± "
-            f"{scores.std(ddof=1):.1f} | {time:.2f} | {time / lbp_time:.2f} |"
-        )
+        accuracy = f"{scores.mean():.1f} ± {scores.std(ddof=1):.1f}"
+        share = time / rows[LBP][1]
+        row(name, features.shape[1], accuracy, f"{time:.2f}", f"{share:.2f}")
+
+
+def main(argv=None):
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    add = parser.add_argument
+    add("folders", nargs="+", type=Path, help="each with a subfolder per class")
+    add("--rotate", action="store_true", help="turn each image by a random angle")
+    add("--crop", type=int, metavar="SIDE", help="keep each image's central square")
+    add("--no-scattering", action="store_true", help="leave out the slowest peer")
+    add("--seed", type=int, default=0, help="of the splits and angles; default: 0")
+    add("--quick", action="store_true", help="a few files and splits")
+    args = parser.parse_args(argv)
+    if args.crop is not None and args.crop < 16:
+        parser.error("--crop must be at least 16, for the wavelets to have an answer")
+
+    sets = [(f, *find_images(f, 4 if args.quick else None)) for f in args.folders]
+    for folder, _, labels in sets:
+        counts = np.unique(labels, return_counts=True)[1]
+        if len(counts) < 2 or counts.min() < 2:
+            parser.error(f"{folder} needs 2 or more subfolders of 2 or more images")
+    with threadpool_limits(1):
+        for each in sets:
+            report(*each, args)
 
 
 if __name__ == "__main__":
