@@ -10,9 +10,11 @@ import argparse
 from pathlib import Path
 
 import numpy as np
+from matplotlib import pyplot
 from scipy.ndimage import affine_transform
 from skimage import data
 from sklearn.impute import SimpleImputer
+from sklearn.metrics import ConfusionMatrixDisplay, accuracy_score
 from sklearn.model_selection import GridSearchCV, train_test_split
 from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import StandardScaler
@@ -74,9 +76,20 @@ def make_model(transformer):
     )
 
 
+def plot_confusions(labels, predictions):
+    figure, panels = pyplot.subplots(1, 2, figsize=(9.6, 4.8), layout="constrained")
+    for ax, (name, predicted) in zip(panels, predictions.items(), strict=True):
+        ConfusionMatrixDisplay.from_predictions(
+            labels, predicted, ax=ax, colorbar=False, xticks_rotation="vertical"
+        )
+        ax.set_title(f"The {name} features")
+    return figure
+
+
 def main(argv=None):
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", nargs="?", type=Path, help="a subfolder per class")
+    parser.add_argument("--output", type=Path, metavar="DIR", help="save a figure here")
     parser.add_argument("--quick", action="store_true", help="fewer files and ranges")
     args = parser.parse_args(argv)
 
@@ -104,9 +117,19 @@ def main(argv=None):
     print(f"Best range: octaves {best.min_octave} to {best.max_octave}")
 
     pyramid = make_model(PyramidTextureTransformer()).fit(X_train, y_train)
-    for name, model in ("wavelet", search), ("pyramid", pyramid):
-        accuracy = model.score(X_test, y_test)
+    predictions = {
+        "wavelet": search.predict(X_test),
+        "pyramid": pyramid.predict(X_test),
+    }
+    for name, predicted in predictions.items():
+        accuracy = accuracy_score(y_test, predicted)
         print(f"Held-out accuracy: {accuracy:.1%} on {len(X_test)} images ({name})")
+    if args.output:
+        args.output.mkdir(parents=True, exist_ok=True)
+        plot_confusions(y_test, predictions).savefig(
+            args.output / "textures.png", dpi=80
+        )
+        print(f"Saved {args.output / 'textures.png'}")
 
 
 if __name__ == "__main__":

@@ -11,7 +11,7 @@ The peers:
 - Gabor: four frequencies an octave apart and six angles, applied by FFT; the logarithms
   of the mean and standard deviation of each response's magnitude.
 - Scattering, if Kymatio is installed: four octaves, eight angles and two orders; the
-  logarithm of each path's mean.
+  logarithm of each path's mean. Its time includes making filters for each new size.
 
 Prints a Markdown table for each folder.
 """
@@ -230,9 +230,10 @@ def report(folder, paths, labels, args):
     pictures = [load_picture(path) for path in paths]
     greys = prepare([to_grey(picture) for picture in pictures], args)
     colours = prepare(pictures, args) if all(p.ndim == 3 for p in pictures) else None
+    changes = ", rotated" * args.rotate + f", cropped to {args.crop}" * bool(args.crop)
     heading(
-        f"{folder.resolve().name}: {len(greys)} images, {len(set(labels))} classes, "
-        f"{n_splits} splits",
+        f"{folder.resolve().name}{changes}: {len(greys)} images, "
+        f"{len(set(labels))} classes, {n_splits} splits",
         *("Features", "Columns", "Accuracy, %", "ms an image", "Time / LBP's"),
     )
     rows = compare_features(greys, colours, repeats, not args.no_scattering)
