@@ -16,8 +16,8 @@ from sklearn_fbs import (
     UndefinedEstimateWarning,
     estimate_hurst,
     make_fbs,
+    make_surface,
 )
-from sklearn_fbs._model import make_surface
 
 HURST = (0.3, 0.7)
 

@@ -38,9 +38,9 @@ class SurfaceFitter(Fitter[Profiles]):
         # If an octave is flat where the next one lies, the plain means must do.
         np.copyto(means, finer, where=np.isneginf(means) | np.isneginf(finer))
         values = values.reshape(*values.shape[:2], tables.values[0, 0].size)
-        log_means, counts, n_cells = values[:, :3].swapaxes(0, 1)
         used = in_range & ~np.isnan(plain[answered])
-        return answered, Profiles(log_means, counts, n_cells, values[:, 3:], used)
+        parts: list[Array] = [*values[:, :5].swapaxes(0, 1), values[:, 5:], used]
+        return answered, Profiles(*parts)
 
     def _pool(self, groups: Sequence[Profiles]) -> Profiles:
         return pool_profiles(groups)

@@ -25,13 +25,15 @@ class ProfileKernel(Kernel):
     octave 2, and so on. A coefficient counts if it touches neither the border nor a
     missing pixel. The grid covers the smallest box around the pixels that are present.
 
-    A table has shape (3 + n_axes * n_means, n_axes, n_means). Its rows are:
+    A table has shape (5 + n_axes * n_means, n_axes, n_means). Its rows are:
 
     - log2 of the means: NaN with no coefficient, and -inf with nothing but round-off;
     - the numbers of coefficients;
     - the numbers of equal cells that would share those as evenly as the grid does;
-    - the outer products, summed over the cells, of each cell's share of the energy
-      less its share of the coefficients.
+    - the same for *slabs*: the cells that lie at one place along the filtered axis;
+    - the variance, by the slabs, of the step to each log-mean from the one before;
+    - the outer products, summed over the cells, of each cell's *influence*: its share
+      of the energy less its share of the coefficients.
     """
 
     name = "profile"
@@ -40,24 +42,27 @@ class ProfileKernel(Kernel):
 
     def sums_shape(self, shape: Shape) -> Shape:
         n_octaves = [len(self.bank.counts(length)) for length in shape]
-        n_means = 2 * max(n_octaves) - 1 if all(n_octaves) else 0
-        return 2, len(shape), n_means, N_CELLS
+        # After the means of each axis, one more row gives the slab of each cell.
+        return 2, len(shape), 2 * max(n_octaves) * all(n_octaves), N_CELLS
 
     def numpy_sums(self, plane: Floats) -> Floats:
         sums = np.zeros(self.sums_shape(plane.shape))
         region = _crop(plane)
-        for axis in range(region.ndim):
+        grid = _grid(region.shape)
+        for axis in range(region.ndim if region.size else 0):
             for mean, squares in enumerate(_squares(region, axis, self.bank)):
                 present = ~np.isnan(squares)
-                cells = _cells(region.shape, squares.shape)[present]
+                cells = _cells(grid, region.shape, squares.shape)[present]
                 sums[0, axis, mean] = np.bincount(cells, squares[present], N_CELLS)
                 sums[1, axis, mean] = np.bincount(cells, minlength=N_CELLS)
+            sums[0, axis, -1] = np.indices(grid)[axis].ravel()
         return sums
 
     def c_settings(self) -> tuple[Any, ...]:
         return self.bank.low, self.bank.high
 
     def tables(self, sums: Floats, pixels: PixelStatistics) -> Floats:
+        sums, slabs = sums[..., :-1, :], sums[:, 0, :, -1:].astype(int)
         n_planes, _, n_axes, n_means, _ = sums.shape
         energy, counts = sums.sum(axis=-1).swapaxes(0, 1)
         log_means = np.log2(energy / counts)
@@ -69,16 +74,31 @@ class ProfileKernel(Kernel):
         log_means += 2 * pixels.exponents[:, None, None]
 
         shares = sums[:, 1] / np.maximum(counts, 1)[..., None]
-        n_cells = np.where(counts > 0, 1 / (shares**2).sum(axis=-1), 1)
         influence = sums[:, 0] / energy[..., None] - shares
         influence[~np.isfinite(log_means)] = 0
+        n_cells, n_slabs = _n_equal(shares), _n_equal(_by_slab(shares, slabs))
+        steps = _by_slab(np.diff(influence, axis=2, prepend=0), slabs)
+        by_slabs = (steps**2).sum(axis=-1) * n_slabs / np.maximum(n_slabs - 1, 1)
+        rows = np.stack([log_means, counts, n_cells, n_slabs, by_slabs], axis=1)
         influence = influence.reshape(n_planes, n_axes * n_means, N_CELLS)
         scatter = influence @ influence.swapaxes(1, 2)
         scatter = scatter.reshape(n_planes, n_axes * n_means, n_axes, n_means)
-        return np.hstack([np.stack([log_means, counts, n_cells], axis=1), scatter])
+        return np.hstack([rows, scatter])
 
     def log2_detail(self, tables: Floats) -> Floats:
         return tables[:, 0, :, 0].mean(axis=1) / 2
+
+
+def _n_equal(shares: Floats) -> Floats:
+    concentration = (shares**2).sum(axis=-1)
+    return 1 / np.where(concentration > 0, concentration, 1)
+
+
+def _by_slab(values: Floats, slabs: Array) -> Floats:
+    """Add up the cells of each slab, along the last axis."""
+    starts = np.arange(0, values.size, N_CELLS).reshape(*values.shape[:-1], 1)
+    totals = np.bincount((starts + slabs).ravel(), values.ravel(), values.size)
+    return totals.reshape(values.shape).astype(float)
 
 
 def _crop(plane: Floats) -> Floats:
@@ -110,13 +130,18 @@ def _squares(region: Floats, axis: int, bank: FilterBank) -> Iterator[Floats]:
         finer = squares
 
 
-def _cells(region: Shape, band: Shape) -> Array:
-    """The cell that holds the centre of each coefficient of a band."""
+def _grid(region: Shape) -> Shape:
+    """The cells along each axis. Halving the longest side keeps them near to cubes."""
     grid = np.ones(len(region), int)
-    while grid.prod() < N_CELLS:  # halving the longest side keeps cells near to cubes
+    while grid.prod() < N_CELLS:
         grid[np.argmax(region / grid)] *= 2
+    return tuple(grid)
+
+
+def _cells(grid: Shape, region: Shape, band: Shape) -> Array:
+    """The cell that holds the centre of each coefficient of a band."""
     indices = [
         (np.arange(count) + (length - count) // 2) * n_cuts // length
         for length, count, n_cuts in zip(region, band, grid, strict=True)
     ]
-    return np.asarray(np.ravel_multi_index(np.ix_(*indices), tuple(grid)))
+    return np.asarray(np.ravel_multi_index(np.ix_(*indices), grid))

@@ -76,12 +76,12 @@ def _positions(table_shape: tuple[int, ...]) -> Array:
 
 
 class Parameters(NamedTuple):
-    """A sheet, with white noise on top or not, for each image."""
+    """A sheet or a surface, with white noise on top or not, for each image."""
 
     hurst: Floats
     """Shape (n_images, n_axes)."""
     level: Floats
-    """The sheet's log-variance at octave 1 of every axis."""
+    """The log-variance at octave 1 of every axis. A surface has one for each axis."""
     noise: Floats | None = None
     """The variance that the noise adds to every band."""
     scatter: Floats | None = None

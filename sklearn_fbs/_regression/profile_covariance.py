@@ -30,16 +30,13 @@ class ModelCovariance:
     ) -> None:
         n_octaves = profiles.table_shape[1]
         # One exponent for all axes keeps the matrix positive definite.
-        self._parts = [
-            (model.dependence(hurst.mean(axis=1), n_octaves), np.ones((1, 1)))
-        ]
+        signal = model.dependence(hurst.mean(axis=1), n_octaves)
+        self._parts = [(signal, np.ones((1, 1)))]
         if signal_share is not None:
             share = profiles.by_axis(signal_share).repeat(2, axis=2)[..., :-1]
             share = share.reshape(len(profiles), -1)
-            self._parts = [
-                (self._parts[0][0], share),
-                (model.noise_dependence(n_octaves), np.sqrt(1 - share**2)),
-            ]
+            noise = model.noise_dependence(n_octaves)
+            self._parts = [(signal, share), (noise, np.sqrt(1 - share**2))]
         self.region = _region(profiles, len(model.line.bank.low))
         correlation = self.correlation(self.region)
         self.degrees = degrees_of_freedom(correlation)
@@ -67,28 +64,25 @@ class CellCovariance:
     """
 
     def __init__(self, profiles: Profiles, modelled: ModelCovariance) -> None:
-        n_cells, (counts, run) = profiles.n_cells, modelled.region
-        counts = np.maximum(counts / profiles.by_axis(n_cells), 1)
-        # A cell is a cube, unless the region is thinner.
-        cell = _Box(counts, np.minimum(run, counts ** (1 / counts.shape[1])))
-        in_cell = degrees_of_freedom(modelled.correlation(cell))
-        seen = ((modelled.degrees / in_cell - 1) / n_cells).clip(0, 1 - 1 / n_cells)
-        self._modelled = modelled.matrix
-        self._unseen = profiles.chain(modelled.of_means * outer(np.sqrt(1 - seen)))
-        self._n_free = n_cells.max(axis=1, where=profiles.needed, initial=2) - 1
+        self._modelled, self._unseen = modelled.matrix, _unseen(profiles, modelled)
+        self._n_free = profiles.n_cells.max(1, where=profiles.needed, initial=2) - 1
         observed = LOG2_E**2 * profiles.chain(profiles.scatter)
 
         # The finest step of each axis tells how much more uneven the surface is.
         finest = profiles.used & (profiles.used.cumsum(axis=2) <= 2)
         signs = (finest * (-1) ** finest.cumsum(axis=2)).reshape(len(profiles), 1, -1)
+        steps = signs * profiles.membership.T
         found, expected = (
-            _variances(signs * profiles.membership.T, matrix).sum(axis=1)
+            _variances(steps, matrix).sum(axis=1)
             for matrix in (observed, self._modelled - self._unseen)
         )
         ratio = found / np.where(expected > 0, expected, np.inf)
         trust = self._n_free / (self._n_free + _CELLS_OF_PRIOR)
         excess = trust * np.maximum(ratio - 1, 0)
-        self.matrix = observed + (1 + excess[:, None, None]) * self._unseen
+        matrix = observed + (1 + excess[:, None, None]) * self._unseen
+
+        widening, self.slab_noise = _slab_widening(profiles, _variances(steps, matrix))
+        self.matrix = matrix * outer(np.sqrt(widening) @ profiles.membership.T)
 
     def of(self, weights: Floats) -> Floats:
         """The covariance of some weighted sums of the bands."""
@@ -98,6 +92,34 @@ class CellCovariance:
         """How well the variance of each sum is known, by Satterthwaite's rule."""
         unseen = _variances(weights, self._unseen) / _variances(weights, self._modelled)
         return self._n_free[:, None] / (1 - unseen).clip(min=0.01) ** 2
+
+
+def _unseen(profiles: Profiles, modelled: ModelCovariance) -> Floats:
+    """The part of the modelled covariance that the scatter of the cells would miss."""
+    n_cells, (counts, run) = profiles.n_cells, modelled.region
+    counts = np.maximum(counts / profiles.by_axis(n_cells), 1)
+    # A cell is a cube, unless the region is thinner.
+    cell = _Box(counts, np.minimum(run, counts ** (1 / counts.shape[1])))
+    in_cell = degrees_of_freedom(modelled.correlation(cell))
+    seen = ((modelled.degrees / in_cell - 1) / n_cells).clip(0, 1 - 1 / n_cells)
+    return profiles.chain(modelled.of_means * outer(np.sqrt(1 - seen)))
+
+
+def _slab_widening(profiles: Profiles, by_cells: Floats) -> tuple[Floats, Floats]:
+    """A factor on each axis's variance, and what it adds to 1 / degrees of freedom.
+
+    Ridges and scan lines make distant lines alike, which only whole slabs show. There
+    are few of those, so their variance of the finest step counts only as far as it
+    exceeds that `by_cells` by more than its own standard error.
+    """
+    second = 2 * profiles.used.argmax(axis=2)[..., None] + 2
+    n_slabs, by_slabs = (
+        np.take_along_axis(profiles.by_axis(values), second, axis=2)[..., 0]
+        for values in (profiles.n_slabs, profiles.slab_variance)
+    )
+    n_free = np.maximum(n_slabs - 1, 1)
+    widening = np.maximum(LOG2_E**2 * by_slabs / by_cells - np.sqrt(2 / n_free), 1)
+    return widening, (1 - 1 / widening) ** 2 / n_free
 
 
 def _variances(weights: Floats, covariance: Floats) -> Floats:

@@ -33,6 +33,10 @@ class Profiles:
     counts: Floats
     n_cells: Floats
     """How many equal cells would share the coefficients as evenly as the grid does."""
+    n_slabs: Floats
+    """Likewise for the slabs: the cells that lie at one place along the axis."""
+    slab_variance: Floats
+    """The variance, by the slabs, of the log-ratio of each mean to the one before."""
     scatter: Floats
     """Shape (n_images, n_means, n_means): outer products, summed over the cells, of
     each cell's relative influence on the means."""
@@ -135,20 +139,27 @@ def pool_profiles(groups: Sequence[Profiles]) -> Profiles:
     places = [position < 2 * group.table_shape[1] - 1 for group in groups]
     stops = np.cumsum([len(group) for group in groups])
     rows = [slice(stop - len(g), stop) for stop, g in zip(stops, groups, strict=True)]
-    log_means, counts, n_cells, needed = np.zeros((4, stops[-1], len(position)))
-    for group, own, place in zip(groups, rows, places, strict=True):
-        log_means[own, place], counts[own, place] = group.log_means, group.counts
-        n_cells[own, place], needed[own, place] = group.n_cells, group.needed
 
-    pooled, shares = pool_tables(log_means, counts * needed)
-    totals = counts.sum(axis=0)
-    even = counts / np.maximum(totals, 1)
+    def stack(name: str) -> Floats:
+        values = np.zeros((stops[-1], len(position)))
+        for group, own, place in zip(groups, rows, places, strict=True):
+            values[own, place] = getattr(group, name)
+        return values
+
+    counts, needed = stack("counts"), stack("needed")
+    pooled, shares = pool_tables(stack("log_means"), counts * needed)
     scatter = np.zeros((len(position), len(position)))
     for group, own, place in zip(groups, rows, places, strict=True):
         weights = shares[own, place]
         within = np.einsum("na,nb,nab->ab", weights, weights, group.scatter)
         scatter[np.ix_(place, place)] += within
-    unevenness = (even**2 / np.maximum(n_cells, 1)).sum(axis=0)
-    n_cells = 1 / np.where(totals > 0, unevenness, 1)
+    totals = counts.sum(axis=0)
+    concentration = (counts / np.maximum(totals, 1)) ** 2
+    n_cells, n_slabs = (
+        1 / np.where(totals > 0, (concentration / stack(name).clip(min=1)).sum(0), 1)
+        for name in ("n_cells", "n_slabs")
+    )
+    by_slabs = (shares**2 * stack("slab_variance")).sum(axis=0)
     used = needed.any(axis=0).reshape(n_axes, -1)[:, ::2]
-    return Profiles(*(part[None] for part in (pooled, totals, n_cells, scatter, used)))
+    parts: list[Array] = [pooled, totals, n_cells, n_slabs, by_slabs, scatter, used]
+    return Profiles(*(part[None] for part in parts))

@@ -70,7 +70,8 @@ class SurfaceDistribution:
         carry = np.tile(np.eye(n_axes + 1, 2 * n_axes), (n_images, 1, 1))
         carry[:, -1] = np.hstack([derivatives, np.ones_like(derivatives)]) / n_axes
         covariance = stretched(carry @ covariance @ carry.swapaxes(1, 2), inversion)
-        degrees = self._cells.degrees(influence[:, :n_axes])
+        cells = self._cells
+        degrees = 1 / (1 / cells.degrees(influence[:, :n_axes]) + cells.slab_noise)
         pvalues = np.full((2, n_images), np.nan)
         if test:
             unequal = equality_chi_square(inversion.scores, covariance)
@@ -134,34 +135,35 @@ class SurfaceDistribution:
             self._prior,
         )
         degrees = cells.degrees(np.eye(present.shape[1]))
-        typical = 1 / np.mean(1 / degrees, axis=1, where=present)
+        noise = np.mean(1 / degrees, axis=1, where=present)
+        typical = 1 / (noise + cells.slab_noise.mean(axis=1))
         return hotelling_pvalue(chi_square, present.sum(axis=1) - n_fitted, typical)
 
     def scales(self) -> Scales:
         """What is needed to draw the fit. Empty bands hold values of no meaning."""
-        profiles, cells, line = self._profiles, self._cells, self._model.line
+        by_axis, reference = self._profiles.by_axis, self._reference[:, None]
+        return Scales(
+            by_axis(self._table + reference),
+            by_axis(self._mean + reference),
+            by_axis(np.sqrt(np.einsum("nbb->nb", self._cells.matrix))),
+            self._local_hurst(),
+        )
+
+    def _local_hurst(self) -> Floats:
+        line, noise = self._model.line, self._parameters.noise
         table = self._table - self._bias * line.corrects_bias
         share = np.ones_like(table)
-        if self._parameters.noise is not None:
-            share -= self._parameters.noise[:, None] / np.exp2(table)
-            share[share <= 0] = np.nan
-        signal = (table + np.log2(share)).reshape(-1, self._n_octaves)
+        if noise is not None:
+            share -= noise[:, None] / np.exp2(table)
+        signal = table + np.log2(np.where(share > 0, share, np.nan))
+        slopes = np.diff(self._profiles.by_axis(signal))
+
         steps = np.diff(np.eye(self._n_octaves), axis=0)
-        contrasts = np.kron(np.eye(self._n_axes), steps) / np.nan_to_num(
-            share[:, None], nan=1
-        )
-        errors = np.sqrt(np.einsum("nii->ni", cells.of(contrasts)))
-        slopes = np.diff(signal).ravel()
-        weights, octaves = np.tile(steps, (len(signal), 1)), np.arange(len(steps.T)) + 1
-        local = [
-            line.invert_slope(slopes + z * errors.ravel(), weights, octaves).reshape(
-                len(profiles), self._n_axes, -1
-            )
-            for z in (0, -2, 2)
-        ]
-        return Scales(
-            profiles.by_axis(self._table + self._reference[:, None]),
-            profiles.by_axis(self._mean + self._reference[:, None]),
-            profiles.by_axis(np.sqrt(np.einsum("nbb->nb", cells.matrix))),
-            np.stack(local, axis=1),
-        )
+        # Taking out the noise magnifies the error of what is left.
+        contrasts = np.kron(np.eye(self._n_axes), steps) / share.clip(min=1e-9)[:, None]
+        errors = np.sqrt(np.einsum("nii->ni", self._cells.of(contrasts)))
+        margins = 2 * errors.reshape(slopes.shape)
+        slopes = np.stack([slopes, slopes - margins, slopes + margins], axis=1)
+        weights = np.tile(steps, (slopes.size // len(steps), 1))
+        octaves = np.arange(self._n_octaves) + 1
+        return line.invert_slope(slopes.ravel(), weights, octaves).reshape(slopes.shape)

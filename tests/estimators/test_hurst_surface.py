@@ -14,8 +14,8 @@ from sklearn_fbs import (
     UndefinedEstimateWarning,
     estimate_hurst,
     hurst_map,
+    make_surface,
 )
-from sklearn_fbs._model import make_surface
 
 SETTINGS = [{}, {"method": "ols"}, {"noise_floor": True}, {"sampling": "area"}]
 

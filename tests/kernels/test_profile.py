@@ -55,7 +55,19 @@ def test_the_scatter_is_that_of_an_eight_by_eight_grid(rng):
     found = table(plane)
     n_means = found.shape[2]
     assert_allclose(found[2, :, 0], 1 / np.sum(np.square(shares), axis=1))
-    assert_allclose(found[3::n_means, :, 0], np.inner(influences, influences))
+    assert_allclose(found[5::n_means, :, 0], np.inner(influences, influences))
+
+
+def test_a_slab_holds_all_the_lines_at_one_place_along_the_axis(rng):
+    plane = rng.normal(size=(64, 80))
+    fine, coarse = (reference.undecimated(plane, 1, j) ** 2 for j in (1, 2))
+    fine, coarse, count = (
+        np.pad(values.sum(axis=0), (7, 8)).reshape(8, 10).sum(axis=1) / values.sum()
+        for values in (fine[:, 5:-5], coarse, np.ones_like(coarse))
+    )
+    n_slabs = 1 / np.sum(count**2)
+    variance = np.sum((coarse - fine) ** 2) * n_slabs / (n_slabs - 1)
+    assert_allclose(table(plane)[3:5, 1, 2], [n_slabs, variance])
 
 
 def test_a_smooth_trend_leaves_only_round_off():

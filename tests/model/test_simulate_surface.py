@@ -3,7 +3,8 @@ import pytest
 import reference
 from numpy.testing import assert_allclose, assert_array_equal
 
-from sklearn_fbs._model import make_surface, simulate_surface
+from sklearn_fbs import make_surface
+from sklearn_fbs._model import simulate_surface
 
 
 class Impulse:

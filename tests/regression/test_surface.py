@@ -7,8 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import ndimage
 from summaries import between, collect, coverage, results, rmse
 
-from sklearn_fbs import HurstSheetEstimator, estimate_hurst
-from sklearn_fbs._model import make_surface
+from sklearn_fbs import HurstSheetEstimator, estimate_hurst, make_fbs, make_surface
 
 
 def surfaces(X, **params):
@@ -151,6 +150,13 @@ def test_operator_scaling(rng):
     assert bias(found, hurst) < 0.01
     assert coverage(found, hurst).min() > 0.8  # its lines have long memory
     assert rejected(found, "equal_hurst") > 0.9
+
+
+def test_intervals_widen_where_distant_lines_are_alike():
+    # A sheet's lines are fractional Brownian motions too, but far from independent.
+    found = surfaces(make_fbs((128, 128), 0.5, n_samples=300, random_state=0))
+    assert bias(found, 0.5) < 0.015
+    assert coverage(found, 0.5).min() > 0.85
 
 
 def test_signals_and_volumes():

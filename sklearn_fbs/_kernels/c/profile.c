@@ -11,7 +11,7 @@
 #include "simd.h"
 
 enum {
-    MAX_WIDTH = 32,      /* lines in a strip */
+    MAX_WIDTH = 24, /* lines; a power of 2 would crowd the taps into one cache set */
     MAX_STRIP = 1 << 18, /* pixels in a strip, unless one line has more */
     BLOCK = 2048,
 };
@@ -223,14 +223,14 @@ static bool crop(Plane *plane, Plane *region)
     return true;
 }
 
-static ptrdiff_t count_means(const Plane *plane, int n_taps)
+static ptrdiff_t count_octaves(const Plane *plane, int n_taps)
 {
     ptrdiff_t longest = 0, n_octaves = 0;
     for (int i = 0; i < plane->n_axes; i++)
         longest = max(longest, plane->axes[i].length);
     while ((longest -= (ptrdiff_t)(n_taps - 1) << n_octaves) > 0)
         n_octaves++;
-    return 2 * n_octaves - 1;
+    return n_octaves;
 }
 
 static Strip take_strip(Arena *arena, const Plane *region)
@@ -259,7 +259,7 @@ bool profile_sums(Plane *plane, const void *settings, double *sums)
         return false;
     Strip strip = take_strip(&arena, &region);
 
-    ptrdiff_t per_axis = count_means(plane, bank->n_taps) * N_CELLS;
+    ptrdiff_t per_axis = 2 * count_octaves(plane, bank->n_taps) * N_CELLS;
     for (int axis = 0; axis < region.n_axes; axis++) {
         /* Moving each axis to the front in turn keeps the others in their order. */
         Axis front = region.axes[axis];
@@ -267,6 +267,9 @@ bool profile_sums(Plane *plane, const void *settings, double *sums)
         region.axes[0] = front;
         add_lines(bank, &region, grid, strip, sums + axis * per_axis,
                   sums + (region.n_axes + axis) * per_axis);
+        double *slabs = sums + (axis + 1) * per_axis - N_CELLS;
+        for (ptrdiff_t cell = 0; cell < N_CELLS; cell++)
+            slabs[cell] = (double)(cell / grid[axis].step % grid[axis].n_cells);
     }
     free(arena.block);
     return true;

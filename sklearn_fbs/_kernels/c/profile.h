@@ -12,8 +12,9 @@ typedef struct {
     int n_taps;
 } Profile;
 
-/* The sums have shape (2, n_axes, n_means, N_CELLS): those of the squared coefficients,
-   then their numbers. No axis may be shorter than the filters. */
+/* The sums have shape (2, n_axes, n_means + 1, N_CELLS): those of the squared
+   coefficients, then their numbers. The extra row of the first half is the place of
+   each cell along the axis. No axis may be shorter than the filters. */
 Kernel profile_sums;
 
 #endif
