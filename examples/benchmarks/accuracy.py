@@ -7,10 +7,10 @@ from functools import cache
 import numpy as np
 from pywt import Wavelet
 from report import heading, row, size
-from scipy import fft, ndimage
 from scipy.special import gamma
+from study import Study, blurred, in_disc, noisy, settings, to_8_bits
 
-from sklearn_fbs import HurstSheetEstimator, estimate_hurst, make_fbs
+from sklearn_fbs import HurstSheetEstimator, estimate_hurst, make_fbs, make_surface
 
 HURST = (0.3, 0.7)
 
@@ -33,34 +33,6 @@ def averaged_sheets(side, hurst, count, seed):
     return (roots[0] @ rng.normal(size=(side, side)) @ roots[1].T for _ in range(count))
 
 
-def isotropic_surfaces(side, hurst, count, seed):
-    """Yield corners of periodic surfaces with the spectrum of an isotropic one."""
-    rng = np.random.default_rng(seed)
-    frequency = np.hypot(fft.fftfreq(4 * side)[:, None], fft.rfftfreq(4 * side))
-    frequency[0, 0] = np.inf
-    for _ in range(count):
-        noise = fft.rfft2(rng.normal(size=(4 * side, 4 * side)))
-        yield fft.irfft2(noise / frequency ** (hurst + 1))[:side, :side]
-
-
-def to_8_bits(image):
-    return np.round((image - image.min()) / np.ptp(image) * 255).astype(np.uint8)
-
-
-def in_disc(image):
-    rows, columns = np.indices(image.shape) - (len(image) - 1) / 2
-    return np.where(np.hypot(rows, columns) > len(image) / 2, np.nan, image)
-
-
-def blurred(sigma):
-    return lambda image: ndimage.gaussian_filter(image, sigma)
-
-
-def noisy(sigma):
-    rng = np.random.default_rng(0)
-    return lambda image: image + sigma * rng.normal(size=image.shape)
-
-
 @cache
 def db3_spectrum():
     """Frequencies, and the wavelet's energy in the step around each."""
@@ -78,38 +50,6 @@ def true_log2_c(h):
     return np.log2(
         gamma(2 * h + 1) * np.sin(np.pi * h) * energy @ omega ** (-2 * h - 1)
     )
-
-
-class Study:
-    """The results for some images, and the figures that summarise them."""
-
-    def __init__(self, images, hurst, **params):
-        self.results = [estimate_hurst(image, **params) for image in images]
-        self.errors = self.column("hurst") - hurst
-
-    def column(self, name):
-        return np.array([getattr(result, name) for result in self.results])
-
-    def bias(self):
-        return by_axis(self.errors.mean(axis=0), "+.4f")
-
-    def rmse(self):
-        return by_axis(np.sqrt(np.mean(self.errors**2, axis=0)), ".4f")
-
-    def stderr(self):
-        return by_axis(np.median(self.column("hurst_stderr"), axis=0), ".4f")
-
-    def coverage(self):
-        inside = np.abs(self.errors) < 1.959964 * self.column("hurst_stderr")
-        return by_axis(inside.mean(axis=0), ".1%")
-
-    def rejected(self, test="fit_pvalue"):
-        pvalues = self.column(test)
-        return "n/a" if np.isnan(pvalues).all() else f"{np.mean(pvalues < 0.05):.1%}"
-
-
-def by_axis(values, style):
-    return ", ".join(format(value, style) for value in values)
 
 
 def accuracy(n):
@@ -133,6 +73,14 @@ def calibration(n):
             row(size(shape), n(count), h, method, study.coverage(), *tests)
 
 
+def coarsest_octaves(n):
+    count, columns = n(2000), ("Coverage of 95% intervals", "Equality test rejects")
+    heading(f"Octaves 4 and 5 alone, on {count} sheets of 160x160", "H", *columns)
+    for seed, h in enumerate((0.1, 0.3, 0.5, 0.8)):
+        study = Study(sheets((160, 160), h, count, (7, seed)), h, min_octave=4)
+        row(h, study.coverage(), study.rejected("equal_hurst_pvalue"))
+
+
 def power(n):
     sides, count = (64, 128, 256), n(200)
     heading(
@@ -143,7 +91,9 @@ def power(n):
         return lambda side: map(damage, sheets((side, side), HURST, count, 1))
 
     for label, images in {
-        "Isotropic surface, H = 0.7": lambda s: isotropic_surfaces(s, 0.7, count, 0),
+        "Isotropic surface, H = 0.7": lambda s: make_surface(
+            (s, s), 0.7, n_samples=count, random_state=0
+        ),
         "Averaged over pixels": lambda s: averaged_sheets(s, HURST, count, 0),
         "Blurred, sigma 0.5": damaged(blurred(0.5)),
         "White noise, sigma 0.2": damaged(noisy(0.2)),
@@ -160,13 +110,12 @@ def power(n):
 
 def measurements(n):
     columns = "Bias", "RMSE", "Median stderr", "Coverage", "Fit test rejects"
-    heading("Real measurements", "Images", "Count", "H", "Settings", *columns)
+    heading("Simulated instruments", "Images", "Count", "H", "Settings", *columns)
 
     def case(label, images, hurst, **params):
         s = Study(images, hurst, **params)
-        settings = ", ".join(f"`{k}={v!r}`" for k, v in params.items()) or "defaults"
         figures = s.bias(), s.rmse(), s.stderr(), s.coverage(), s.rejected()
-        row(label, len(s.results), hurst, settings, *figures)
+        row(label, len(s.results), hurst, settings(params), *figures)
 
     def large(hurst):
         return sheets((512, 512), hurst, n(300), 3)
@@ -209,7 +158,8 @@ def main(argv=None):
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="one image for each row")
     args = parser.parse_args(argv)
-    for section in accuracy, calibration, power, measurements, automatic_octave:
+    sections = accuracy, calibration, coarsest_octaves, power, measurements
+    for section in *sections, automatic_octave:
         section(lambda count: 1 if args.quick else count)
 
 
