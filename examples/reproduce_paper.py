@@ -74,16 +74,17 @@ def main(argv=None):
 
     print("Mean ± standard deviation of each exponent.\n")
     print(
-        "| Case | Size | H | Paper, OLS | Ours, OLS | Paper, GLS | Ours, GLS "
+        "| Case | Size | Axis | H | Paper, OLS | Ours, OLS | Paper, GLS | Ours, GLS "
         "| Our defaults | RMSE: paper's GLS, our defaults |"
     )
-    print("|---" * 9 + "|")
+    print("|---" * 10 + "|")
     differences = []
     for case, rows in enumerate(PAPER, start=1):
         side, n_sheets = (QUICK_SIZES if args.quick else PAPER_SIZES)[len(rows)]
         shape, hurst = (side,) * len(rows), [row[0] for row in rows]
         found = estimates(case, shape, hurst, n_sheets, args.jobs)
-        for (h, *paper), ols, gls, default in zip(rows, *found, strict=True):
+        for axis, (h, *paper) in enumerate(rows):
+            ols, gls, default = (by_axis[axis] for by_axis in found)
             pairs = [paper[:2], paper[2:]]
             ours = [(x.mean(), x.std(ddof=1)) for x in (ols, gls, default)]
             cells = [pairs[0], ours[0], pairs[1], *ours[1:]]
@@ -92,7 +93,7 @@ def main(argv=None):
                 np.sqrt(np.mean((default - h) ** 2)),
             )
             print(
-                f"| {case} | {'x'.join(map(str, shape))} | {h} | "
+                f"| {case} | {'x'.join(map(str, shape))} | {axis} | {h} | "
                 + " | ".join(f"{mean:.4f} ± {std:.4f}" for mean, std in cells)
                 + " | {:.4f}, {:.4f} |".format(*rmse),
                 flush=True,

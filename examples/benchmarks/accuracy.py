@@ -3,10 +3,12 @@
 import argparse
 import warnings
 from functools import cache
+from itertools import product
 
 import numpy as np
 from pywt import Wavelet
 from report import heading, row, size
+from scipy.linalg import toeplitz
 from scipy.special import gamma
 from study import Study, blurred, in_disc, noisy, settings, to_8_bits
 
@@ -52,13 +54,43 @@ def true_log2_c(h):
     )
 
 
+def cramer_rao(side, h):
+    """The least RMSE of an unbiased H for a square sheet of unknown variance.
+
+    The covariance is a Kronecker product, so the information is that of one line, with
+    the variance profiled out, times the number of lines.
+    """
+    lags = np.abs(np.arange(side) + np.array([[1], [0], [-1]]))
+    terms = np.array([[0.5], [-1], [0.5]]) * lags ** (2 * h)
+    covariance = toeplitz(terms.sum(axis=0))  # that of the increments
+    derivative = toeplitz((terms * 2 * np.log(np.maximum(lags, 1))).sum(axis=0))
+    ratio = np.linalg.solve(covariance, derivative)
+    information = np.trace(ratio @ ratio) - np.trace(ratio) ** 2 / side
+    return np.sqrt(2 / (side * information))
+
+
 def accuracy(n):
-    heading("Defaults", "Size", "Sheets", "H", "Bias", "RMSE", "Mean error of log2_c")
+    columns = "Bias", "RMSE", "Bound", "Mean error of log2_c"
+    heading("Defaults", "Size", "Sheets", "H", *columns)
     for shape, count in ((512, 512), n(1000)), ((64, 64), n(4000)):
         for seed, h in enumerate((0.05, 0.1, 0.3, 0.5, 0.8, 0.95)):
             study = Study(sheets(shape, h, count, seed), h)
             error = study.column("log2_c").mean() - 2 * true_log2_c(h)
-            row(size(shape), count, h, study.bias(), study.rmse(), f"{error:+.3f}")
+            figures = study.bias(), study.rmse(), f"{cramer_rao(shape[0], h):.4f}"
+            row(size(shape), count, h, *figures, f"{error:+.3f}")
+
+
+def small_tiles(n):
+    count, wavelets = n(2000), ("haar", "db2", "db3")
+    heading(f"RMSE on {count} tiles", "Model", "Size", "H", *wavelets, "Bound")
+    for model, make in ("sheet", make_fbs), ("surface", make_surface):
+        for side, h in product((16, 32, 64), (0.2, 0.5, 0.8)):
+            X = make((side, side), h, n_samples=count, random_state=side)
+            estimators = (HurstSheetEstimator(model=model, wavelet=w) for w in wavelets)
+            errors = (e.fit_transform(X)[:, :2] - h for e in estimators)
+            rmse = (f"{np.sqrt(np.mean(error**2)):.3f}" for error in errors)
+            bound = f"{cramer_rao(side, h):.3f}" if model == "sheet" else ""
+            row(model, size((side, side)), h, *rmse, bound)
 
 
 def calibration(n):
@@ -158,7 +190,7 @@ def main(argv=None):
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="one image for each row")
     args = parser.parse_args(argv)
-    sections = accuracy, calibration, coarsest_octaves, power, measurements
+    sections = accuracy, small_tiles, calibration, coarsest_octaves, power, measurements
     for section in *sections, automatic_octave:
         section(lambda count: 1 if args.quick else count)
 

@@ -1,6 +1,6 @@
 """The scikit-learn transformers, and the functions that are shorthand for them."""
 
-from .estimate import estimate_each, estimate_hurst
+from .estimate import estimate_hurst
 from .hurst import HurstSheetEstimator
 from .log_variance import WaveletLogVarianceTransformer
 from .pyramid import PyramidTextureTransformer
@@ -12,7 +12,6 @@ __all__ = [
     "HurstSheetEstimator",
     "PyramidTextureTransformer",
     "WaveletLogVarianceTransformer",
-    "estimate_each",
     "estimate_hurst",
     "make_texture_transformer",
 ]

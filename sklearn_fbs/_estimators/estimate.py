@@ -18,7 +18,8 @@ def estimate_hurst(image: Any, **params: Any) -> Any:
         A signal, image or volume, or a file that holds one. To measure a region,
         pass ``np.ma.array(image, mask=outside)`` and ``nan_policy="omit"``.
     **params
-        Arguments of `HurstSheetEstimator`.
+        Arguments of `HurstSheetEstimator`. Terrain, height maps and tissue need
+        ``model="surface"``.
 
     Returns
     -------
@@ -32,12 +33,7 @@ def estimate_hurst(image: Any, **params: Any) -> Any:
     >>> estimate_hurst(sheet).hurst.round(2)
     array([0.3, 0.8])
     """
-    return estimate_each([image], **params)[0]
-
-
-def estimate_each(images: Any, **params: Any) -> list[Any]:
-    """`estimate_hurst` for a list or an iterator. "auto" is chosen for all at once."""
     settings = HurstSheetEstimator(**params)
-    measured = hurst_tables(settings, hurst_kernel(settings), Samples(images))
+    measured = hurst_tables(settings, hurst_kernel(settings), Samples([image]))
     fitter = choose_fitter(settings, measured)
-    return fitter.results(measured, by_channel=settings.channels == "each")
+    return fitter.results(measured, by_channel=settings.channels == "each")[0]

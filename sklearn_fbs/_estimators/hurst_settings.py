@@ -8,11 +8,10 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
-from .._kernels import HyperbolicKernel, Kernel, filter_bank
-from .._kernels.profile import ProfileKernel
+from .._kernels import HyperbolicKernel, Kernel, ProfileKernel, filter_bank
 from .._messages import Message
 from .._model import sheet_model, surface_model
-from .._regression import Regression, SurfaceRegression
+from .._regression import SheetRegression, SurfaceRegression
 from .._samples import Form, Measurements, Samples
 from .._warnings import warn
 from .fitting import Fitter
@@ -83,14 +82,12 @@ def hurst_tables(
 
 def make_fitter(settings: Any, min_octave: Any, n_axes: int) -> Fitter[Any]:
     """The fit that starts at `min_octave`."""
-    bank, octaves = (
-        filter_bank(settings.wavelet),
-        _octaves(settings, min_octave, n_axes),
-    )
+    octaves = _octaves(settings, min_octave, n_axes)
+    bank = octaves.bank
     options = settings.method == "gls", bool(settings.noise_floor)
     if settings.model == "sheet":
         sheet = sheet_model(bank, settings.sampling)
-        return SheetFitter(Regression(sheet, *options), octaves)
+        return SheetFitter(SheetRegression(sheet, *options), octaves)
     surface = surface_model(bank, settings.sampling, n_axes)
     return SurfaceFitter(SurfaceRegression(surface, *options), octaves)
 

@@ -108,9 +108,8 @@ class OctaveRange:
         else:
             faults = {_FLAT: np.isneginf(values).any(axis=1)}
             if tables.masked:
-                faults[self._too_small(tables)] = np.isnan(values[:, required]).any(
-                    axis=1
-                )
+                emptied = np.isnan(values[:, required]).any(axis=1)
+                faults[self._too_small(tables)] = emptied
             else:
                 faults[_NOT_A_NUMBER] = np.isnan(values).any(axis=1)
         return tables.exclude(faults, causes)
@@ -123,15 +122,15 @@ class OctaveRange:
         if self.last and max(np.subtract(self.last, self.first)) > 1:
             cures.append(Message("a lower {max_octave}"))
         for name in "db2", "haar":
-            if len((bank := filter_bank(name)).low) < len(self.bank.low):
-                cures.append(
-                    Message("{wavelet} (from {})", self._size(bank), wavelet=name)
-                )
+            bank = filter_bank(name)
+            if len(bank.low) < len(self.bank.low):
+                size = self._size(bank)
+                cures.append(Message("{wavelet}, which needs {}", size, wavelet=name))
         return Message(
-            "{}too small{}. Octave {} of this wavelet needs a size of at least {}.",
+            "{}too small{}. With these settings it must span at least {}.",
             "the region that is not missing is " * tables.masked,
-            Message("; try {}", join(" or ", cures)) if cures else "",
-            *(_brief(self.needed), self._size(self.bank)),
+            Message("; try {}", join(", or ", cures)) if cures else "",
+            self._size(self.bank),
         )
 
     def _size(self, bank: FilterBank) -> str:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._regression import Bands, Regression, pool
+from .._regression import Bands, SheetRegression, pool
 from .._samples import Tables
 from .._typing import Array
 from .._warnings import Causes
@@ -22,7 +22,7 @@ class SheetFitter(Fitter[Bands]):
 
     name = "sheet"
 
-    regression: Regression
+    regression: SheetRegression
 
     def _select(self, tables: Tables, causes: Causes) -> tuple[Array, Bands]:
         bands = self._crop(tables, self.octaves.octaves(tables))

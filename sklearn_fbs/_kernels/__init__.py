@@ -3,12 +3,16 @@
 from .filters import FilterBank, filter_bank
 from .hyperbolic import HyperbolicKernel
 from .kernel import Kernel, PixelStatistics, describe_kernels
+from .profile import ProfileKernel
+from .pyramid import PyramidKernel
 
 __all__ = [
     "FilterBank",
     "HyperbolicKernel",
     "Kernel",
     "PixelStatistics",
+    "ProfileKernel",
+    "PyramidKernel",
     "describe_kernels",
     "filter_bank",
 ]

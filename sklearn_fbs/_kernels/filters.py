@@ -37,6 +37,13 @@ class FilterBank:
         overlap = len(self.low) - 2
         return ((lengths[:, None] + overlap) >> octaves) - overlap
 
+    def round_off(self, depth: Array) -> Floats:
+        """The error in the details of pixels of size 1, after `depth` low-pass steps.
+
+        It scales with the approximations, which gain √2 at each step.
+        """
+        return 8 * (np.finfo(float).eps + self.leakage) * 2 ** (depth / 2)
+
     def min_length(self, octave: int) -> int:
         """Shortest axis that has a coefficient at `octave`."""
         return (len(self.low) - 2) * (2**octave - 1) + 2**octave

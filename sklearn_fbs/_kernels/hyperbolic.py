@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import lru_cache
 from itertools import chain
 from typing import Any
 
@@ -74,9 +73,8 @@ class HyperbolicKernel(Kernel):
         moments = np.log2(sums[:, :-1] / sums[:, -1:])
         moments *= 2 / np.reshape(self.orders, per_plane[:1] + per_plane[2:])
         # The rounding of the pixels is white noise, the same in every band.
-        error = pixels.precision.reshape(per_plane) + _round_off(
-            self.bank, n_octaves, self.marginals
-        )
+        depth = np.maximum(np.indices(n_octaves) - self.marginals, 0).sum(axis=0)
+        error = pixels.precision.reshape(per_plane) + self.bank.round_off(depth)
         floor = pixels.log2_power.reshape(per_plane) + 2 * np.log2(error)
         moments[moments <= floor] = -np.inf
         moments += 2 * pixels.exponents.reshape(per_plane)
@@ -97,13 +95,3 @@ def _details(values: Floats, bank: FilterBank) -> Iterator[Floats]:
         windows = as_strided(smooth, shape, (2 * row, row, column))
         smooth, detail = (taps @ windows).swapaxes(0, 1)
         yield detail.reshape(count, *values.shape[1:])
-
-
-@lru_cache(maxsize=64)
-def _round_off(bank: FilterBank, n_octaves: Shape, marginals: bool) -> Floats:
-    """The error of the taps and the sums in each band, for pixels of size 1.
-
-    It scales with the approximations, which gain √2 an octave.
-    """
-    depth = np.maximum(np.indices(n_octaves) - marginals, 0).sum(axis=0)
-    return 8 * (np.finfo(float).eps + bank.leakage) * 2 ** (depth / 2)

@@ -11,7 +11,6 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from .._typing import Array, Floats
 from .filters import FilterBank
-from .hyperbolic import _round_off
 from .kernel import Kernel, PixelStatistics, Shape
 
 N_CELLS = 64
@@ -67,7 +66,7 @@ class ProfileKernel(Kernel):
         energy, counts = sums.sum(axis=-1).swapaxes(0, 1)
         log_means = np.log2(energy / counts)
         octave = np.arange(n_means) // 2
-        error = _round_off(self.bank, (n_means // 2 + 1,), False)[octave]
+        error = self.bank.round_off(octave)
         error = error + pixels.precision[:, None, None]
         flat = log_means <= pixels.log2_power[:, None, None] + 2 * np.log2(error)
         log_means[flat] = -np.inf

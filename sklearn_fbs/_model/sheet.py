@@ -8,7 +8,7 @@ import numpy as np
 
 from .._kernels import FilterBank
 from .._typing import Array, Floats
-from .kernel import MAX_OCTAVE, KernelCascade
+from .covariance import MAX_OCTAVE, KernelCascade
 
 # Everything is tabulated on this grid, which is densest where the curves bend most.
 _GRID = 0.5 - 0.499 * np.cos(np.linspace(0, np.pi, 129))

@@ -15,7 +15,7 @@ from scipy import fft
 
 from .._kernels import FilterBank
 from .._typing import Floats
-from .kernel import MAX_OCTAVE, pixel_offsets
+from .covariance import MAX_OCTAVE, pixel_offsets
 from .sheet import SheetModel, locate
 
 _NODES = np.linspace(0.05, 0.95, 10)  # the exponents that are tabulated

@@ -4,7 +4,7 @@ from .bands import Bands
 from .inference import TEST_LEVEL, Inference
 from .pooling import pool
 from .profiles import Profiles, pool_profiles
-from .regression import Regression
+from .sheet import SheetRegression
 from .surface import SurfaceRegression
 
 __all__ = [
@@ -12,7 +12,7 @@ __all__ = [
     "Bands",
     "Inference",
     "Profiles",
-    "Regression",
+    "SheetRegression",
     "SurfaceRegression",
     "pool",
     "pool_profiles",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 from collections import defaultdict
 from dataclasses import dataclass, field, replace
@@ -24,7 +25,7 @@ from .tables import Form, Tables
 READ_ERRORS = OSError, ImportError, MemoryError, UnreadableFileError
 """What a file that cannot be read raises."""
 
-_MAX_WAITING_BYTES = 2**22  # of decoded or converted pixels, before the kernel runs
+_MAX_WAITING_BYTES = 2**22  # of sums and of copied pixels, before the kernel runs
 
 
 class SampleError(ValueError):
@@ -106,7 +107,9 @@ class Worker:
                 self._fail(report, index, error)
                 continue
             shape = planes.pixels.shape
-            batches[len(shape), shape[0], sums_shape(shape[1:])].append((index, planes))
+            sums = sums_shape(shape[1:])
+            batches[len(shape), shape[0], sums].append((index, planes))
+            n_bytes += 8 * math.prod(sums)
             if not _is_view(planes, item):
                 n_bytes += planes.pixels.nbytes
             if n_bytes > _MAX_WAITING_BYTES:

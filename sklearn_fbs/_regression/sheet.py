@@ -25,7 +25,7 @@ _CHUNK_VALUES = 2**18
 
 
 @dataclass(frozen=True)
-class Regression:
+class SheetRegression:
     """A way to fit the sheet model to tables of log-variances."""
 
     model: SheetModel
