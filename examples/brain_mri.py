@@ -1,115 +1,159 @@
-"""Measure the roughness of a brain MRI volume, with its background masked.
+"""
+The regions of a brain scan
+===========================
 
-Takes a 3-D NIfTI file, or else the MNI ICBM152 2009 T1 template that ships inside
-nilearn. Voxels that are zero or NaN are background, as in a skull-stripped scan. A raw
-scan has noise around the head, and needs ``--threshold``.
+Measure the roughness of each region of a label map, and paint it on the scan.
 
-Anatomy has sizes of its own, such as the thickness of the cortex, and a sheet has none.
-So expect the fit test to reject the model, and the exponents to depend on the octaves.
-Axes are those of the stored array, and octaves count voxels, not millimetres.
+By default the scan is the MNI ICBM152 2009 T1 template that ships inside nilearn, and
+the regions are its grey and white matter, cut into blocks. The template is an average
+of many brains, so it is smoother than any one scan. To use your own scan and atlas:
 
-Saves ``brain_mri.png``.
+.. code-block:: sh
+
+   python examples/brain_mri.py t1.nii.gz --labels atlas.nii.gz
+
+Without ``--labels``, all of your scan that is not background is one region.
 """
 
 import argparse
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import numpy as np
-from matplotlib.figure import Figure
 
-from sklearn_fbs import LogscaleDisplay, estimate_hurst, load_image
+from sklearn_fbs import (
+    HurstSheetEstimator,
+    estimate_hurst,
+    extract_regions,
+    load_image,
+)
 
-# A voxel is a mean over its volume, and masked voxels are left out.
-SETTINGS = {"sampling": "area", "nan_policy": "omit"}
+# %%
+# Tissue is measured with the surface model. A short wavelet fits inside thin regions,
+# and a voxel is a mean over its volume. Stopping at octave 2 keeps the regions
+# comparable: otherwise a large one is measured over coarser scales than a small one.
+# An exponent above 1 means that the scan is blurred at these scales.
+
+SETTINGS = {
+    "model": "surface",
+    "wavelet": "db2",
+    "sampling": "area",
+    "nan_policy": "omit",
+}
 
 
-def find_template():
+def measure_regions(scan, labels):
+    """The exponent along each axis of each region, by its label."""
+    regions = extract_regions(scan, labels)
+    estimator = HurstSheetEstimator(max_octave=2, **SETTINGS)
+    features = estimator.fit_transform(regions.values())
+    return dict(zip(regions, features[:, :3], strict=True))
+
+
+# %%
+# The rest finds the data and draws the result.
+
+
+def template_and_tissues():
+    """The path of nilearn's template, and labels for blocks of each tissue."""
     try:
-        from nilearn.datasets import MNI152_FILE_PATH
+        from nilearn import datasets
     except ImportError:
         raise SystemExit(
             "Pass the path of a NIfTI file, or install nilearn for its brain template. "
             'In a clone of the sklearn_fbs repository, run: pip install ".[examples]"'
         ) from None
-    print("The template is an average of many brains, and smoother than any one scan.")
-    return Path(MNI152_FILE_PATH)
+    grey, white = (
+        load_image(path) > 127
+        for path in (datasets.GM_MNI152_FILE_PATH, datasets.WM_MNI152_FILE_PATH)
+    )
+    right, front, _ = np.indices(grey.shape, sparse=True)
+    block = 3 * (2 * right // grey.shape[0]) + 3 * front // grey.shape[1]
+    return Path(datasets.MNI152_FILE_PATH), np.select(
+        [grey, white], [1 + block, 7 + block]
+    )
 
 
-def load_brain(path, threshold, quick):
-    """Read a volume, and mask its background."""
-    volume = load_image(path)
-    if volume.ndim != 3:
-        raise ValueError(f"A 3-D volume is needed, and its shape is {volume.shape}.")
-    if quick:
-        starts = [max(n - 64, 0) // 2 for n in volume.shape]
-        volume = volume[tuple(slice(start, start + 64) for start in starts)]
-    inside = np.isfinite(volume) & (volume != 0) & (volume > threshold)
-    if not inside.any():
-        raise ValueError("Every voxel is background.")
-    return np.ma.array(volume, mask=~inside)
+def draw(volume, labels, exponents):
+    painted = np.full(volume.shape, np.nan)
+    for label, hurst in exponents.items():
+        painted[labels == label] = hurst.mean()
+    low, high = np.nanmin(painted), np.nanmax(painted)
+    centre = np.argwhere(labels).mean(axis=0).astype(int)
+    centre[0] += volume.shape[0] // 8  # off the gap between the hemispheres
 
-
-def report(brain, result):
-    """Say whether the exponents are those of a sheet."""
-    print(result)
-    if result.fit_pvalue >= 0.05:
-        print("The fit test finds no departure from a sheet.")
-    elif result.fit_pvalue < 0.05:
-        print(
-            "This volume is not a fractional Brownian sheet averaged over voxels.\n"
-            "Its exponents are only texture features: compare them between scans\n"
-            "with the same voxel size and octaves."
-        )
-    # A sheet has the same exponents at every scale, which three octaves can check.
-    if np.isfinite(result.log_variance[:3, :3, :3]).sum() == 3**3:
-        fine = estimate_hurst(brain, max_octave=2, **SETTINGS)
-        coarse = estimate_hurst(brain, min_octave=2, **SETTINGS)
-        print(f"From octaves 1 and 2:  H = {fine.hurst.round(2)}")
-        print(f"From octave 2 upwards: H = {coarse.hurst.round(2)}")
-
-
-def draw(brain, result):
-    figure = Figure(figsize=(9.6, 7.6), layout="constrained")
-    top, bottom = figure.subfigures(2, 1)
-    top.suptitle("Middle slices, with the masked background in blue")
-    low, high = np.percentile(brain.compressed(), [0.5, 99.5])
-    widths = [brain.shape[across] for across in (1, 0, 0)]
-    for axis, ax in enumerate(top.subplots(1, 3, width_ratios=widths)):
-        middle = brain.take(brain.shape[axis] // 2, axis=axis)
-        ax.imshow(middle.T, cmap="gray", vmin=low, vmax=high, origin="lower")
+    figure, panels = plt.subplots(
+        1,
+        3,
+        figsize=(10, 3.6),
+        width_ratios=[
+            volume.shape[1] / volume.shape[2],
+            *np.divide(volume.shape[0], volume.shape[:0:-1]),
+        ],
+        layout="constrained",
+    )
+    for axis, ax in enumerate(panels):
+        scan, colours = (x.take(centre[axis], axis).T for x in (volume, painted))
+        ax.imshow(scan, cmap="gray", origin="lower")
+        image = ax.imshow(colours, vmin=low, vmax=high, alpha=0.75, origin="lower")
         across, up = (f"axis {other}" for other in range(3) if other != axis)
-        ax.set(xlabel=across, ylabel=up, xticks=[], yticks=[], facecolor="#dbe9f6")
-    LogscaleDisplay.from_result(result, ax=bottom.subplots(1, 2))
+        ax.set(xlabel=across, ylabel=up, xticks=[], yticks=[])
+    figure.colorbar(image, ax=panels, shrink=0.8, label="H, mean of the three axes")
+    figure.suptitle("Roughness of each region: a lower H is rougher")
     return figure
 
 
 def main(argv=None):
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser = argparse.ArgumentParser(description="Measure the regions of a brain scan.")
     parser.add_argument(
         "path", nargs="?", type=Path, help="a NIfTI file (default: nilearn's template)"
     )
+    parser.add_argument("--labels", type=Path, help="a label map on the same grid")
     parser.add_argument(
-        "--threshold", type=float, default=-np.inf, help="mask voxels up to this value"
+        "--threshold",
+        type=float,
+        default=-np.inf,
+        help="without labels, voxels up to this value are background, as are zeros",
     )
     parser.add_argument(
         "--output", type=Path, default="figures", metavar="DIR", help="where to save"
     )
-    parser.add_argument("--quick", action="store_true", help="use the centre only")
+    parser.add_argument("--quick", action="store_true", help="use one region only")
     args = parser.parse_args(argv)
 
-    path = args.path or find_template()
+    path, labels = (args.path, None) if args.path else template_and_tissues()
     try:
-        brain = load_brain(path, args.threshold, args.quick)
-        result = estimate_hurst(brain, **SETTINGS)
+        volume = load_image(path)
+        if volume.ndim != 3:
+            raise ValueError(
+                f"A 3-D volume is needed, and its shape is {volume.shape}."
+            )
+        if args.labels:
+            labels = np.round(load_image(args.labels))
+        elif labels is None:
+            labels = (volume != 0) & (volume > args.threshold)
+        if not labels.any():
+            raise ValueError("Every voxel is background.")
+        if args.quick:
+            labels = labels == labels.max()
+        # Given both paths, the library also checks that they lie on one grid.
+        exponents = measure_regions(
+            path, labels if args.quick else args.labels or labels
+        )
     except (OSError, ValueError) as error:
         raise SystemExit(f"{path.name}: {error}") from None
-    if np.isnan(result.hurst).any():
+
+    answered = {label: h for label, h in exponents.items() if np.isfinite(h).all()}
+    print(f"{path.name}: {len(answered)} of {len(exponents)} regions have an answer.")
+    if not answered:
         raise SystemExit(f"{path.name}: there is no estimate to draw.")
-    print(f"{path.name}: shape {brain.shape}, {brain.mask.mean():.0%} masked")
-    report(brain, result)
+    for label, hurst in answered.items():
+        print(f"Region {label:3}: H = {hurst.round(2)}")
+    whole = estimate_hurst(np.ma.array(volume, mask=labels == 0), **SETTINGS)
+    print(f"\nAll the regions as one: {whole}")
 
     args.output.mkdir(parents=True, exist_ok=True)
-    draw(brain, result).savefig(args.output / "brain_mri.png", dpi=100)
+    draw(volume, labels, answered).savefig(args.output / "brain_mri.png", dpi=100)
     print(f"Saved {args.output / 'brain_mri.png'}")
 
 

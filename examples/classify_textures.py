@@ -1,4 +1,8 @@
-"""Classify textures, with the wavelet features and with the pyramid features.
+"""
+Classifying photographs of textures
+===================================
+
+Classify textures, with the wavelet features and with the pyramid features.
 
 The wavelet features get a grid search for their range of octaves. With no argument,
 tells apart small tiles of scikit-image's photographs of brick, grass and gravel, which
@@ -10,7 +14,6 @@ import argparse
 from pathlib import Path
 
 import numpy as np
-from matplotlib import pyplot
 from scipy.ndimage import affine_transform
 from skimage import data
 from sklearn.impute import SimpleImputer
@@ -77,6 +80,8 @@ def make_model(transformer):
 
 
 def plot_confusions(labels, predictions):
+    from matplotlib import pyplot  # which only the figure needs
+
     figure, panels = pyplot.subplots(1, 2, figsize=(9.6, 4.8), layout="constrained")
     for ax, (name, predicted) in zip(panels, predictions.items(), strict=True):
         ConfusionMatrixDisplay.from_predictions(
@@ -87,7 +92,7 @@ def plot_confusions(labels, predictions):
 
 
 def main(argv=None):
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser(description="Classify textures, in two ways.")
     parser.add_argument("folder", nargs="?", type=Path, help="a subfolder per class")
     parser.add_argument("--output", type=Path, metavar="DIR", help="save a figure here")
     parser.add_argument("--quick", action="store_true", help="fewer files and ranges")

@@ -1,17 +1,19 @@
-"""Draw fractional Brownian sheets, and recover their exponents.
+"""
+Simulated sheets
+================
+
+Draw fractional Brownian sheets, and recover their exponents.
 
 A small exponent makes a sheet rough along its axis, and a large one smooth. Axis 0
 runs down an image and axis 1 across it. Below each sheet is its logscale diagram, where
 the slope of an axis's curve tends to 2 H + 1 at coarse octaves.
-
-Saves ``sheets.png``.
 """
 
 import argparse
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import numpy as np
-from matplotlib.figure import Figure
 
 from sklearn_fbs import LogscaleDisplay, make_fbs
 
@@ -19,7 +21,7 @@ EXPONENTS = [(0.2, 0.2), (0.3, 0.7), (0.8, 0.5)]
 
 
 def main(argv=None):
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser = argparse.ArgumentParser(description="Draw and measure simulated sheets.")
     parser.add_argument(
         "--output", type=Path, default="figures", metavar="DIR", help="where to save"
     )
@@ -28,7 +30,7 @@ def main(argv=None):
     size = 64 if args.quick else 512
     rng = np.random.default_rng(0)
 
-    figure = Figure(figsize=(9.6, 6), layout="constrained")
+    figure = plt.figure(figsize=(9.6, 6), layout="constrained")
     panels = figure.subplots(2, len(EXPONENTS), sharey="row", height_ratios=[1.15, 1])
     for hurst, (top, bottom) in zip(EXPONENTS, panels.T, strict=True):
         sheet = make_fbs((size, size), hurst, random_state=rng)

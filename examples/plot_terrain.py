@@ -1,4 +1,8 @@
-"""Measure the roughness of real terrain, and map it.
+"""
+The roughness of real terrain
+=============================
+
+Measure the roughness of real terrain, and map it.
 
 The elevation grid of the Jacksboro fault in Tennessee comes with matplotlib. Terrain is
 a surface and not a sheet, so it needs ``model="surface"``.
@@ -7,8 +11,6 @@ Like most real surfaces, it has no single exponent. Over a few hundred metres hi
 are smooth, and the local exponent is above 1. Over kilometres it falls to about 0.5. So
 look at the diagram first, choose the wavelengths that matter, and report them with H.
 The map shows that the exponent at those wavelengths changes from place to place too.
-
-Saves ``terrain.png``.
 """
 
 import argparse
@@ -36,7 +38,7 @@ def load_terrain():
 
 
 def main(argv=None):
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser = argparse.ArgumentParser(description="Measure and map real terrain.")
     parser.add_argument(
         "--output", type=Path, default="figures", metavar="DIR", help="where to save"
     )

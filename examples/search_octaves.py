@@ -1,4 +1,8 @@
-"""Grid-search the estimator's settings, and pay for the wavelets only once.
+"""
+A fast search over octaves
+==========================
+
+Grid-search the estimator's settings, and pay for the wavelets only once.
 
 The sheets are stored in 8 bits, as pictures are. Rounding drowns their finest octaves
 and the coarsest have few coefficients, so the best range is not known beforehand. The
@@ -9,6 +13,7 @@ Each fit has a fixed cost, so the saving grows with the number of images.
 """
 
 import argparse
+from pathlib import Path
 from time import perf_counter
 
 import numpy as np
@@ -47,11 +52,31 @@ def largest_difference(model, table, pictures):
     return np.abs(differences).max()
 
 
+def draw(search):
+    from matplotlib import pyplot  # which only the figure needs
+
+    results = search.cv_results_
+    labels = [
+        "octaves {hurst__min_octave} to {hurst__max_octave}, {hurst__method}".format(
+            **p
+        )
+        for p in results["params"]
+    ]
+    figure, ax = pyplot.subplots(layout="constrained")
+    ax.barh(
+        [label.replace("None", "the last") for label in labels],
+        -results["mean_test_score"],
+    )
+    ax.set(xlabel="cross-validated RMSE of H", title="Settings for 8-bit sheets")
+    return figure
+
+
 def main(argv=None):
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser = argparse.ArgumentParser(description="Search octave ranges on one table.")
     parser.add_argument(
         "--images", type=int, default=1000, metavar="N", help="default: %(default)s"
     )
+    parser.add_argument("--output", type=Path, metavar="DIR", help="save a figure here")
     parser.add_argument("--quick", action="store_true", help="use a few small sheets")
     args = parser.parse_args(argv)
     if args.images < 10:
@@ -99,6 +124,9 @@ def main(argv=None):
     print(f"Largest difference from the estimates from pixels: {difference:.1g}")
     if not difference < 1e-9:
         raise SystemExit("The table and the pixels disagree.")
+    if args.output:
+        args.output.mkdir(parents=True, exist_ok=True)
+        draw(search).savefig(args.output / "search.png", dpi=80)
 
 
 if __name__ == "__main__":

@@ -1,20 +1,22 @@
-"""Segment a mosaic of two textures from its map of Hurst exponents.
+"""
+Two textures, told apart by a map
+=================================
+
+Segment a mosaic of two textures from its map of Hurst exponents.
 
 The textures have the same mean and variance, so brightness and contrast cannot tell
-them apart. `hurst_map` measures the roughness in sliding windows, and k-means splits
+them apart. ``hurst_map`` measures the roughness in sliding windows, and k-means splits
 the windows in two without seeing a label. Windows that straddle the border hold both
 textures, and the others scatter by chance: a smaller window follows the border more
 closely, and gives a noisier map.
-
-Saves ``mosaic.png``.
 """
 
 import argparse
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib import colormaps
-from matplotlib.figure import Figure
 from scipy.ndimage import gaussian_filter1d
 from sklearn.cluster import KMeans
 
@@ -47,7 +49,7 @@ def to_pixels(grid, size, step):
 
 
 def draw(mosaic, exponents, found, truth, accuracy):
-    figure = Figure(figsize=(11, 3), layout="constrained")
+    figure = plt.figure(figsize=(11, 3), layout="constrained")
     panels = figure.subplots(1, 4, subplot_kw={"xticks": [], "yticks": []})
     panels[0].imshow(mosaic, cmap="gray", vmin=-2.5, vmax=2.5)
     panels[0].set(title="Mosaic", xlabel="axis 1", ylabel="axis 0")
@@ -62,7 +64,7 @@ def draw(mosaic, exponents, found, truth, accuracy):
 
 
 def main(argv=None):
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser = argparse.ArgumentParser(description="Segment a mosaic of two textures.")
     parser.add_argument(
         "--output", type=Path, default="figures", metavar="DIR", help="where to save"
     )

@@ -6,6 +6,7 @@ import nibabel
 import numpy as np
 import pytest
 import reference
+from matplotlib import pyplot
 from PIL import Image
 
 from sklearn_fbs import make_fbs
@@ -16,15 +17,18 @@ EXAMPLES = Path(__file__).parents[1] / "examples"
 RUNS = [
     ("classify_textures.py", "", r"accuracy\D+(9\d|100)"),
     ("classify_textures.py", "{dataset}", r"accuracy\D+(9\d|100)"),
-    ("search_octaves.py", "", r"extraction"),
-    ("reproduce_paper.py", "", r"\| 9 \| 80x80x80 \| 0.9 \| 0.8962 ± 0.0167"),
+    ("search_octaves.py", "--output {figures}", r"extraction"),
+    ("reproduce_paper.py", "", r"\| 9 \| 80x80x80 \| 2 \| 0.9 \| 0.8962 ± 0.0167"),
     ("dask_features.py", "", r"Equal to the serial features: True"),
     ("plot_sheets.py", "--output {figures}", r"sheets\.png"),
+    ("plot_concepts.py", "--output {figures}", r"as a surface: H = \[0\.(79|8)"),
+    ("plot_terrain.py", "--output {figures}", r"terrain\.png"),
     ("segment_mosaic.py", "--output {figures}", r"accuracy\D+9\d"),
     ("brain_mri.py", "{volume} --output {figures}", r"axis 2: H = "),
     ("benchmarks/accuracy.py", "", r"\| 8 bits \| 0.0% \|"),
     ("benchmarks/peers.py", "", r"\| sklearn_fbs \S+ \| 0.00"),
     ("benchmarks/speed.py", "", r"PNG files"),
+    ("benchmarks/surfaces.py", "", r"Second differences"),
     ("benchmarks/textures.py", "{dataset}", r"LBP"),
 ]
 
@@ -46,7 +50,10 @@ def inputs(tmp_path_factory):
 
 def test_every_script_is_run():
     scripts = {path.relative_to(EXAMPLES).as_posix() for path in EXAMPLES.rglob("*.py")}
-    assert {run[0] for run in RUNS} == scripts - {"benchmarks/report.py"}
+    modules = {
+        f"benchmarks/{name}.py" for name in ("report", "study", "surface_rivals")
+    }
+    assert {run[0] for run in RUNS} == scripts - modules
 
 
 @pytest.mark.parametrize(("script", "arguments", "expected"), RUNS)
@@ -55,5 +62,6 @@ def test_quick_mode(script, arguments, expected, inputs, tmp_path, monkeypatch, 
     monkeypatch.syspath_prepend((EXAMPLES / script).parent)
     argv = [word.format(figures=tmp_path, **inputs) for word in arguments.split()]
     runpy.run_path(str(EXAMPLES / script))["main"](["--quick", *argv])
+    pyplot.close("all")
     assert re.search(expected, capsys.readouterr().out)
     assert bool(list(tmp_path.glob("*.png"))) == ("{figures}" in arguments)

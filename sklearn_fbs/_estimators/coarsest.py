@@ -26,7 +26,7 @@ def common_octaves(
     """
     samples = np.concatenate([tables.samples[rows] for tables, rows in groups])
     reach = np.vstack([_reach(least, *group) for group in groups])
-    _warn_of_small_images(samples, reach, name)
+    warn_of_small_images(samples, reach, name)
     last = reach.min(axis=0)
     if skip_single:
         shapes = np.vstack([tables.shapes[rows] for tables, rows in groups])
@@ -73,7 +73,7 @@ def _reach(least: OctaveRange, tables: Tables, rows: Array) -> Array:
     return np.array([_largest_box(bands, least.needed) for bands in filled])
 
 
-def _warn_of_small_images(samples: Array, reach: Array, name: Naming) -> None:
+def warn_of_small_images(samples: Array, reach: Array, name: Naming) -> None:
     """Name the rare images that cost all the others two octaves or more."""
     typical = np.median(reach, axis=0)
     small = (reach <= typical - 2).any(axis=1)

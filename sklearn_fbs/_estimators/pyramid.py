@@ -13,7 +13,7 @@ from .._samples import Measurements, Tables
 from .._typing import Array, Floats
 from .._warnings import Causes
 from .base import BaseImageTransformer
-from .coarsest import _warn_of_small_images
+from .coarsest import warn_of_small_images
 from .parameters import SHARED_RULES, check_parameters, is_auto, is_integer
 
 # Octaves with fewer pixels than this, or past this many, add more noise than they tell.
@@ -231,7 +231,7 @@ class PyramidTextureTransformer(BaseImageTransformer):
             reach = reach.clip(max=min(int(np.median(worthwhile)), _AUTO_OCTAVES))
         samples = np.concatenate([tables.samples for tables in usable])
         for_each_axis = np.tile(reach[:, None], measured.form.n_axes)
-        _warn_of_small_images(samples, for_each_axis, measured.name)
+        warn_of_small_images(samples, for_each_axis, measured.name)
         return int(reach.min())
 
     def _features(self, measured: Measurements) -> tuple[Floats, Causes]:
