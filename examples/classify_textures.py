@@ -15,7 +15,6 @@ from pathlib import Path
 
 import numpy as np
 from scipy.ndimage import affine_transform
-from skimage import data
 from sklearn.impute import SimpleImputer
 from sklearn.metrics import ConfusionMatrixDisplay, accuracy_score
 from sklearn.model_selection import GridSearchCV, train_test_split
@@ -41,6 +40,8 @@ def random_tile(photograph, rng, size=24):
 
 def split_photographs(n_tiles):
     """Train on the top half of each photograph, and test on the bottom half."""
+    from skimage import data  # which a folder of your own does not need
+
     rng = np.random.default_rng(0)
     photographs = np.stack([data.brick(), data.grass(), data.gravel()])
     top, bottom = (
@@ -71,7 +72,7 @@ def make_model(transformer):
     return Pipeline(
         [
             ("texture", transformer),
-            # A blank image has no texture and gets NaN, which SVC would refuse.
+            # A blank or broken image gets NaN, which SVC would refuse.
             ("impute", SimpleImputer()),
             ("scale", StandardScaler()),
             ("classify", SVC(C=100)),
@@ -107,21 +108,27 @@ def main(argv=None):
     print(f"Training on {len(X_train)} images of {classes}", flush=True)
 
     # Octave 1 is the finest. The smallest image sets the coarsest that all can supply.
-    coarsest = min(make_texture_transformer().fit(X_train + X_test).max_octave_)
+    coarsest = min(
+        make_texture_transformer(on_error="nan").fit(X_train + X_test).max_octave_
+    )
     grid = [
         {"texture__min_octave": [first], "texture__max_octave": [last]}
         for first in (1, 2)
         for last in range(max(first, coarsest - 2), coarsest + 1)
     ]
     search = GridSearchCV(
-        make_model(make_texture_transformer()), grid[:2] if args.quick else grid, cv=3
+        make_model(make_texture_transformer(on_error="nan")),
+        grid[:2] if args.quick else grid,
+        cv=3,
     )
     search.fit(X_train, y_train)
 
     best = search.best_estimator_["texture"]
     print(f"Best range: octaves {best.min_octave} to {best.max_octave}")
 
-    pyramid = make_model(PyramidTextureTransformer()).fit(X_train, y_train)
+    pyramid = make_model(PyramidTextureTransformer(on_error="nan")).fit(
+        X_train, y_train
+    )
     predictions = {
         "wavelet": search.predict(X_test),
         "pyramid": pyramid.predict(X_test),

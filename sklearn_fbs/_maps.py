@@ -15,7 +15,7 @@ from ._estimators import HurstSheetEstimator
 from ._estimators.hurst_settings import choose_fitter, hurst_kernel, hurst_tables
 from ._estimators.inputs import layout_of
 from ._estimators.parameters import are_counts, per_axis
-from ._files import pixel_limit, read_image
+from ._files import UnreadableFileError
 from ._kernels import filter_bank
 from ._samples import (
     Form,
@@ -24,9 +24,9 @@ from ._samples import (
     SampleError,
     Samples,
     as_array,
-    as_stored_image,
     cause_of,
     is_path,
+    open_image,
     warn_of_image,
 )
 from ._typing import Array, Floats
@@ -129,9 +129,8 @@ def _lengths(name: str, value: Any, n_axes: int) -> tuple[int, ...]:
 
 def _planes(image: Any, layout: Layout) -> Planes:
     """The image's channels and its mask, without copying the pixels."""
-    stored = read_image(image, pixel_limit()) if is_path(image) else None
     try:
-        stored = stored or as_stored_image(image)
+        stored = open_image(image)
         stored = stored and layout.settle(stored)
         if stored and stored.has_channels:
             # As an array, a file's fourth channel would pass for alpha. One row of it
@@ -141,6 +140,8 @@ def _planes(image: Any, layout: Layout) -> Planes:
         planes = replace(layout, channels="each", missing_value=None).planes(
             stored.pixels if stored else as_array(image), stored
         )
+    except UnreadableFileError:
+        raise
     except ValueError as error:
         raise SampleError("the image", cause_of(error)) from None
     warn_of_image(

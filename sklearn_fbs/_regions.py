@@ -10,11 +10,13 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from ._files import StoredImage, pixel_limit, read_image
-from ._samples import MAX_COLOUR_CHANNELS, as_array, as_stored_image, is_path
+from ._files import StoredImage
+from ._samples import MAX_COLOUR_CHANNELS, as_array, is_path, open_image, remember
 from ._typing import Array
+from ._warnings import warn
 
 _TOLERANCE = 0.01  # of a label's value, and of a voxel's side
+_MAX_LABELS_OF_MASK = 10
 _MAX_DENSE_LABEL = 2**16  # beyond which the labels are first renumbered
 
 
@@ -37,7 +39,7 @@ def extract_regions(image: Any, labels: Any) -> dict[int, Array]:
         For each label in rising order, a copy of the image inside the region's
         bounding box, masked outside the region and where pixels are missing or
         transparent. Pass the values to a transformer with ``nan_policy="omit"``.
-        Channels are kept, so for a colour picture also set ``channel_axis=-1``.
+        Crops keep their channels, and those of a file still know where these are.
 
     Raises
     ------
@@ -60,7 +62,7 @@ def extract_regions(image: Any, labels: Any) -> dict[int, Array]:
     array([[0.3, 0.8],
            [0.3, 0.8]])
     """
-    stored = open_image(image)
+    stored = read_pixels(image)
     if stored.has_alpha:  # which would pass for a channel once the file is forgotten
         colours, alpha = stored.pixels[..., :-1], stored.pixels[..., -1:]
         pixels = np.ma.masked_where(np.broadcast_to(alpha == 0, colours.shape), colours)
@@ -69,15 +71,16 @@ def extract_regions(image: Any, labels: Any) -> dict[int, Array]:
             stored,
             pixels=pixels[..., 0] if is_grey else pixels,
             has_channels=not is_grey,
+            has_alpha=False,
         )
-    return dict(LabelMap.of(labels).crops(stored))
+    return {label: remember(crop) for label, crop in LabelMap.of(labels).crops(stored)}
 
 
-def open_image(image: Any, *, indices: bool = False) -> StoredImage:
+def read_pixels(image: Any, *, indices: bool = False) -> StoredImage:
     """The pixels of a path or of an object, with whatever it says about them."""
-    if is_path(image):
-        return read_image(image, pixel_limit(), indices=indices)
-    return as_stored_image(image, indices=indices) or StoredImage(as_array(image))
+    if hasattr(image, "dataobj"):
+        raise ValueError("Pass a NIfTI file's path or its get_fdata(), not the object.")
+    return open_image(image, indices=indices) or StoredImage(as_array(image))
 
 
 @dataclass(frozen=True)
@@ -91,18 +94,26 @@ class LabelMap:
     @classmethod
     def of(cls, source: Any) -> LabelMap:
         """Read and check the labels of a path or of an array."""
-        stored = open_image(source, indices=True)
+        stored = read_pixels(source, indices=True)
         labels = _whole_numbers(_one_channel(stored))
-        return cls(labels, _bounding_boxes(labels), stored.affine)
+        boxes = _bounding_boxes(labels)
+        if stored.is_picture and (doubt := _doubt(source, labels, list(boxes))):
+            warn(f"The labels{f' in {source}' if is_path(source) else ''} {doubt}")
+        return cls(labels, boxes, stored.affine)
 
     def crops(
         self, image: StoredImage, channel_axis: int | None = None
-    ) -> Iterator[tuple[int, Array]]:
+    ) -> Iterator[tuple[int, StoredImage]]:
         """Check that the labels lie on `image`, and give each with its masked crop."""
         axis = self._channel_axis(image, channel_axis)
         if self.affine is not None and image.affine is not None:
             _check_position(self.affine, image.affine, self.labels.shape)
-        return ((label, self._crop(image.pixels, label, axis)) for label in self.boxes)
+        # If the channels had to be guessed, the user must still confirm them.
+        image = replace(image, is_region=axis is None or channel_axis is not None)
+        return (
+            (label, replace(image, pixels=self._crop(image.pixels, label, axis)))
+            for label in self.boxes
+        )
 
     def _crop(self, pixels: Array, label: int, channel_axis: int | None) -> Array:
         box = list(self.boxes[label])
@@ -146,6 +157,24 @@ def _one_channel(stored: StoredImage) -> Array:
             "image, whose values or indices are the labels."
         )
     return labels[..., 0]
+
+
+def _doubt(source: Any, labels: Array, names: list[int]) -> str:
+    """Why a picture may be a mask that does not mean what its values say."""
+    if names == [1] and not labels.all():
+        shown = read_pixels(source)
+        if shown.has_channels and (shown.pixels[labels == 0] == 255).all():
+            return (
+                "have white as index 0, which is the background. If white marks the "
+                "region, save the mask as a grey image."
+            )
+    is_soft = len(names) > _MAX_LABELS_OF_MASK and names[-1] == 255
+    if is_soft and 2 * np.count_nonzero(labels == 255) > np.count_nonzero(labels):
+        return (
+            f"have {len(names)} values, but are mostly 255. If this is one mask, with "
+            f"soft edges or saved as a JPEG, threshold it first."
+        )
+    return ""
 
 
 def _whole_numbers(labels: Array) -> Array:

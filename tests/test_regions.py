@@ -1,10 +1,12 @@
 import nibabel
 import numpy as np
 import pytest
+import tifffile
+from joblib import parallel_config
 from numpy.testing import assert_array_equal
 from PIL import Image
 
-from sklearn_fbs import UndefinedEstimateWarning, extract_regions
+from sklearn_fbs import HurstSheetEstimator, UndefinedEstimateWarning, extract_regions
 
 
 @pytest.fixture
@@ -83,9 +85,9 @@ def test_channels_missing_pixels_and_transparency_are_kept(image, labels, tmp_pa
 
 def test_a_thin_region_costs_only_its_own_row(Transformer, rng):
     labels = np.ones((30, 30, 30), int)
-    labels[:, :, -3:] = 2
+    labels[:, :, -2:] = 2
     regions = extract_regions(rng.normal(size=labels.shape), labels)
-    with pytest.warns(UndefinedEstimateWarning, match="sample 1: .*too thin"):
+    with pytest.warns(UndefinedEstimateWarning, match="sample 1: too small"):
         features = Transformer(nan_policy="omit").fit_transform(regions.values())
     assert np.isnan(features).any(axis=1).tolist() == [False, True]
 
@@ -129,3 +131,44 @@ def test_nifti_labels_must_lie_on_the_image(tmp_path, change, message):
     else:
         with pytest.raises(ValueError, match=message):
             extract_regions(*paths)
+
+
+@pytest.mark.parametrize("backend", ["threading", "loky"])
+def test_crops_know_the_channels_of_their_file(labels, rng, tmp_path, backend):
+    stack = rng.integers(256, size=(20, *labels.shape), dtype=np.uint8)
+    names = {"Name": list("abcdefghijklmnopqrst")}
+    tifffile.imwrite(
+        tmp_path / "a.ome.tif", stack, metadata={"axes": "CYX", "Channel": names}
+    )
+    Image.fromarray(np.dstack(stack[:3])).save(tmp_path / "a.png")
+    omit = HurstSheetEstimator(nan_policy="omit", n_jobs=2)
+    with parallel_config(backend):
+        colour = omit.fit_transform(
+            extract_regions(tmp_path / "a.png", labels).values()
+        )
+        crops = extract_regions(tmp_path / "a.ome.tif", labels).values()
+        each = omit.set_params(channels="each").fit_transform(crops)
+    grey = HurstSheetEstimator(nan_policy="omit")
+    with pytest.raises(ValueError, match=r"20 channels.*channels='each'"):
+        grey.fit(crops)
+    assert_array_equal(
+        each[:, 9:12], grey.fit_transform(extract_regions(stack[3], labels).values())
+    )
+    assert_array_equal(
+        each[:, 9:12], grey.fit_transform([crop[..., 3] for crop in crops])
+    )
+    crops = extract_regions(stack[:3], labels).values()
+    with pytest.raises(ValueError, match="Set channel_axis=0"):
+        grey.fit(crops)
+    assert_array_equal(colour, grey.set_params(channel_axis=0).fit_transform(crops))
+
+
+def test_masks_that_may_not_mean_their_values_are_warned_of(image, labels):
+    mask = Image.fromarray(np.uint8(labels == 0)).convert("P")
+    mask.putpalette([255, 255, 255, 0, 0, 0])
+    with pytest.warns(UserWarning, match="white as index 0"):
+        extract_regions(image, mask)
+    soft = np.uint8(255 * (labels > 0))
+    soft[0, :20] = range(20)
+    with pytest.warns(UserWarning, match="20 values.*threshold"):
+        extract_regions(image, Image.fromarray(soft))

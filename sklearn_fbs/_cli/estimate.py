@@ -75,7 +75,7 @@ def _record(path: str, result: HurstResult, wording: CommandWording) -> dict[str
         "fit_pvalue": _strict(result.fit_pvalue),
         "equal_hurst_pvalue": _strict(result.equal_hurst_pvalue),
         "octaves": [octaves.tolist() for octaves in result.octaves],
-        "caveats": list(map(wording.spell, result._caveats())),
+        "caveats": list(map(wording.spell, result.caveats)),
     }
 
 

@@ -1,7 +1,7 @@
 """The flags, and the estimator that they describe."""
 
 from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction, Namespace
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from .. import __version__
@@ -58,12 +58,12 @@ def _option(help: str, **keywords: Any) -> dict[str, Any]:
 _SHARED = {
     "wavelet": _option("haar, dbN, symN or coifN; not for the pyramid", metavar="NAME"),
     "min_octave": _option(
-        "finest octave, from 1: one, or one for each axis; Hurst exponents take auto",
+        "finest octave, from 1, for all axes or for each; or auto, for Hurst exponents",
         type=_octaves,
         metavar="J[,J...]",
     ),
     "max_octave": _option(
-        "coarsest octave, likewise; the other sets take auto",
+        "coarsest octave, for all axes or for each; or auto, for texture features",
         type=_octaves,
         metavar="J[,J...]",
     ),
@@ -87,7 +87,10 @@ _HURST = {
         "surface suits terrain, height maps and tissue (default: sheet)",
         choices=["sheet", "surface"],
     ),
-    "method": _option("two-step estimator, or its first step", choices=["gls", "ols"]),
+    "method": _option(
+        "gls weighs the octaves by their precision, and ols equally",
+        choices=["gls", "ols"],
+    ),
     "sampling": _option(
         "what a pixel is: area suits cameras, and continuous corrects no bias",
         choices=["point", "area", "continuous"],
@@ -110,7 +113,16 @@ _WORKERS = {
 _PARAMETERS = [*_SHARED, *_HURST, *_TABLE, *_WORKERS]
 
 
-def make_parser() -> ArgumentParser:
+def parse_arguments(argv: Sequence[str]) -> Namespace:
+    """Parse a command line. Alone, argparse would take -3.4e38 or -inf for a flag."""
+    words = list(argv)
+    for index in reversed(range(len(words) - 1)):
+        if words[index] == flag("missing_values") and "--" not in words[:index]:
+            words[index : index + 2] = ["=".join(words[index : index + 2])]
+    return _make_parser().parse_args(words)
+
+
+def _make_parser() -> ArgumentParser:
     """Describe the two commands."""
     parser = ArgumentParser(
         prog="sklearn-fbs",

@@ -3,14 +3,13 @@
 import os
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
 from functools import lru_cache
 from pathlib import PurePath
 from typing import Any
 
 from .._files import IMAGE_SUFFIXES, StoredImage
 from .._messages import Message
-from .._regions import LabelMap, open_image
+from .._regions import LabelMap, read_pixels
 from .._samples import READ_ERRORS, Layout, cause_of
 from .table import Row
 from .walk import find_images
@@ -47,14 +46,12 @@ class RegionReader:
 
     def _regions(self, path: str) -> Iterator[tuple[Row, Any]]:
         try:
-            image = self._layout.settle(open_image(path))
+            image = self._layout.settle(read_pixels(path))
             labels = self._read_labels(self._label_file(path))
             crops = labels.crops(image, self._layout.channel_axis)
         except (*READ_ERRORS, ValueError) as error:
             return iter([(Row(path, error=cause_of(error)), None)])
-        return (
-            (Row(path, label), replace(image, pixels=crop)) for label, crop in crops
-        )
+        return ((Row(path, label), crop) for label, crop in crops)
 
     def _label_file(self, path: str) -> str:
         """The file of the same name, whose subfolders the image's path ends with."""

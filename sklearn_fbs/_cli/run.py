@@ -12,7 +12,7 @@ from .._messages import message_of
 from .console import report
 from .estimate import estimate
 from .features import features
-from .options import make_parser
+from .options import parse_arguments
 from .wording import CommandWording
 
 _COMMANDS = {"estimate": estimate, "features": features}
@@ -22,7 +22,7 @@ _LIMIT = "SKLEARN_FBS_MAX_PIXELS"
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line on `argv`, or on `sys.argv`, and return its exit status."""
     try:
-        args = make_parser().parse_args(argv)
+        args = parse_arguments(sys.argv[1:] if argv is None else argv)
         with _exiting_on_sigterm(), _pixel_limit(args.max_pixels):
             failures = _COMMANDS[args.command](args)
         for name, cause in failures.items():

@@ -18,7 +18,7 @@ def whole_table(result: HurstResult) -> Diagram:
         )
     if result._diagram is None:
         raise ValueError(f"This result has nothing to draw. {result._remark}".strip())
-    return result._diagram
+    return Diagram(*result._diagram)
 
 
 def axis_curves(result: HurstResult) -> list[Diagram]:

@@ -74,17 +74,19 @@ def _reach(least: OctaveRange, tables: Tables, rows: Array) -> Array:
 
 
 def warn_of_small_images(samples: Array, reach: Array, name: Naming) -> None:
-    """Name the rare images that cost all the others two octaves or more."""
+    """Name the few images that cost all the others two octaves or more."""
     typical = np.median(reach, axis=0)
     small = (reach <= typical - 2).any(axis=1)
-    if 0 < small.mean() < 0.05:
+    if 0 < small.mean() < 1 / 3:
         warn(
             Message(
                 "All features stop at octave {}, where most images reach {}, because "
                 "of {}. Leave out such small images, or set {max_octave} to give them "
                 "NaN rows.",
-                tuple(reach.min(axis=0).tolist()),
-                tuple(typical.astype(int).tolist()),
+                *(
+                    tuple(map(int, j)) if len(j) > 1 else int(j[0])
+                    for j in (reach.min(axis=0), typical)
+                ),
                 list_names(np.unique(samples[small]).tolist(), name),
             )
         )

@@ -6,7 +6,7 @@ from typing import Any
 
 from .._samples import Samples
 from .hurst import HurstSheetEstimator
-from .hurst_settings import choose_fitter, hurst_kernel, hurst_tables
+from .hurst_settings import measure_for_fit
 
 
 def estimate_hurst(image: Any, **params: Any) -> Any:
@@ -34,6 +34,5 @@ def estimate_hurst(image: Any, **params: Any) -> Any:
     array([0.3, 0.8])
     """
     settings = HurstSheetEstimator(**params)
-    measured = hurst_tables(settings, hurst_kernel(settings), Samples([image]))
-    fitter = choose_fitter(settings, measured)
+    measured, fitter = measure_for_fit(settings, Samples([image], inspect=True))
     return fitter.results(measured, by_channel=settings.channels == "each")[0]

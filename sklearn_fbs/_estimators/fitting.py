@@ -55,7 +55,7 @@ class Fitter(ABC, Generic[Data]):
         """
         for tables in measured.tables:
             if not self.octaves.fits(tables):
-                self.octaves.answered(tables, None, None, causes)
+                self.octaves.reject(tables, causes)
                 continue
             answered, bands = self._select(tables, causes)
             if answered.any():
@@ -119,16 +119,17 @@ class Fitter(ABC, Generic[Data]):
             fit_pvalue=float(own.fit_pvalue),
             equal_hurst_pvalue=float(own.equal_hurst_pvalue),
             noise_variance=noise if self.regression.noise_floor else None,
-            _remark=self._remark(hurst.max(), bool(own.drowned)),
+            _remark=self.remark(hurst.max(), bool(own.only_noise)),
             _model=self.name,
             _scores=np.vstack([EXPONENTS, own.scores]),
             _degrees=own.degrees,
             **bands,
         )
 
-    def _remark(self, highest: float, drowned: bool) -> str:
+    def remark(self, highest: float, only_noise: bool) -> str:
+        """Why the intervals fail, if the fit test would not show it."""
         limit = self.regression.model.max_hurst
-        if drowned:
+        if only_noise:
             return (
                 f"No {self.name} can be told from the noise, so the exponents mean "
                 f"nothing."

@@ -103,14 +103,22 @@ def choose_fitter(settings: Any, measured: Measurements) -> Fitter[Any]:
         warn(
             Message(
                 "{min_octave} found no starting octave that the fit test accepts, and "
-                "uses {}. The {} model fits the images over no range, so the exponents "
-                "only describe them and intervals do not hold.",
+                "uses {}. No range of octaves fits the {} model, so the exponents "
+                "only describe the images and intervals do not hold.",
                 first,
                 settings.model,
                 min_octave="auto",
             )
         )
     return make_fitter(settings, first, measured.form.n_axes)
+
+
+def measure_for_fit(
+    settings: Any, samples: Samples
+) -> tuple[Measurements, Fitter[Any]]:
+    """All of the steps above, for a caller with no fitted transformer to keep."""
+    measured = hurst_tables(settings, hurst_kernel(settings), samples)
+    return measured, choose_fitter(settings, measured)
 
 
 def _finest(settings: Any) -> Any:

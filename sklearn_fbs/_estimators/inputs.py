@@ -25,9 +25,10 @@ def measure_samples(
     estimator: Any, kernel: Kernel, samples: Samples, form: Form | None = None
 ) -> Measurements:
     """Run `kernel` on every sample, which must be of the given `form`."""
+    keep_going = estimator.on_error == "nan"
     return measure(
         samples,
-        Worker(kernel, layout_of(estimator), estimator.on_error == "nan", form),
+        Worker(kernel, layout_of(estimator), keep_going, form, samples.inspect),
         n_jobs=estimator.n_jobs,
         progress=estimator.verbose > 0,
         n_axes_if_unknown=n_axes_of_bounds(estimator),

@@ -188,10 +188,10 @@ class WaveletLogVarianceTransformer(BaseImageTransformer):
         self, octaves: OctaveRange, tables: Tables, causes: Causes
     ) -> tuple[Floats | None, Array]:
         """The features of `tables` before normalising, and which have an answer."""
-        values = None
-        if octaves.fits(tables):
-            index = np.transpose(self._bands(octaves)) - (not self.marginals)
-            values = tables.values[:, :-1][(..., *index)].reshape(len(tables.rows), -1)
+        if not octaves.fits(tables):
+            return None, octaves.reject(tables, causes)
+        index = np.transpose(self._bands(octaves)) - (not self.marginals)
+        values = tables.values[:, :-1][(..., *index)].reshape(len(tables.rows), -1)
         return values, octaves.answered(tables, values, slice(None), causes)
 
     def _bands(self, octaves: OctaveRange) -> list[Octaves]:

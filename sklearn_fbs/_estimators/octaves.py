@@ -18,6 +18,7 @@ _FLAT = (
     "flat (constant, a smooth trend or pure stripes), so that a band holds only "
     "round-off; an extreme no-data value can look the same."
 )
+_SHORT_WAVELETS = {"db2": "", "haar": " but reads smooth data as rougher than it is"}
 _NOT_A_NUMBER = "the precomputed table holds NaN."
 
 
@@ -95,24 +96,24 @@ class OctaveRange:
         return tuple(map(np.arange, self.first, np.add(last, 1)))
 
     def answered(
-        self, tables: Tables, values: Array | None, required: Any, causes: Causes
+        self, tables: Tables, values: Array, required: Any, causes: Causes
     ) -> Array:
         """Mark the planes that have an answer, and add the others to `causes`.
 
-        `values` are the bands in use, flattened, or None if the images do not fit.
-        `required` indexes the bands that missing pixels must not empty.
+        `values` are the bands in use, flattened, and `required` indexes those that
+        missing pixels must not empty.
         """
-        faults: dict[str, Any]
-        if values is None:
-            faults = {self._too_small(tables): np.ones(len(tables.rows), bool)}
+        faults: dict[str, Any] = {_FLAT: np.isneginf(values).any(axis=1)}
+        if tables.masked:
+            faults[self._too_small(tables)] = np.isnan(values[:, required]).any(axis=1)
         else:
-            faults = {_FLAT: np.isneginf(values).any(axis=1)}
-            if tables.masked:
-                emptied = np.isnan(values[:, required]).any(axis=1)
-                faults[self._too_small(tables)] = emptied
-            else:
-                faults[_NOT_A_NUMBER] = np.isnan(values).any(axis=1)
+            faults[_NOT_A_NUMBER] = np.isnan(values).any(axis=1)
         return tables.exclude(faults, causes)
+
+    def reject(self, tables: Tables, causes: Causes) -> Array:
+        """The same for planes that do not fit, of which none has an answer."""
+        every = np.ones(len(tables.rows), bool)
+        return tables.exclude({self._too_small(tables): every}, causes)
 
     def _too_small(self, tables: Tables) -> Message:
         """Say what would work: only what the user can still lower or shorten."""
@@ -121,14 +122,16 @@ class OctaveRange:
             cures.append(Message("a lower {min_octave}"))
         if self.last and max(np.subtract(self.last, self.first)) > 1:
             cures.append(Message("a lower {max_octave}"))
-        for name in "db2", "haar":
+        for name, drawback in _SHORT_WAVELETS.items():
             bank = filter_bank(name)
             if len(bank.low) < len(self.bank.low):
-                size = self._size(bank)
-                cures.append(Message("{wavelet}, which needs {}", size, wavelet=name))
+                needs = self._size(bank) + drawback
+                cures.append(Message("{wavelet}, which needs {}", needs, wavelet=name))
         return Message(
-            "{}too small{}. With these settings it must span at least {}.",
-            "the region that is not missing is " * tables.masked,
+            "the region is too small{}. With these settings it needs unbroken "
+            "stretches of at least {}."
+            if tables.masked
+            else "too small{}. With these settings it needs at least {}.",
             Message("; try {}", join(", or ", cures)) if cures else "",
             self._size(self.bank),
         )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable, Mapping
 from numbers import Integral, Real
 from typing import Any
@@ -65,6 +66,8 @@ def _is_count(value: Any) -> bool:
 
 
 def _is_number(value: Any) -> bool:
+    if is_integer(value):
+        return abs(value) <= sys.float_info.max
     return isinstance(value, Real) and not isinstance(value, bool)
 
 

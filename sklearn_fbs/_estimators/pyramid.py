@@ -230,12 +230,11 @@ class PyramidTextureTransformer(BaseImageTransformer):
             worthwhile = np.concatenate([_reach(t, _AUTO_PIXELS) for t in usable])
             reach = reach.clip(max=min(int(np.median(worthwhile)), _AUTO_OCTAVES))
         samples = np.concatenate([tables.samples for tables in usable])
-        for_each_axis = np.tile(reach[:, None], measured.form.n_axes)
-        warn_of_small_images(samples, for_each_axis, measured.name)
+        warn_of_small_images(samples, reach[:, None], measured.name)
         return int(reach.min())
 
     def _features(self, measured: Measurements) -> tuple[Floats, Causes]:
-        octaves, columns = np.transpose(self._cells())
+        octaves, columns = np.transpose(self._columns())
         is_moment = np.array([STATISTICS[c].kind.startswith("log_") for c in columns])
         out = measured.empty_features(len(self._names()))
         causes: Causes = {}
@@ -249,7 +248,7 @@ class PyramidTextureTransformer(BaseImageTransformer):
                 out[tables.rows] = np.hstack([values - mean * is_moment, mean, tone])
         return out, causes
 
-    def _cells(self) -> list[tuple[int, int]]:
+    def _columns(self) -> list[tuple[int, int]]:
         """The octave and the statistic of each column that belongs to an octave."""
         first, last = int(self.min_octave), self._last_octave(self.max_octave_)
         return [
@@ -262,7 +261,7 @@ class PyramidTextureTransformer(BaseImageTransformer):
         ]
 
     def _names(self) -> list[str]:
-        names = [STATISTICS[column].name(octave) for octave, column in self._cells()]
+        names = [STATISTICS[column].name(octave) for octave, column in self._columns()]
         return [*names, "mean_log_moment", *(f"intensity_{name}" for name in TONE)]
 
 

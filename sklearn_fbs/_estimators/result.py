@@ -16,7 +16,10 @@ from .._typing import Array, Floats
 
 
 class Diagram(NamedTuple):
-    """Every band of an image from octave 1, and what the fitted model says of it."""
+    """Every band of an image from octave 1, and what the fitted model says of it.
+
+    Results that version 0.1 pickled name this class here. Later ones hold a tuple.
+    """
 
     log_variance: Floats
     """NaN where a band is empty or flat."""
@@ -74,7 +77,7 @@ class HurstResult:
     fit_pvalue: float
     equal_hurst_pvalue: float
     noise_variance: float | None = None
-    _diagram: Diagram | None = field(default=None)
+    _diagram: tuple[Floats, ...] | None = field(default=None)
     _remark: str = ""
     _model: str = "sheet"
     # A row of exponents, then for each axis how many standard errors each is too high.
@@ -133,7 +136,7 @@ class HurstResult:
     def _text(self, spell: Callable[[str], str]) -> str:
         """The summary, with `spell` to word the caveats that name settings."""
         lines = [] if np.isnan(self.log2_c) else self._figures()
-        for caveat in self._caveats():
+        for caveat in self.caveats:
             lines += textwrap.wrap(spell(caveat), 76, break_on_hyphens=False)
         return "\n  ".join(["HurstResult", *lines])
 
@@ -157,8 +160,9 @@ class HurstResult:
                 lines[-1] += " (equal exponents along the axes do not prove isotropy)"
         return lines
 
-    def _caveats(self) -> list[str]:
-        """Everything that a reader should know before trusting the figures."""
+    @property
+    def caveats(self) -> list[str]:
+        """The reasons to distrust the figures, as the sentences that are printed."""
         caveats = [self._remark] if self._remark else []
         if self.fit_pvalue < TEST_LEVEL:
             caveats.append(self._rejection())
@@ -166,9 +170,12 @@ class HurstResult:
             caveats.append("There are too few bands to test the model.")
         outside = np.flatnonzero((self.hurst <= 0) | (self.hurst >= 1))
         if len(outside):
+            which = f"The exponent of axis {outside[0]} lies"
+            if len(outside) > 1:
+                which = f"The exponents of axes {', '.join(map(str, outside))} lie"
             caveats.append(
-                f"The exponent of axis {' and '.join(map(str, outside))} lies outside "
-                f"(0, 1), where no {self._model} has one, so the intervals do not hold."
+                f"{which} outside (0, 1), where no {self._model} has one, so the "
+                f"intervals do not hold."
             )
         return caveats
 
@@ -196,4 +203,6 @@ class HurstResult:
 
 
 def _p(pvalue: float) -> str:
+    if np.isnan(pvalue):
+        return "not possible"
     return "p < 1e-300" if pvalue < 1e-300 else f"p = {pvalue:.3g}"

@@ -13,7 +13,7 @@ from .._samples import Tables
 from .._typing import Array
 from .._warnings import Causes
 from .fitting import Fitter
-from .result import Diagram, HurstResult
+from .result import HurstResult
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ class SheetFitter(Fitter[Bands]):
                     j[:n].copy() for j, n in zip(bands.octaves, filled, strict=True)
                 ),
                 log_variance=table[tuple(map(slice, filled))],
-                _diagram=Diagram(*diagrams[i].reshape(3, *every.table_shape)),
+                _diagram=tuple(diagrams[i].reshape(3, *every.table_shape)),
             )
 
     def _crop(self, tables: Tables, octaves: tuple[Array, ...]) -> Bands:

@@ -12,7 +12,7 @@ from .._samples import Tables
 from .._typing import Array
 from .._warnings import Causes
 from .fitting import Fitter
-from .result import Diagram, HurstResult
+from .result import HurstResult
 
 
 @dataclass(frozen=True)
@@ -61,6 +61,6 @@ class SurfaceFitter(Fitter[Profiles]):
                 i,
                 octaves=tuple(np.flatnonzero(own) + 1 for own in used),
                 log_variance=log_variance,
-                _diagram=Diagram(*diagrams[:, i]),
+                _diagram=tuple(diagrams[:, i]),
                 _local_hurst=local_hurst[i],
             )

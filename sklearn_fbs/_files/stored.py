@@ -25,6 +25,8 @@ class StoredImage:
     """A NIfTI file's 4 x 4 matrix from voxel indices to positions in the world."""
     are_colors: bool = True
     """False for the channels of a microscope, which are not RGB even if three."""
+    is_region: bool = False
+    """Whether this is a crop whose short axes are known not to be colours."""
     doubted_format: str | None = None
     """The format, "ome" or "imagej", of a stack that may be either slices or channels:
     tifffile labels the pages as channels unless it is told what they are."""

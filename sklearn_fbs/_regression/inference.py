@@ -40,7 +40,7 @@ class Inference(NamedTuple):
     """That of `estimates`."""
     log2_noise: Floats
     """Log-variance of the white noise: -inf if there is none, or none was fitted."""
-    drowned: Array
+    only_noise: Array
     """Whether a fit with a noise floor found no sign of a sheet."""
     fit_pvalue: Floats
     equal_hurst_pvalue: Floats
@@ -90,7 +90,7 @@ class Distribution:
         influence = np.linalg.solve(weights @ self._jacobian, weights)
         return influence @ self._covariance @ influence.swapaxes(1, 2)
 
-    def covariance_with_noise(self, drowned: Array) -> Floats:
+    def covariance_with_noise(self, only_noise: Array) -> Floats:
         """Covariance of the exponents and level of a fit with a noise floor."""
         scatter, share = self._parameters.scatter, self._signal_share
         assert scatter is not None
@@ -102,7 +102,7 @@ class Distribution:
         covariance = np.linalg.inv(information)[:, :-1, :-1]
         # With no sheet in sight, the best fit is a fluke and its curvature means
         # nothing: no more is known than the prior says.
-        covariance[drowned] = np.diag(1 / prior[:-1])
+        covariance[only_noise] = np.diag(1 / prior[:-1])
         return covariance
 
     def noise_alone(self) -> tuple[Floats, Array]:

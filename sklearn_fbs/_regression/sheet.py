@@ -61,7 +61,7 @@ class SheetRegression:
         # Variances are taken relative to the finest band, which keeps them in range.
         reference = np.maximum(level, inference.log2_noise)
         noise = np.exp2(inference.log2_noise - reference) if self.noise_floor else None
-        level = np.where(inference.drowned, -np.inf, level - reference)
+        level = np.where(inference.only_noise, -np.inf, level - reference)
         parameters = Parameters(hurst, level, noise)
         mean, stderr = Distribution(self.model, bands, parameters).spread()
         return Spread(mean + reference[:, None], stderr)
@@ -87,14 +87,16 @@ class SheetRegression:
         hurst = parameters.hurst
         distribution = Distribution(self.model, bands, parameters)
         if weights is not None:
-            noise, drowned = np.full(len(bands), -np.inf), np.zeros(len(bands), bool)
+            noise, only_noise = np.full(len(bands), -np.inf), np.zeros(len(bands), bool)
             covariance = distribution.sandwich_covariance(weights)
             inversion = invert(self._slopes(bands, weights), hurst, covariance)
         else:
-            alone, drowned = distribution.noise_alone()
+            alone, only_noise = distribution.noise_alone()
             with np.errstate(divide="ignore"):
-                noise = np.where(drowned, alone, np.log2(np.asarray(parameters.noise)))
-            covariance = distribution.covariance_with_noise(drowned)
+                noise = np.where(
+                    only_noise, alone, np.log2(np.asarray(parameters.noise))
+                )
+            covariance = distribution.covariance_with_noise(only_noise)
             inversion = straight(hurst, covariance)
         jacobian = np.tile(np.eye(estimates.shape[1]), (len(bands), 1, 1))
         jacobian[:, -1, :-1] = derivatives
@@ -109,7 +111,7 @@ class SheetRegression:
             estimates,
             covariance,
             noise + reference,
-            drowned,
+            only_noise,
             pvalues[0],
             pvalues[1],
             inversion.scores,

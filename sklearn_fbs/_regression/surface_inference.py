@@ -60,13 +60,16 @@ class SurfaceDistribution:
         n_images, n_axes = derivatives.shape
         noise = self._parameters.noise
         if noise is None:
-            log2_noise, drowned = np.full(n_images, -np.inf), np.zeros(n_images, bool)
+            log2_noise, only_noise = (
+                np.full(n_images, -np.inf),
+                np.zeros(n_images, bool),
+            )
             influence, covariance, inversion = self._sandwich(precision)
         else:
-            alone, drowned = self._noise_alone()
+            alone, only_noise = self._noise_alone()
             with np.errstate(divide="ignore"):
-                log2_noise = np.where(drowned, alone, np.log2(noise))
-            influence, covariance, inversion = self._with_noise(precision, drowned)
+                log2_noise = np.where(only_noise, alone, np.log2(noise))
+            influence, covariance, inversion = self._with_noise(precision, only_noise)
         carry = np.tile(np.eye(n_axes + 1, 2 * n_axes), (n_images, 1, 1))
         carry[:, -1] = np.hstack([derivatives, np.ones_like(derivatives)]) / n_axes
         covariance = stretched(carry @ covariance @ carry.swapaxes(1, 2), inversion)
@@ -81,7 +84,7 @@ class SurfaceDistribution:
             estimates,
             covariance,
             log2_noise + self._reference,
-            drowned,
+            only_noise,
             pvalues[0],
             pvalues[1],
             inversion.scores,
@@ -101,7 +104,7 @@ class SurfaceDistribution:
         return influence, covariance, invert(slopes, self._parameters.hurst, covariance)
 
     def _with_noise(
-        self, precision: Floats, drowned: Array
+        self, precision: Floats, only_noise: Array
     ) -> tuple[Floats, Floats, Inversion]:
         """The same for a fit with a noise floor, whose prior adds to the error."""
         weights = self._jacobian.swapaxes(1, 2) @ precision
@@ -109,7 +112,7 @@ class SurfaceDistribution:
         influence = (posterior @ weights)[:, :-1]
         covariance = ((posterior * self._prior) @ posterior)[:, :-1, :-1]
         covariance += self._cells.of(influence)
-        covariance[drowned] = np.diag(1 / self._prior[:-1])
+        covariance[only_noise] = np.diag(1 / self._prior[:-1])
         return influence, covariance, straight(self._parameters.hurst, covariance)
 
     def _noise_alone(self) -> tuple[Floats, Array]:

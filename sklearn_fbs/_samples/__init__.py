@@ -1,6 +1,6 @@
 """The one input path: from whatever `X` is to a kernel's tables, in parallel."""
 
-from .arrays import as_array, as_stored_image
+from .arrays import as_array, open_image, remember
 from .layout import MAX_COLOUR_CHANNELS, Layout, Planes
 from .loop import measure
 from .notices import warn_of_image
@@ -21,9 +21,10 @@ __all__ = [
     "Worker",
     "as_array",
     "as_samples",
-    "as_stored_image",
     "cause_of",
     "is_path",
     "measure",
+    "open_image",
+    "remember",
     "warn_of_image",
 ]

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import os
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +15,7 @@ from .._files import (
     attempt,
     from_dataset,
     pixel_limit,
+    read_image,
 )
 from .._messages import Message
 from .._typing import Array
@@ -48,6 +52,38 @@ def as_stored_image(values: Any, *, indices: bool = False) -> StoredImage | None
         cause = error.cause
     kind = type(values).__name__
     raise ValueError(Message("it is a {} that cannot be read: {}", kind, cause))
+
+
+def open_image(image: Any, *, indices: bool = False) -> StoredImage | None:
+    """A path's or an object's pixels, if it says anything about them."""
+    if isinstance(image, str | os.PathLike):
+        return read_image(image, pixel_limit(), indices=indices)
+    return recall(image) or as_stored_image(image, indices=indices)
+
+
+def remember(region: StoredImage) -> Array:
+    """A region's masked pixels, which keep for `recall` what is known of their axes.
+
+    An array that is made from them, whose axes may differ, does not.
+    """
+    pixels: Any = region.pixels
+    pixels._stored_as = replace(region, pixels=np.empty(0))
+    return pixels
+
+
+def recall(values: Any) -> StoredImage | None:
+    """The region that `remember` gave `values` for."""
+    facts = getattr(values, "_stored_as", None) if np.ma.isMaskedArray(values) else None
+    return facts and replace(facts, pixels=values)
+
+
+def snapshot(values: Any) -> Any:
+    """A sample as it is now, before its generator reuses the buffer or the file."""
+    if isinstance(values, np.ndarray) and not isinstance(values, np.memmap):
+        return values.copy(order="K")
+    with suppress(ImportError, MemoryError, OSError, ValueError):  # a worker reports it
+        return as_stored_image(values) or values
+    return values
 
 
 def _reader(kind: type) -> Any:

@@ -22,10 +22,6 @@ MAX_COLOUR_CHANNELS = 4
 _LUMA_PER_MILLE = (299.0, 587.0, 114.0)  # ITU-R BT.601
 
 
-class ThinRegionError(ValueError):
-    """A region that is as thin as an axis of colours. It has no answer either way."""
-
-
 class Planes(NamedTuple):
     """An image, split by channel."""
 
@@ -78,8 +74,8 @@ class Layout:
             return self._reduce(image, file.has_alpha)
         if self.image_shape is not None:
             image = self._shaped(image)
-        if image.ndim > 2:
-            self._refuse_other_channel_axis(image)
+        if image.ndim > 2 and not (file and file.is_region):
+            self._refuse_other_channel_axis(image.shape)
         if self.channel_axis is None:
             return self._reduce(image[None], has_alpha=False)
         image = np.moveaxis(image, self._channel_index(image.shape), 0)
@@ -110,31 +106,37 @@ class Layout:
             )
         return self.channel_axis % len(shape)
 
-    def _refuse_other_channel_axis(self, image: Array) -> None:
-        """Refuse an image whose first or last axis is too short to be anything else."""
-        shape, given = image.shape, self.channel_axis
-        short = [
-            a for a in range(-len(shape), len(shape)) if shape[a] <= MAX_COLOUR_CHANNELS
-        ]
-        if given in short or not (-1 in short or 0 in short):
+    def _refuse_other_channel_axis(self, shape: tuple[int, ...]) -> None:
+        """Refuse an image whose channels seem to be on another axis than was set."""
+        axis = self._likelier_channel_axis(shape)
+        if axis is None:
             return
-        axis = -1 if -1 in short else 0
-        cure = Message("Set {channel_axis} to read it so.", channel_axis=axis)
-        looks = f"looks like an image with {shape[axis]} channel(s)."
-        if self.omit_missing and np.ma.isMaskedArray(image):
-            raise ThinRegionError(
-                Message(
-                    "its shape {} is too thin to measure, or {} {}", shape, looks, cure
-                )
-            )
-        if given is not None:
-            cure = Message(
+        advice = Message(
+            "its shape {} looks like an image with {} channel(s). Set {channel_axis} "
+            "to read it so.",
+            *(shape, shape[axis]),
+            channel_axis=axis,
+        )
+        if self.channel_axis is not None:
+            advice = Message(
                 "{} {channel_axis} does not fit, as it counts the axes of one image "
                 "and not those of a stack.",
-                cure,
-                channel_axis=given,
+                advice,
+                channel_axis=self.channel_axis,
             )
-        raise ValueError(Message("its shape {} {} {}", shape, looks, cure))
+        raise ValueError(advice)
+
+    def _likelier_channel_axis(self, shape: tuple[int, ...]) -> int | None:
+        given = self.channel_axis
+        if given is not None and -len(shape) <= given < len(shape):
+            others = [n for n in np.delete(shape, given) if n > MAX_COLOUR_CHANNELS]
+            if shape[given] <= max(MAX_COLOUR_CHANNELS, min(others, default=0) // 2):
+                return None
+            # As in PyTorch's (n, channels, height, width), counted with the stack.
+            is_odd = self.channels == "gray" or shape[1] == shape[2]
+            if given == 1 and shape[0] < min(shape[1:]) and is_odd:
+                return 0
+        return next((a for a in (-1, 0) if shape[a] <= MAX_COLOUR_CHANNELS), None)
 
     def _shaped(self, image: Array) -> Array:
         assert self.image_shape is not None
@@ -164,7 +166,9 @@ class Layout:
             image, pixels, transparent = image[:-1], pixels[:-1], pixels[-1:] == 0
         masks: dict[str, Any] = {"masked entries": np.ma.getmask(image)}
         if self.missing_value is not None:
-            equal = setting("missing_values", self.missing_value)
+            equal = Message(
+                "pixels equal to {missing_values}", missing_values=self.missing_value
+            )
             masks[equal] = _equal(pixels, self.missing_value)
         if transparent is not None and self.omit_missing:
             masks["transparent pixels"], transparent = transparent, None

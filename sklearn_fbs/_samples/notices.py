@@ -20,6 +20,7 @@ Traits = dict[Trait, list[int]]
 _TRANSPARENT: Trait = "transparent", True
 _MIXED_CHANNELS: Trait = "mixed_channels", True
 _MAYBE_CHANNELS: Trait = "doubted_format", "ome"
+_BACKGROUND_SHARE = 0.1
 _ANATOMICAL_AXES = "left-right", "back-front", "down-up"  # NIfTI's x, y and z
 
 
@@ -41,6 +42,22 @@ def traits_of(
         yield "axes", ", ".join(_ANATOMICAL_AXES[axis] for axis in nearest)
     if file.doubted_format:
         yield "doubted_format", file.doubted_format
+
+
+def background_of(planes: Planes) -> Trait | None:
+    """An extreme value that fills corners and much of the rest, as a marker does."""
+    plane = planes.pixels[0]
+    if planes.mask is not None or plane.ndim < 2 or not plane.size:
+        return None
+    corners = plane[np.ix_(*[[0, -1]] * plane.ndim)].ravel().tolist()
+    value = max(corners, key=corners.count)
+    if 2 * corners.count(value) < len(corners):
+        return None
+    low, high, share = plane.min(), plane.max(), np.mean(plane == value)
+    if value not in (low, high) or share < _BACKGROUND_SHARE:
+        return None
+    is_binary = not ((low < plane) & (plane < high)).any()
+    return None if is_binary else ("background", (value, float(share)))
 
 
 def warn_of_traits(traits: Traits, name: Naming) -> None:
@@ -75,6 +92,17 @@ def warn_of_traits(traits: Traits, name: Naming) -> None:
                 "named, as with tifffile's metadata={{'axes': 'ZYX'}}.",
                 list_names(traits[_MAYBE_CHANNELS], name),
                 channels="each",
+            )
+        )
+    for value, share in (own for kind, own in traits if kind == "background"):
+        warn(
+            Message(
+                "{:.0%} of the pixels, corners among them, have the value {}. If that "
+                "is a background or means no data, its edge is measured as texture; "
+                "leave it out with {missing_values} and {nan_policy}.",
+                *(share, value),
+                missing_values=value,
+                nan_policy="omit",
             )
         )
     if _MIXED_CHANNELS in traits:

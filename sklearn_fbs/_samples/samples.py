@@ -15,7 +15,7 @@ from scipy import sparse
 from .._files import StoredImage
 from .._messages import Sample
 from .._warnings import Naming
-from .arrays import as_array
+from .arrays import as_array, recall, snapshot
 
 _FORMS = (
     "Pass a stack of shape (n_samples, *image_shape), flat rows with image_shape, or "
@@ -37,6 +37,8 @@ class Samples:
     """The names of those columns, if `X` was a data frame."""
     naming: Naming | None = None
     """Gives a sample's name, in place of its position and path."""
+    inspect: bool = False
+    """Whether someone will read each result, so that it pays to check the pixels."""
     _paths: dict[int, Any] = field(default_factory=dict)
 
     @property
@@ -64,9 +66,12 @@ class Samples:
         if self.count and at_least > 1:
             budget = min(budget, sum(map(_cost, self.items)) // at_least)
         start, chunk, cost = 0, [], 0
+        is_stream = self.count is None
         for index, item in enumerate(self.items):
             if is_path(item):
                 self._paths[index] = item
+            elif type(item) is not np.ndarray or is_stream:
+                item = recall(item) or (snapshot(item) if is_stream else item)
             chunk.append(item)
             cost += _cost(item)
             if cost >= budget:
@@ -100,11 +105,12 @@ def as_samples(X: Any) -> Samples:
     if is_path(X):
         raise ValueError(
             f"X is a single path, {os.fspath(X)!r}. Pass a list of image files, such "
-            f"as sorted(Path(folder).glob('*.png')), or call estimate_hurst for one."
+            f"as sorted(Path(folder).glob('*.png')), or [path] for one."
         )
     # A DICOM dataset can be iterated, but what it yields is the patient's record.
     if isinstance(X, Mapping | Set) or hasattr(X, "group_dataset"):
-        raise ValueError(f"X is a {type(X).__name__}, which has no rows. {_FORMS}")
+        cure = "Pass X.values()." if type(X) is dict else _FORMS
+        raise ValueError(f"X is a {type(X).__name__}, which has no rows. {cure}")
     if isinstance(X, Iterator):
         first = list(islice(X, 1))
         X = chain(first, X)

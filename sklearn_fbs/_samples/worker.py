@@ -17,8 +17,8 @@ from .._kernels import Kernel
 from .._messages import Message, message_of
 from .._warnings import Causes
 from .arrays import as_array, as_stored_image
-from .layout import OMIT_ADVICE, Layout, Planes, ThinRegionError
-from .notices import Traits, traits_of
+from .layout import OMIT_ADVICE, Layout, Planes
+from .notices import Traits, background_of, traits_of
 from .samples import is_path
 from .tables import Form, Tables
 
@@ -88,6 +88,8 @@ class Worker:
     """Whether a bad sample is reported, and not raised."""
     form: Form | None = None
     """What was fitted, which every sample must match."""
+    inspect: bool = False
+    """Whether to spend time on looking for a background that was not marked."""
     # Another process keeps the folder and the environment that it started with.
     folder: str = field(default_factory=_current_folder)
     max_pixels: int = field(default_factory=pixel_limit)
@@ -137,6 +139,8 @@ class Worker:
             )
         for trait in traits_of(planes, file, self.layout):
             traits.setdefault(trait, []).append(index)
+        if self.inspect and (background := background_of(planes)):
+            traits.setdefault(background, []).append(index)
         return planes
 
     def _open(self, item: Any) -> StoredImage | None:
@@ -163,7 +167,7 @@ class Worker:
         return SampleError(index, cause if self.keep_going else misfit_advice(cause))
 
     def _fail(self, report: Report, index: int, error: Exception) -> None:
-        if self.keep_going or isinstance(error, ThinRegionError):
+        if self.keep_going:
             report.failures[index] = cause_of(error)
         elif isinstance(error, MemoryError):
             raise _SampleMemoryError(index, cause_of(error)) from None

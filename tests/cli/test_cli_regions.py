@@ -7,11 +7,12 @@ from PIL import Image
 
 from sklearn_fbs import (
     HurstSheetEstimator,
-    _regions,
     estimate_hurst,
     extract_regions,
+    make_surface,
     make_texture_transformer,
 )
+from sklearn_fbs._samples import arrays
 
 LABELS = np.repeat([[1], [5]], 32, axis=0) * (np.arange(64) > 3)
 
@@ -27,13 +28,13 @@ def numbers(rows, names):
 def test_a_row_for_each_image_and_region(run, save, options, make, monkeypatch):
     images = [save("d/a.npy"), save("d/b.npy"), save("d/c.npy")]
     save("d/labels.npy", LABELS)
-    reads, read_image = Counter(), _regions.read_image
+    reads, read_image = Counter(), arrays.read_image
 
     def spy(path, *args, **kwargs):
         reads[path] += 1
         return read_image(path, *args, **kwargs)
 
-    monkeypatch.setattr(_regions, "read_image", spy)
+    monkeypatch.setattr(arrays, "read_image", spy)
     outcome = run(f"features d --regions d/labels.npy {options}")
     assert (outcome.status, outcome.err) == (0, "")
     assert [(row["path"], row["region"]) for row in outcome.rows] == [
@@ -102,14 +103,14 @@ def test_a_small_region_is_told_what_would_work(run, save):
 
 def test_details(run, save):
     image = save("a.npy")
-    image[:9, :9] = -9999
+    image[:9, :9] = -3.4e38
     save("a.npy", image)
-    line = "features a.npy --missing-values -9999 --nan-policy omit"
+    line = "features a.npy --missing-values -3.4e38 --nan-policy omit"
     (plain,), (row,) = run(line).rows, run(f"{line} --details").rows
     added = ["hurst_stderr_axis0", "hurst_stderr_axis1", "fit_pvalue", "n_pixels"]
     assert list(row) == [*list(plain)[:-1], *added, "error"]
     assert row.items() >= plain.items()
-    result = estimate_hurst(np.ma.masked_equal(image, -9999), nan_policy="omit")
+    result = estimate_hurst(np.ma.masked_equal(image, -3.4e38), nan_policy="omit")
     assert numbers([row], added) == [[*result.hurst_stderr, result.fit_pvalue, 4015]]
 
 
@@ -122,3 +123,10 @@ def test_details_of_each_channel_of_each_region(run, save):
     assert row.items() >= run(line).rows[1].items()
     result = estimate_hurst(channels[3, 32:, 4:])
     assert float(row["c3_hurst_stderr_axis1"]) == result.hurst_stderr[1]
+
+
+def test_details_warn_where_their_errors_do_not_hold(run, save):
+    save("a.npy", make_surface((64, 64), 0.8, random_state=0))
+    outcome = run("features a.npy --details --model surface --wavelet haar")
+    assert outcome.status == 0
+    assert outcome.err.startswith("warning: a.npy: This wavelet has too few")

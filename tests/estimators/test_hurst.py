@@ -160,3 +160,17 @@ def test_the_repr_says_when_the_intervals_do_not_hold(sheets):
     with pytest.warns(UndefinedEstimateWarning) as record:
         assert "No estimate: flat" in words(np.ones((64, 64)))
     assert len(record) == 1
+
+
+def test_one_image_with_an_unmarked_background_is_warned_of(sheets):
+    image = np.where(reference.outside_disc(64), -9999, sheets[0])
+    with pytest.warns(UserWarning, match=r"21% of .* missing_values=-9999\.0 and nan_"):
+        estimate_hurst(image)
+    marked = estimate_hurst(image, missing_values=-9999, nan_policy="omit")
+    assert_allclose(marked.hurst, (0.3, 0.7), atol=0.15)
+
+
+def test_a_pickled_result_names_no_private_module(sheets):
+    for model in "sheet", "surface":
+        result = estimate_hurst(sheets[0], model=model)
+        assert b"sklearn_fbs." not in pickle.dumps(result, protocol=0)

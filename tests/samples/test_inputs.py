@@ -6,9 +6,10 @@ import pandas as pd
 import pydicom
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from PIL import Image
 from scipy import sparse
 
-from sklearn_fbs import UndefinedEstimateWarning, make_fbs
+from sklearn_fbs import HurstSheetEstimator, UndefinedEstimateWarning, make_fbs
 from sklearn_fbs._samples import samples
 
 
@@ -246,6 +247,8 @@ def test_wrong_channels_are_named(Transformer, colour):
     [
         ((3, 32, 32), 1, 0),
         ((1, 32, 32), 1, 0),
+        ((13, 32, 32), 1, 0),
+        ((40, 50, 3), 0, -1),
         ((3, 32, 32), -1, 0),
         ((32, 32, 3), 0, -1),
         ((32, 32, 3), 3, -1),
@@ -301,15 +304,51 @@ def test_a_missing_value_that_the_type_cannot_hold(Transformer, rng, dtype, valu
     )
 
 
+def test_a_generator_may_reuse_its_buffer_or_close_its_file(Transformer, rng, tmp_path):
+    X = rng.integers(256, size=(3, 40, 40), dtype=np.uint8)
+
+    def buffers():
+        buffer = np.empty_like(X[0])
+        for image in X:
+            buffer[:] = image
+            yield buffer
+
+    def pictures():
+        for image in X:
+            Image.fromarray(image).save(tmp_path / "a.png")
+            with Image.open(tmp_path / "a.png") as picture:
+                yield picture
+
+    for images in buffers(), pictures():
+        assert_array_equal(
+            Transformer().fit_transform(images), Transformer().fit_transform(X)
+        )
+
+
+def test_a_plausible_channel_axis_is_believed(rng):
+    each = HurstSheetEstimator(wavelet="haar", channel_axis=0, channels="each")
+    assert each.fit_transform(rng.normal(size=(1, 6, 40, 40, 4))).shape == (1, 24)
+
+
+def test_a_masked_colour_image_needs_its_channel_axis_too(Transformer, colour):
+    with pytest.raises(ValueError, match="Set channel_axis=-1"):
+        Transformer(nan_policy="omit").fit(np.ma.masked_equal(colour, 0))
+
+
 def test_an_iterator_is_not_held_in_memory(Transformer, sheets, monkeypatch):
     monkeypatch.setattr(samples, "_CHUNK_PIXELS", 8192)
     alive, most = weakref.WeakValueDictionary(), []
 
+    def snapshot(image):
+        alive[len(most)] = copy = image.copy()
+        most.append(len(alive))
+        return copy
+
     def images():
         for index in range(30):
-            alive[index] = image = sheets[index % 6].copy()
-            most.append(len(alive))
-            yield image
+            yield sheets[index % 6]
+
+    monkeypatch.setattr(samples, "snapshot", snapshot)
 
     expected = Transformer().fit_transform(sheets)
     assert_array_equal(Transformer().fit_transform(images()), np.tile(expected, (5, 1)))
