@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from matplotlib import pyplot
 from numpy.testing import assert_allclose
 
 import sklearn_fbs
@@ -43,6 +44,7 @@ SIGNATURES = {
     "LogscaleDisplay.plot": "(self, ax=None, *, spacing=None, unit=None)",
 }
 PICKLES = sorted(Path(__file__).with_name("pickles").glob("*.pkl"))
+RESULTS = sorted(Path(__file__).with_name("pickles").glob("results/*.pkl"))
 
 
 def test_names():
@@ -146,3 +148,13 @@ def test_pickles_name_no_private_module(Transformer, sheets):
 
 def test_a_copy_of_a_subclass_keeps_its_class():
     assert type(copy.deepcopy(Subclass())) is Subclass
+
+
+@pytest.mark.parametrize("path", RESULTS, ids=lambda path: path.stem)
+def test_pickled_results_of_earlier_versions_print_and_draw(path):
+    for result, interval in pickle.loads(path.read_bytes()):
+        assert_allclose(result.confidence_interval(), interval)
+        assert f"H = {result.hurst[0]:.4f}" in repr(result)
+        display = sklearn_fbs.LogscaleDisplay.from_result(result)
+        assert len(display.lines_) == 2
+        pyplot.close(display.figure_)

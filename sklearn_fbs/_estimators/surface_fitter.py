@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._kernels.profile import N_ROWS, log_variances
 from .._regression import Profiles, SurfaceRegression, pool_profiles
 from .._samples import Tables
 from .._typing import Array
@@ -24,7 +25,7 @@ class SurfaceFitter(Fitter[Profiles]):
     regression: SurfaceRegression
 
     def _select(self, tables: Tables, causes: Causes) -> tuple[Array, Profiles]:
-        plain = tables.values[:, 0, :, ::2]
+        plain = log_variances(tables.values)
         octave = np.arange(plain.shape[2]) + 1
         first = np.array(self.octaves.first)[:, None]
         last = np.array([[j[-1]] for j in self.octaves.octaves(tables)])
@@ -39,7 +40,11 @@ class SurfaceFitter(Fitter[Profiles]):
         np.copyto(means, finer, where=np.isneginf(means) | np.isneginf(finer))
         values = values.reshape(*values.shape[:2], tables.values[0, 0].size)
         used = in_range & ~np.isnan(plain[answered])
-        parts: list[Array] = [*values[:, :5].swapaxes(0, 1), values[:, 5:], used]
+        parts: list[Array] = [
+            *values[:, :N_ROWS].swapaxes(0, 1),
+            values[:, N_ROWS:],
+            used,
+        ]
         return answered, Profiles(*parts)
 
     def _pool(self, groups: Sequence[Profiles]) -> Profiles:
@@ -47,7 +52,7 @@ class SurfaceFitter(Fitter[Profiles]):
 
     def _results(self, tables: Tables, profiles: Profiles) -> Iterator[HurstResult]:
         inference, scales = self.regression.describe(profiles)
-        plain = tables.values[:, 0, :, ::2]
+        plain = log_variances(tables.values)
         measurable = np.isfinite(plain)
         diagrams = np.where(measurable, scales[:3], np.nan)
         pairs = measurable[..., 1:] & measurable[..., :-1]

@@ -14,6 +14,8 @@ from .filters import FilterBank
 from .kernel import Kernel, PixelStatistics, Shape
 
 N_CELLS = 64
+N_ROWS = 5
+"""The rows of a table that come before the outer products."""
 
 
 @dataclass(frozen=True)
@@ -24,7 +26,7 @@ class ProfileKernel(Kernel):
     octave 2, and so on. A coefficient counts if it touches neither the border nor a
     missing pixel. The grid covers the smallest box around the pixels that are present.
 
-    A table has shape (5 + n_axes * n_means, n_axes, n_means). Its rows are:
+    A table has shape (N_ROWS + n_axes * n_means, n_axes, n_means). Its rows are:
 
     - log2 of the means: NaN with no coefficient, and -inf with nothing but round-off;
     - the numbers of coefficients;
@@ -66,8 +68,7 @@ class ProfileKernel(Kernel):
         energy, counts = sums.sum(axis=-1).swapaxes(0, 1)
         log_means = np.log2(energy / counts)
         octave = np.arange(n_means) // 2
-        error = self.bank.round_off(octave)
-        error = error + pixels.precision[:, None, None]
+        error = self.bank.round_off(octave) + pixels.precision[:, None, None]
         flat = log_means <= pixels.log2_power[:, None, None] + 2 * np.log2(error)
         log_means[flat] = -np.inf
         log_means += 2 * pixels.exponents[:, None, None]
@@ -86,6 +87,11 @@ class ProfileKernel(Kernel):
 
     def log2_detail(self, tables: Floats) -> Floats:
         return tables[:, 0, :, 0].mean(axis=1) / 2
+
+
+def log_variances(tables: Floats) -> Floats:
+    """Shape (n_planes, n_axes, n_octaves): the octaves' means over all positions."""
+    return tables[:, 0, :, ::2]
 
 
 def _n_equal(shares: Floats) -> Floats:
