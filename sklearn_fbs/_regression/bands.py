@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache, reduce
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import digamma
@@ -124,12 +124,24 @@ def add_noise(
     return Prediction(np.log2(total), jacobian, share)
 
 
-def axis_correlations(model: SheetModel, bands: Bands, hurst: Floats) -> list[Floats]:
+def along_axes(
+    function: Callable[..., Floats], octaves: tuple[Array, ...], *arguments: Any
+) -> Any:
+    """``function(*own, octaves)`` for each axis, given each argument for each axis.
+
+    Axes with the same octaves share a call, whose fixed cost is most of its time.
+    """
+    if len({(j[0], j[-1]) for j in octaves}) > 1:
+        return [function(*own) for own in zip(*arguments, octaves, strict=True)]
+    together = function(*map(np.concatenate, arguments), octaves[0])
+    return together.reshape(len(octaves), -1, *together.shape[1:])
+
+
+def axis_correlations(
+    model: SheetModel, bands: Bands, hurst: Floats
+) -> Sequence[Floats]:
     """The factor R of each axis, of shape (n_images, n_octaves, n_octaves)."""
-    return [
-        model.squared_correlation(*axis)
-        for axis in zip(hurst.T, bands.shapes.T, bands.octaves, strict=True)
-    ]
+    return along_axes(model.squared_correlation, bands.octaves, hurst.T, bands.shapes.T)
 
 
 def band_correlation(

@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any, NamedTuple
+
 import numpy as np
 
 from .._model import SheetModel
@@ -9,6 +13,7 @@ from .._typing import Floats
 from .bands import (
     Bands,
     Parameters,
+    along_axes,
     axis_correlations,
     band_correlation,
     degrees_of_freedom,
@@ -25,8 +30,11 @@ def two_step(
     Also returns the weights, of shape (n_images, n_axes + 1, n_bands), that turn a
     table into its slopes and its intercept.
     """
-    fit = _fit_whole if bands.coverage is None else _fit_partial
-    return fit(model, bands, generalised)
+    coverage = bands.coverage
+    # Pooled images of one size are like one image with more of every band.
+    if coverage is None or (coverage.min() == coverage.max() > 1):
+        return _fit_whole(model, bands, generalised)
+    return _fit_partial(model, bands, generalised)
 
 
 def _fit_whole(
@@ -37,39 +45,77 @@ def _fit_whole(
     A slope is then a 1-D fit along its axis of the means over the other axes.
     """
     # The pilot's weights depend only on the size, so images of one size share them.
-    alike = bands[:1] if (bands.shapes == bands.shapes[0]).all() else bands
-    correlations = axis_correlations(model, alike, np.full(alike.shapes.shape, 0.5))
-    for is_pilot in True, False:
-        means, slopes = zip(
-            *(_axis_weights(r, generalised and not is_pilot) for r in correlations),
-            strict=True,
-        )
-        rows = [kron([*means[:i], s, *means[i + 1 :]]) for i, s in enumerate(slopes)]
-        # The plane goes through the weighted mean, which so serves as the intercept.
-        weights = np.stack([*rows, kron(means)], axis=1)
-        table = _unbiased(model, bands, kron(map(degrees_of_freedom, correlations)))
-        *fitted, mean = (weights @ table[:, :, None])[:, :, 0].T
-        axes = zip(fitted, slopes, bands.octaves, strict=True)
-        hurst = np.array([model.invert_slope(*axis) for axis in axes]).T
-        if is_pilot:
-            correlations = axis_correlations(model, bands, hurst)
-    for own, exponent, octaves in zip(means, hurst.T, bands.octaves, strict=True):
-        mean = mean - (own * model.profile(exponent, octaves)[0]).sum(axis=1)
-    return Parameters(hurst, mean), np.broadcast_to(
-        weights, (len(bands), *weights.shape[1:])
+    if (bands.shapes == bands.shapes[0]).all():
+        spans = tuple((int(j[0]), int(j[-1])) for j in bands.octaves)
+        step = _pilot_weights(model, tuple(bands.shapes[0].tolist()), spans)
+    else:
+        step = _whole_weights(model, bands, np.full(bands.shapes.shape, 0.5), False)
+    hurst, _ = _solve(model, bands, step)
+    step = _whole_weights(model, bands, hurst, generalised)
+    hurst, mean = _solve(model, bands, step)
+    profiles = along_axes(lambda *a: model.profile(*a)[0], bands.octaves, hurst.T)
+    level = mean - sum(
+        (w * p).sum(axis=1) for w, p in zip(step.means, profiles, strict=True)
     )
+    return Parameters(hurst, level), step.weights
 
 
-def _axis_weights(correlation: Floats, generalised: bool) -> tuple[Floats, Floats]:
-    """The weights of the octaves of one axis that give their mean and their slope."""
+class _Weights(NamedTuple):
+    """Each has a row for each image, or one for all."""
+
+    means: Sequence[Floats]
+    """For each axis, those of its octaves that give their mean."""
+    slopes: Sequence[Floats]
+    """Likewise, those that give their slope."""
+    weights: Floats
+    """Those of all bands, as `two_step` returns them."""
+    degrees: Floats
+
+
+@lru_cache(maxsize=64)
+def _pilot_weights(
+    model: SheetModel, shape: tuple[int, ...], spans: tuple[tuple[int, int], ...]
+) -> _Weights:
+    octaves = tuple(np.arange(first, last + 1) for first, last in spans)
+    bands = Bands(np.empty((1, 0)), octaves, np.array([shape]))
+    return _whole_weights(model, bands, np.full((1, len(shape)), 0.5), False)
+
+
+def _whole_weights(
+    model: SheetModel, bands: Bands, hurst: Floats, generalised: bool
+) -> _Weights:
+    correlations = axis_correlations(model, bands, hurst)
+    both = along_axes(
+        lambda r, _: _axis_weights(r, generalised), bands.octaves, correlations
+    )
+    means, slopes = [own[:, 0] for own in both], [own[:, 1] for own in both]
+    rows = [kron([*means[:i], s, *means[i + 1 :]]) for i, s in enumerate(slopes)]
+    # The plane goes through the weighted mean, which so serves as the intercept.
+    weights = np.stack([*rows, kron(means)], axis=1)
+    return _Weights(means, slopes, weights, kron(map(degrees_of_freedom, correlations)))
+
+
+def _solve(model: SheetModel, bands: Bands, step: _Weights) -> tuple[Floats, Floats]:
+    """The exponents that have the tables' slopes, and the tables' weighted means."""
+    degrees = step.degrees if bands.coverage is None else step.degrees * bands.coverage
+    fitted = (step.weights @ _unbiased(model, bands, degrees)[:, :, None])[:, :, 0].T
+    axes = zip(fitted, step.slopes, bands.octaves, strict=False)
+    return np.array([model.invert_slope(*axis) for axis in axes]).T, fitted[-1]
+
+
+def _axis_weights(correlation: Floats, generalised: bool) -> Floats:
+    """Shape (n, 2, n_octaves): the weights that give the mean, and the slope."""
     position = np.arange(correlation.shape[1], dtype=float)
-    solved = np.array([position**0, position]).T[None]
+    solved: Any = np.ones((*correlation.shape[:2], 2))
+    solved[..., 1] = position
     if generalised:
         solved = np.linalg.solve(correlation, solved)
-    totals = solved.sum(axis=1)
-    mean = solved[..., 0] / totals[:, :1]
-    slope = solved[..., 1] - mean * totals[:, 1:]
-    return mean, slope / (slope * position).sum(axis=1, keepdims=True)
+    weights = solved.swapaxes(1, 2).copy()
+    mean, slope = weights[:, 0], weights[:, 1]
+    mean /= mean.sum(axis=1, keepdims=True)
+    slope -= mean * slope.sum(axis=1, keepdims=True)
+    slope /= (slope * position).sum(axis=1, keepdims=True)
+    return weights
 
 
 def _unbiased(model: SheetModel, bands: Bands, degrees: Floats) -> Floats:

@@ -63,7 +63,8 @@ class Layout:
 
     def planes(self, image: Array, file: StoredImage | None = None) -> Planes:
         """Split an image. A picture file knows its own axes."""
-        image = _real(image)
+        if image.dtype.kind not in "biuf" or not image.ndim:
+            image = _real(image)
         if file and (file.has_channels or (file.is_picture and image.ndim == 2)):
             shape = image.shape[: image.ndim - file.has_channels]
             if self.image_shape is not None and shape != self.plane_shape:
@@ -200,19 +201,19 @@ def _equal(pixels: Array, value: float) -> Array:
 
 
 def _real(image: Array) -> Array:
-    """Refuse anything but real numbers."""
+    """Convert objects to numbers, and refuse anything else."""
     kind = image.dtype.kind
     if kind == "c":
         raise ValueError(
             "Complex data not supported. Pass the real part or the magnitude."
         )
-    if kind not in "biufO" or not image.ndim:
+    if kind != "O" or not image.ndim:
         raise ValueError(
             f"it is not an array of real numbers or a file path, but has dtype "
             f"{image.dtype} and shape {image.shape}."
         )
     try:
-        return image.astype(float) if kind == "O" else image
+        return image.astype(float)
     except ValueError:  # NumPy would quote the value, which may be private.
         kinds = sorted({type(value).__name__ for value in image.flat})
         raise ValueError(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -49,7 +50,7 @@ def background_of(planes: Planes) -> Trait | None:
     plane = planes.pixels[0]
     if planes.mask is not None or plane.ndim < 2 or not plane.size:
         return None
-    corners = plane[np.ix_(*[[0, -1]] * plane.ndim)].ravel().tolist()
+    corners = [plane.item(corner) for corner in product((0, -1), repeat=plane.ndim)]
     value = max(corners, key=corners.count)
     if 2 * corners.count(value) < len(corners):
         return None

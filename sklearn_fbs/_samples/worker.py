@@ -122,9 +122,11 @@ class Worker:
         return report
 
     def _planes(self, index: int, item: Any, traits: Traits) -> Planes:
-        file = None if type(item) is np.ndarray else self._open(item)
-        file = file and self.layout.settle(file)
-        image = as_array(item) if file is None else file.pixels
+        file, image = None, item
+        if type(item) is not np.ndarray:
+            file = self._open(item)
+            file = file and self.layout.settle(file)
+            image = as_array(item) if file is None else file.pixels
         if not image.ndim:
             # Another object's text may be private, such as a patient's record.
             is_plain = item is None or isinstance(item, Number)
@@ -230,4 +232,5 @@ class Worker:
 def _is_view(planes: Planes, item: Any) -> bool:
     """Whether `planes` hold no memory but that of the caller's own array."""
     is_array = planes.mask is None and type(item) is np.ndarray
-    return is_array and np.may_share_memory(planes.pixels, item)
+    owner = planes.pixels.base
+    return is_array and owner is not None and (owner is item or owner is item.base)

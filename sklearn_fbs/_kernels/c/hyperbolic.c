@@ -15,7 +15,7 @@
 #include "arena.h"
 #include "hyperbolic_loops.h"
 
-enum { CHUNK = 256 }; /* columns filtered at a time, which stay in the first cache */
+enum { CHUNK = 512 }; /* columns filtered at a time, which stay in the first cache */
 
 typedef struct {
     double *buffer;        /* a ring of n_taps slices; on the last axis, a queue */

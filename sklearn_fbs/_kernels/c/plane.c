@@ -116,22 +116,43 @@ static void tally(Plane *plane, const double *values, ptrdiff_t count)
     }
 }
 
+/* Whether the pixels, and the mask, lie in C order with no gaps. */
+static bool is_contiguous(const Plane *plane)
+{
+    ptrdiff_t size = 1;
+    for (int i = plane->n_axes - 1; i >= 0; size *= plane->axes[i--].length)
+        if (plane->axes[i].stride != size * plane->itemsize ||
+            (plane->mask && plane->axes[i].mask_stride != size))
+            return false;
+    return true;
+}
+
+/* Find a pixel and its mask, and return how many follow it at even steps. */
+static ptrdiff_t locate(const Plane *plane, ptrdiff_t position, ptrdiff_t *offset,
+                        ptrdiff_t *mask_offset)
+{
+    if (is_contiguous(plane)) {
+        *offset = position * plane->itemsize;
+        *mask_offset = position;
+        return PTRDIFF_MAX;
+    }
+    ptrdiff_t row = plane->axes[plane->n_axes - 1].length, run = row - position % row;
+    *offset = *mask_offset = 0;
+    for (int i = plane->n_axes - 1; i >= 0; position /= plane->axes[i--].length) {
+        *offset += position % plane->axes[i].length * plane->axes[i].stride;
+        *mask_offset += position % plane->axes[i].length * plane->axes[i].mask_stride;
+    }
+    return run;
+}
+
 const double *pixels_at(const Plane *plane, ptrdiff_t position, ptrdiff_t count,
                         double *buffer)
 {
     const Axis *row = &plane->axes[plane->n_axes - 1];
     bool is_double = plane->kind == 'f' && plane->itemsize == 8 && !plane->swapped;
-    for (ptrdiff_t done = 0, run; done < count; done += run) {
-        ptrdiff_t rest = position + done, offset = 0, mask_offset = 0;
-        run = row->length - rest % row->length;
+    for (ptrdiff_t done = 0, run, offset, mask_offset; done < count; done += run) {
+        run = locate(plane, position + done, &offset, &mask_offset);
         run = run < count - done ? run : count - done;
-        for (int i = plane->n_axes - 1; i >= 0; i--) {
-            const Axis *axis = &plane->axes[i];
-            ptrdiff_t index = i ? rest % axis->length : rest;
-            rest = i ? rest / axis->length : 0;
-            offset += index * axis->stride;
-            mask_offset += index * axis->mask_stride;
-        }
         const char *from = plane->pixels + offset;
         bool is_packed = row->stride == 8 && (uintptr_t)from % 8 == 0;
         if (run == count && is_double && is_packed && !plane->mask)
