@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from operator import ge
 from typing import Any
 
 import numpy as np
@@ -88,12 +89,12 @@ class OctaveRange:
 
     def fits(self, tables: Tables) -> bool:
         """Whether the images of `tables` are large enough."""
-        return bool(np.all(np.greater_equal(self.available(tables), self.needed)))
+        return all(map(ge, self.available(tables), self.needed))
 
     def octaves(self, tables: Tables) -> tuple[Array, ...]:
         """The octaves to use along each axis."""
         last = self.last or self.available(tables)
-        return tuple(map(np.arange, self.first, np.add(last, 1)))
+        return tuple(np.arange(a, b + 1) for a, b in zip(self.first, last, strict=True))
 
     def answered(
         self, tables: Tables, values: Array, required: Any, causes: Causes

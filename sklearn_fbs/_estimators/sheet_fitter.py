@@ -29,20 +29,21 @@ class SheetFitter(Fitter[Bands]):
         # A slope along each axis needs the finest band and its neighbours.
         required = bands.positions.sum(axis=0) <= 1
         answered = self.octaves.answered(tables, bands.log_variance, required, causes)
-        return answered, bands[answered]
+        return answered, bands if answered.all() else bands[answered]
 
     def _pool(self, groups: Sequence[Bands]) -> Bands:
         return pool(self.regression.model, groups)
 
     def _results(self, tables: Tables, bands: Bands) -> Iterator[HurstResult]:
         octaves = tuple(np.arange(1, j + 1) for j in self.octaves.available(tables))
-        every = self._crop(tables, octaves)
+        is_all = tuple(map(len, octaves)) == bands.table_shape
+        every = bands if is_all else self._crop(tables, octaves)
         inference, spread = self.regression.describe(bands, every)
         measured = np.where(np.isfinite(every.log_variance), every.log_variance, np.nan)
-        diagrams = np.stack([measured, *spread], axis=1)
+        diagrams = np.array([measured, *spread]).swapaxes(0, 1)
         for i, table in enumerate(bands.log_variance.reshape(-1, *bands.table_shape)):
             # Missing pixels may have emptied the coarsest octaves.
-            filled = np.argwhere(~np.isnan(table)).max(axis=0) + 1
+            filled = [j.max() + 1 for j in (~np.isnan(table)).nonzero()]
             yield self._result(
                 inference,
                 i,

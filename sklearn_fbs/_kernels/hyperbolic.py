@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import chain
 from typing import Any
 
@@ -73,8 +74,7 @@ class HyperbolicKernel(Kernel):
         moments = np.log2(sums[:, :-1] / sums[:, -1:])
         moments *= 2 / np.reshape(self.orders, per_plane[:1] + per_plane[2:])
         # The rounding of the pixels is white noise, the same in every band.
-        depth = np.maximum(np.indices(n_octaves) - self.marginals, 0).sum(axis=0)
-        error = pixels.precision.reshape(per_plane) + self.bank.round_off(depth)
+        error = pixels.precision.reshape(per_plane) + _round_off(self, n_octaves)
         floor = pixels.log2_power.reshape(per_plane) + 2 * np.log2(error)
         moments[moments <= floor] = -np.inf
         moments += 2 * pixels.exponents.reshape(per_plane)
@@ -83,6 +83,12 @@ class HyperbolicKernel(Kernel):
     def log2_detail(self, tables: Floats) -> Floats:
         finest: Any = (..., 0, *[int(self.marginals)] * (tables.ndim - 2))
         return tables[finest] / 2
+
+
+@lru_cache(maxsize=64)
+def _round_off(kernel: HyperbolicKernel, n_octaves: Shape) -> Floats:
+    depth = np.maximum(np.indices(n_octaves) - kernel.marginals, 0).sum(axis=0)
+    return kernel.bank.round_off(depth)
 
 
 def _details(values: Floats, bank: FilterBank) -> Iterator[Floats]:

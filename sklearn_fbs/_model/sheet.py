@@ -49,6 +49,7 @@ class SheetModel:
         departures = np.log2(self._cascade.variances / self._cascade.variances[:, :1])
         departures *= self.corrects_bias
         self._profiles = departures + np.outer(2 * _GRID + 1, np.arange(MAX_OCTAVE))
+        self._by_octave = self._profiles.T.copy()
         self._slopes = np.diff(self._profiles, axis=0) / _STEPS[:, None]
         self._of_exponents = self.profile(EXPONENTS, np.arange(MAX_OCTAVE) + 1)[0].T
         self._limit = departures[:, -1]
@@ -75,12 +76,11 @@ class SheetModel:
         return (weights[:, None] @ self._of_exponents[octaves - 1])[:, 0]
 
     def invert_slope(self, slope: Floats, weights: Floats, octaves: Array) -> Floats:
-        """The exponents whose profiles have `slope`, as measured with `weights`.
-
-        These have a row for each slope, or one for all.
-        """
+        """The exponents whose profiles have `slope`, as measured with `weights`."""
         # One small product for each image keeps rows independent to the last bit.
-        curves = (weights[:, None] @ self._profiles.T[octaves - 1])[:, 0]
+        curves = (weights[:, None] @ self._by_octave[octaves[0] - 1 : octaves[-1]])[
+            :, 0
+        ]
         inside = np.minimum(np.maximum(slope, curves[:, 0]), curves[:, -1])
         cell = np.maximum((curves >= inside[:, None]).argmax(axis=1), 1) - 1
         rows = np.arange(len(curves))

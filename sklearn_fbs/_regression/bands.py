@@ -100,15 +100,17 @@ class Prediction(NamedTuple):
 def predict(model: SheetModel, bands: Bands, parameters: Parameters) -> Prediction:
     """Evaluate the model in each of the bands."""
     log_variance = parameters.level[:, None]
-    columns = []
-    for hurst, octaves, position in zip(
-        parameters.hurst.T, bands.octaves, bands.positions, strict=True
-    ):
-        profile, derivative = model.profile(hurst, octaves)
-        log_variance = log_variance + profile[:, position]
-        columns.append(derivative[:, position])
-    columns.append(np.ones_like(log_variance))
-    return add_noise(log_variance, np.stack(columns, axis=-1), parameters.noise)
+    positions = bands.positions
+    jacobian = np.ones((len(log_variance), positions.shape[1], len(positions) + 1))
+    profiles = along_axes(
+        lambda *axis: np.array(model.profile(*axis)).swapaxes(0, 1),
+        bands.octaves,
+        parameters.hurst.T,
+    )
+    for axis, (own, position) in enumerate(zip(profiles, positions, strict=True)):
+        profile, jacobian[..., axis] = own.take(position, axis=2).swapaxes(0, 1)
+        log_variance = log_variance + profile
+    return add_noise(log_variance, jacobian, parameters.noise)
 
 
 def add_noise(
@@ -183,12 +185,12 @@ def weak_prior(n_axes: int, n_levels: int = 1) -> Floats:
     It is a standard deviation of 1 on each exponent, around 1/2, and of 100 on the
     level. Where the data fix an exponent to 0.01, it moves that by under 0.0001.
     """
-    return np.r_[np.ones(n_axes), np.full(n_levels, 1e-4), 0]
+    return np.array([1.0] * n_axes + [1e-4] * n_levels + [0.0])
 
 
 def degrees_of_freedom(correlation: Floats) -> Floats:
     """The number of independent coefficients that each band is worth."""
-    return 1 / np.einsum("nbb->nb", correlation)
+    return 1 / correlation.diagonal(0, 1, 2)
 
 
 def log_bias(degrees: Floats) -> Floats:
@@ -207,4 +209,4 @@ def kron(factors: Iterable[Floats]) -> Floats:
         return blocks.reshape(-1, size, size)
 
     first, *others = factors
-    return reduce(product, others, first.copy())
+    return reduce(product, others, first) if others else first.copy()

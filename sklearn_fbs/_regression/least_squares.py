@@ -99,8 +99,9 @@ def _solve(model: SheetModel, bands: Bands, step: _Weights) -> tuple[Floats, Flo
     """The exponents that have the tables' slopes, and the tables' weighted means."""
     degrees = step.degrees if bands.coverage is None else step.degrees * bands.coverage
     fitted = (step.weights @ _unbiased(model, bands, degrees)[:, :, None])[:, :, 0].T
-    axes = zip(fitted, step.slopes, bands.octaves, strict=False)
-    return np.array([model.invert_slope(*axis) for axis in axes]).T, fitted[-1]
+    slopes = [own.repeat(len(bands) // len(own), axis=0) for own in step.slopes]
+    hurst = along_axes(model.invert_slope, bands.octaves, fitted[:-1], slopes)
+    return np.array(hurst).T, fitted[-1]
 
 
 def _axis_weights(correlation: Floats, generalised: bool) -> Floats:

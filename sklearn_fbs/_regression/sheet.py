@@ -98,7 +98,7 @@ class SheetRegression:
                 )
             covariance = distribution.covariance_with_noise(only_noise)
             inversion = straight(hurst, covariance)
-        jacobian = np.tile(np.eye(estimates.shape[1]), (len(bands), 1, 1))
+        jacobian = np.eye(estimates.shape[1])[None].repeat(len(bands), axis=0)
         jacobian[:, -1, :-1] = derivatives
         covariance = jacobian @ covariance @ jacobian.swapaxes(1, 2)
         covariance = stretched(covariance, inversion)

@@ -39,6 +39,9 @@ class Tables:
     """Whether these planes have missing pixels: all of them do, or none."""
 
     def __getitem__(self, planes: Array) -> Tables:
+        """The planes that are marked."""
+        if planes.all():
+            return self
         return Tables(
             self.n_channels,
             self.rows[planes],
