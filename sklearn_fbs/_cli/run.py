@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager
 
+from .._files import LIMIT_VARIABLE
 from .._messages import message_of
 from .console import report
 from .estimate import estimate
@@ -16,7 +17,6 @@ from .options import parse_arguments
 from .wording import CommandWording
 
 _COMMANDS = {"estimate": estimate, "features": features}
-_LIMIT = "SKLEARN_FBS_MAX_PIXELS"
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -63,14 +63,14 @@ def _exiting_on_sigterm() -> Iterator[None]:
 @contextmanager
 def _pixel_limit(max_pixels: int | None) -> Iterator[None]:
     """Set the limit as any user of the transformers does, for this command only."""
-    previous = os.environ.get(_LIMIT)
+    previous = os.environ.get(LIMIT_VARIABLE)
     if max_pixels is not None:
         if max_pixels < 1:
             raise ValueError(f"--max-pixels must be positive; got {max_pixels}.")
-        os.environ[_LIMIT] = str(max_pixels)
+        os.environ[LIMIT_VARIABLE] = str(max_pixels)
     try:
         yield
     finally:
-        os.environ.pop(_LIMIT, None)
+        os.environ.pop(LIMIT_VARIABLE, None)
         if previous is not None:
-            os.environ[_LIMIT] = previous
+            os.environ[LIMIT_VARIABLE] = previous

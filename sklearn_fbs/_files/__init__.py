@@ -2,12 +2,13 @@
 
 from .dicom import from_dataset
 from .errors import UnreadableFileError
-from .limit import pixel_limit
+from .limit import LIMIT_VARIABLE, pixel_limit
 from .load import IMAGE_SUFFIXES, attempt, load_image, read_image
 from .stored import StoredImage
 
 __all__ = [
     "IMAGE_SUFFIXES",
+    "LIMIT_VARIABLE",
     "StoredImage",
     "UnreadableFileError",
     "attempt",

@@ -8,7 +8,7 @@ from numbers import Integral
 from .._messages import Message
 from .errors import Refusal
 
-_VARIABLE = "SKLEARN_FBS_MAX_PIXELS"
+LIMIT_VARIABLE = "SKLEARN_FBS_MAX_PIXELS"
 _DEFAULT = 2**30
 
 
@@ -17,7 +17,7 @@ def pixel_limit(max_pixels: int | None = None) -> int:
     name = "max_pixels"
     value: object = max_pixels
     if value is None:
-        name, text = _VARIABLE, os.environ.get(_VARIABLE, "").strip()
+        name, text = LIMIT_VARIABLE, os.environ.get(LIMIT_VARIABLE, "").strip()
         if not text:
             return _DEFAULT
         value = int(text) if text.isdecimal() else text
@@ -41,6 +41,6 @@ def check_shape(shape: Sequence[int], max_pixels: int) -> None:
                 "its header claims {} = {} pixels, over the limit of {}. If you trust "
                 "the file, raise the limit with {max_pixels} or the environment "
                 "variable {}.",
-                *(" x ".join(map(str, sides)), count, max_pixels, _VARIABLE),
+                *(" x ".join(map(str, sides)), count, max_pixels, LIMIT_VARIABLE),
             )
         )

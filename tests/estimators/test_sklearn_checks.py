@@ -4,7 +4,12 @@ from sklearn.base import BaseEstimator, TransformerMixin, clone
 from sklearn.utils import estimator_checks as checks
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from sklearn_fbs import make_fbs
+from sklearn_fbs import (
+    HurstSheetEstimator,
+    PyramidTextureTransformer,
+    WaveletLogVarianceTransformer,
+    make_fbs,
+)
 
 # The checks pass short rows, which are signals with no answer.
 short_rows = pytest.mark.filterwarnings(
@@ -97,7 +102,17 @@ class OnImages(TransformerMixin, BaseEstimator):
         (checks.check_transformer_general, {"readonly_memmap": True}),
     ],
 )
-def test_the_numerical_checks_on_real_images(Transformer, check, options):
+@pytest.mark.parametrize(
+    "transformer",
+    [
+        HurstSheetEstimator(),
+        HurstSheetEstimator(model="surface"),
+        PyramidTextureTransformer(),
+        WaveletLogVarianceTransformer(),
+    ],
+    ids=repr,
+)
+def test_the_numerical_checks_on_real_images(transformer, check, options):
     before = OnImages.n_finite
-    check("OnImages", OnImages(Transformer()), **options)
+    check("OnImages", OnImages(transformer), **options)
     assert OnImages.n_finite > before
