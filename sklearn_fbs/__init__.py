@@ -17,8 +17,9 @@ from ._estimators import (
 )
 from ._files import load_image
 from ._maps import hurst_map
-from ._model import make_fbs, make_surface
 from ._regions import extract_regions
+from ._sheet import make_fbs
+from ._surface import make_surface
 from ._warnings import UndefinedEstimateWarning
 
 __version__ = "0.2.0"

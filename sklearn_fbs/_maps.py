@@ -11,14 +11,11 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from ._arguments import per_axis
 from ._estimators import HurstSheetEstimator
-from ._estimators.hurst_settings import choose_fitter, hurst_kernel, hurst_tables
-from ._estimators.inputs import layout_of
-from ._estimators.parameters import are_counts, per_axis
+from ._estimators.parameters import are_counts
 from ._files import UnreadableFileError
-from ._kernels import filter_bank
 from ._samples import (
-    Form,
     Layout,
     Planes,
     SampleError,
@@ -31,6 +28,7 @@ from ._samples import (
 )
 from ._typing import Array, Floats
 from ._warnings import Causes, warn_undefined
+from ._wavelets import filter_bank
 
 _WINDOWS_AT_ONCE = 2**14
 
@@ -73,10 +71,10 @@ def hurst_map(
     (7, 9, 3)
     """
     settings = HurstSheetEstimator(**params)
-    kernel = hurst_kernel(settings)
+    settings._kernel()
     if settings.precomputed:
         raise ValueError("hurst_map needs pixels, so precomputed must be False.")
-    planes = _planes(image, layout_of(settings))
+    planes = _planes(image, settings._layout())
     pixels, mask = planes.pixels, planes.mask
     shape = pixels.shape[1:]
     size = _lengths("window", window, len(shape))
@@ -97,24 +95,20 @@ def hurst_map(
     grid = view.shape[: len(shape)]
     n_windows = math.prod(grid)
     windows = _Windows(view, None if mask is None else slide(mask), range(n_windows))
-    settings.set_params(image_shape=None, channel_axis=0)
+    layout = replace(settings._layout(), image_shape=None, channel_axis=0)
 
     # Each part takes every n-th window, so the first is a fair sample to fit on.
     n_parts = -(-n_windows // _WINDOWS_AT_ONCE)
-    form = Form(len(shape), len(pixels) if settings.channels == "each" else 1)
-    features = np.empty((n_windows, form.n_channels * (form.n_axes + 1)))
+    n_channels = len(pixels) if settings.channels == "each" else 1
+    features = np.empty((n_windows, n_channels * (len(shape) + 1)))
     causes: Causes = {}
     for part in range(n_parts):
         indices = windows.indices[part::n_parts]
         some = replace(windows, indices=indices)
-        measured = hurst_tables(settings, kernel, Samples(some, naming=some.name), form)
-        if part == 0:
-            fitter = choose_fitter(settings, measured)
-        rows, undefined = fitter.features(measured)
-        features[part::n_parts] = rows.reshape(len(some), -1)
-        causes |= {
-            indices[i]: why for i, why in (undefined | measured.failures).items()
-        }
+        samples = Samples(some, naming=some.name, layout=layout)
+        measured = settings._measure(samples, reset=part == 0, goal="rows")
+        features[part::n_parts] = settings._rows(measured)
+        causes |= {indices[i]: why for i, why in measured.causes.items()}
     warn_undefined(causes, windows.name)
     return features.reshape(*grid, -1)
 

@@ -41,9 +41,9 @@ def planes(draw, shapes):
 def assert_equals_twin(kernel, plane, mask, **tolerance):
     """Compare the sums and totals of the C with those of the NumPy definition."""
     values = np.where(False if mask is None else mask, np.nan, plane.astype(float))
-    (sums,), (n_missing,), (energy,) = kernel.sums([plane], [mask])
+    (sums,), ((n_missing, energy, *box),) = kernel.sums([plane], [mask])
     assert n_missing == np.isnan(values).sum()
     assert_allclose(energy, np.nansum(values**2), rtol=1e-12)
-    if sums.size:
-        expected = kernel.numpy_sums(np.ascontiguousarray(values))
-        assert_allclose(sums, expected, **({"rtol": 1e-9} | tolerance))
+    (expected,), (totals,) = kernel.sums([values], [None], twin=True)
+    assert box == totals[2:].tolist()
+    assert_allclose(sums, expected, **({"rtol": 1e-9} | tolerance))

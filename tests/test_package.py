@@ -8,10 +8,12 @@ from PIL import Image
 import sklearn_fbs
 
 PACKAGE = Path(sklearn_fbs.__file__).parent
+METHODS = "_sheet", "_surface", "_pyramid"
+CORE = "_wavelets", "_regression", *METHODS
 # Each may import only from those before it.
 STAGES = [
-    *("_typing", "_extras", "_messages", "_warnings"),
-    *("_kernels", "_model", "_regression"),
+    *("_typing", "_extras", "_messages", "_warnings", "_arguments"),
+    *CORE,
     *("_files", "_samples", "_estimators"),
     *("_maps", "_regions", "_display", "__init__", "_cli", "__main__"),
 ]
@@ -38,8 +40,14 @@ def test_imports_point_one_way():
 
 
 def test_the_core_knows_nothing_of_scikit_learn_or_joblib():
-    for stage in "_kernels", "_model", "_regression":
-        assert imports(stage)[1] - sys.stdlib_module_names <= {"numpy", "scipy", "pywt"}
+    for stage in CORE:
+        outside = imports(stage)[1] - sys.stdlib_module_names
+        assert outside <= {"numpy", "scipy", "pywt", "matplotlib"}
+
+
+def test_no_method_imports_another():
+    for method in METHODS:
+        assert imports(method)[0].isdisjoint(METHODS)
 
 
 WITHOUT_EXTRAS = r"""

@@ -53,7 +53,7 @@ def ours(images, n_jobs=None, **params):
 
 def twin(images):
     """Ours, as it runs where there was no compiler."""
-    with mock.patch("sklearn_fbs._kernels.kernel.compiled_module", return_value=None):
+    with mock.patch("sklearn_fbs._wavelets.kernel.compiled_module", return_value=None):
         return ours(images)
 
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from .._display import LogscaleDisplay
 from .._estimators import HurstResult, estimate_hurst
+from .._estimators.result import summary
 from .._extras import import_extra
 from .._samples import READ_ERRORS, SampleError, cause_of
 from .console import printable, spell_bytes
@@ -44,7 +45,10 @@ def estimate(args: Namespace) -> dict[str, str]:
         text += "\n"
     else:
         text = "".join(
-            _summary(f"{path}, channel {channel}" if each else path, result, wording)
+            summary(
+                result, printable(path) + f", channel {channel}" * each, wording.spell
+            )
+            + "\n"
             for channel, result in enumerate(results)
             if not math.isnan(result.log2_c)
         )
@@ -52,14 +56,6 @@ def estimate(args: Namespace) -> dict[str, str]:
     if args.plot is not None and not failures:
         write_output(args.plot, [_draw(answer, _format(args.plot))])
     return failures
-
-
-def _summary(title: str, result: HurstResult, wording: CommandWording) -> str:
-    return (
-        printable(title)
-        + result._text(wording.spell).removeprefix("HurstResult")
-        + "\n"
-    )
 
 
 def _record(path: str, result: HurstResult, wording: CommandWording) -> dict[str, Any]:

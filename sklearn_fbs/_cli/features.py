@@ -8,8 +8,7 @@ from typing import Any
 
 from joblib import effective_n_jobs
 
-from .._estimators.details import detailed_features
-from .._estimators.inputs import layout_of
+from .._estimators.details import DetailedHurst
 from .._files import IMAGE_SUFFIXES
 from .notices import reporting_warnings
 from .options import SETS, given_settings
@@ -23,11 +22,11 @@ from .wording import CommandWording
 def features(args: Namespace) -> dict[str, str]:
     """Write the table, and return the cause for each row that has one."""
     settings = _settings(args)
-    estimator = SETS[args.set](**settings)
+    estimator = (DetailedHurst if args.details else SETS[args.set])(**settings)
     reader = (
         None
         if args.regions is None
-        else RegionReader(args.regions, layout_of(estimator))
+        else RegionReader(args.regions, estimator._layout())
     )
     label_files = reader.files if reader else []
     found = _find_inputs(args.paths, label_files)
@@ -39,11 +38,8 @@ def features(args: Namespace) -> dict[str, str]:
         samples = reader.samples(samples, rows, effective_n_jobs(args.n_jobs or 1))
     wording = CommandWording(lambda index: rows[index].name)
     with reporting_warnings(wording) as causes:
-        if args.details:
-            names, values = detailed_features(samples, **settings)
-        else:
-            values = estimator.fit_transform(samples)
-            names = estimator.get_feature_names_out().tolist()
+        values = estimator.fit_transform(samples)
+    names = estimator.get_feature_names_out().tolist()
 
     rows = [
         row._replace(

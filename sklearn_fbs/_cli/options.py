@@ -11,7 +11,7 @@ from .._estimators import (
     WaveletLogVarianceTransformer,
     make_texture_transformer,
 )
-from .._kernels import describe_kernels
+from .._wavelets import describe_kernels
 from .wording import flag
 
 SETS: dict[str, Callable[..., Any]] = {

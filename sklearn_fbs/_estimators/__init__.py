@@ -1,7 +1,6 @@
 """The scikit-learn transformers, and the functions that are shorthand for them."""
 
-from .estimate import estimate_hurst
-from .hurst import HurstSheetEstimator
+from .hurst import HurstSheetEstimator, estimate_hurst
 from .log_variance import WaveletLogVarianceTransformer
 from .pyramid import PyramidTextureTransformer
 from .result import HurstResult

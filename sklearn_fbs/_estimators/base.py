@@ -3,27 +3,70 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from inspect import signature
+from inspect import cleandoc, signature
 from typing import Any, TypeVar
 
 import numpy as np
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._kernels import Kernel
-from .._samples import Form, Measurements, Samples, as_samples
+from .._samples import Layout, Samples, Worker, as_samples, measure
 from .._typing import Array, Floats
 from .._warnings import Causes, warn, warn_undefined
-from .inputs import measure_samples
+from .._wavelets import Form, Kernel, Measurements, Tables
+from .parameters import n_axes_of_bounds
 from .scale import Scale, check_scale, fit_scale
 
 Self = TypeVar("Self", bound="BaseImageTransformer")
+
+_SHARED_DOCS = {
+    "{input parameters}": """
+    image_shape : tuple of int, default=None
+        Shape of one image, its channel axis included. Needed for flat rows.
+    channel_axis : int, default=None
+        The axis of one image that holds its channels. Picture files know their own.
+    channels : {"gray", "each"}, default="gray"
+        Reduce RGB(A) to BT.601 luma, or give a block of columns for each channel.
+    nan_policy : {"raise", "omit"}, default="raise"
+        With "omit", NaN, masked and transparent pixels are outside the region of
+        interest, and their values cannot change the features.
+    missing_values : number, default=None
+        A pixel value that means "no data", such as 0 or -9999. It counts as NaN, in
+        any channel, so it needs ``nan_policy="omit"``.
+    on_error : {"raise", "nan"}, default="raise"
+        With "nan", a sample that cannot be read or used gets a row of NaN, and is
+        named with its cause in one `UndefinedEstimateWarning`.
+    n_jobs : int, default=None
+        Number of workers. None is 1 outside `joblib.parallel_config`, and -1 is all
+        cores.
+    verbose : int, default=0
+        Above 0, show a progress bar.
+    """,
+    "{input attributes}": """
+    n_axes_ : int
+        Number of axes of an image, without its channels.
+    n_channels_ : int
+        Number of blocks of columns: 1 unless ``channels="each"``.
+    n_features_in_ : int
+        Number of columns of `X`, if it was 2-D.
+    feature_names_in_ : ndarray of str
+        Their names, if they had any.
+    """,
+}
 
 
 class BaseImageTransformer(TransformerMixin, BaseEstimator, ABC):
     """Run a kernel on each image once; subclasses turn its tables into features."""
 
+    n_axes_: int
+    n_channels_: int
     _scale: Scale | None = None
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        for marker, text in _SHARED_DOCS.items():
+            if marker in (cls.__doc__ or ""):
+                cls.__doc__ = cleandoc(str(cls.__doc__)).replace(marker, cleandoc(text))
 
     def fit(self: Self, X: Any, y: Any = None) -> Self:
         """Check the settings against the images, and learn the fitted attributes.
@@ -42,9 +85,8 @@ class BaseImageTransformer(TransformerMixin, BaseEstimator, ABC):
             The fitted transformer.
         """
         measured = self._measure(X, reset=True)
-        causes = self._fit(measured)
-        self.n_axes_, self.n_channels_ = measured.form
-        warn_undefined(causes | measured.failures, measured.name)
+        self._pool(measured)
+        warn_undefined(measured.causes, measured.name)
         return self
 
     def transform(self, X: Any) -> Floats:
@@ -62,8 +104,7 @@ class BaseImageTransformer(TransformerMixin, BaseEstimator, ABC):
             The features. An image with no answer has NaN, and is named in one
             `UndefinedEstimateWarning`.
         """
-        check_is_fitted(self)
-        return self._transform(self._measure(X, reset=False))
+        return self._transform(X, reset=False)
 
     def fit_transform(self, X: Any, y: Any = None) -> Floats:
         """Fit and transform, with one pass over the pixels.
@@ -80,10 +121,7 @@ class BaseImageTransformer(TransformerMixin, BaseEstimator, ABC):
         ndarray of shape (n_samples, n_features_out)
             The features, as from `transform`.
         """
-        measured = self._measure(X, reset=True)
-        self._fit(measured)
-        self.n_axes_, self.n_channels_ = measured.form
-        return self._transform(measured)
+        return self._transform(X, reset=True)
 
     def get_feature_names_out(self, input_features: Any = None) -> Array:
         """Name the output columns.
@@ -133,39 +171,82 @@ class BaseImageTransformer(TransformerMixin, BaseEstimator, ABC):
         """Check the settings, and give the kernel that they describe."""
 
     @abstractmethod
-    def _fit(self, measured: Measurements) -> Causes:
-        """Set the subclass's fitted attributes; return the samples it left out."""
+    def _fit(self, measured: Measurements) -> None:
+        """Learn what the features depend on, such as the octaves that all images have."""
 
     @abstractmethod
-    def _features(self, measured: Measurements) -> tuple[Floats, Causes]:
-        """A row for each plane, and the samples whose rows are NaN."""
+    def _features(self, tables: Tables, causes: Causes) -> Floats:
+        """A row for each plane. The samples whose rows are NaN are added to `causes`."""
 
     @abstractmethod
     def _names(self) -> list[str]:
         """The names of one channel's features."""
 
-    def _tables(
-        self, kernel: Kernel, samples: Samples, form: Form | None
-    ) -> Measurements:
-        return measure_samples(self, kernel, samples, form)
+    def _pool(self, measured: Measurements) -> None:
+        """Set the fitted attributes that sum up the images, which no row needs."""
 
-    def _measure(self, X: Any, *, reset: bool) -> Measurements:
-        """Check the settings and `X`, and run the kernel on every sample."""
+    def _layout(self) -> Layout:
+        """How to read the array of one image."""
+        shape = None if self.image_shape is None else tuple(map(int, self.image_shape))
+        omit = self.nan_policy == "omit"
+        return Layout(
+            shape, self.channel_axis, self.channels, omit, self.missing_values
+        )
+
+    def _worker(self, worker: Worker, goal: str) -> Worker:
+        """The worker, made to do as much as it can towards "tables" or "rows"."""
+        return worker
+
+    def _tables(self, samples: Samples, worker: Worker) -> Measurements:
+        return measure(
+            samples,
+            worker,
+            n_jobs=self.n_jobs,
+            progress=self.verbose > 0,
+            n_axes_if_unknown=n_axes_of_bounds(self),
+        )
+
+    def _measure(self, X: Any, *, reset: bool, goal: str = "tables") -> Measurements:
+        """Check the settings and `X`, measure every sample and, with `reset`, fit."""
         if reset:  # a fit that fails must not leave the attributes of two fits mixed
             for name in [name for name in vars(self) if name.endswith("_")]:
                 delattr(self, name)
+        else:
+            check_is_fitted(self)
         kernel, samples = self._kernel(), as_samples(X)
         if samples.tabular:
             validate_data(self, X, reset=reset, skip_check_array=True)
-        fitted = None if reset else Form(self.n_axes_, self.n_channels_)
-        measured = self._tables(kernel, samples, fitted)
-        if samples.stacked and self.image_shape is None:
+        form = None if reset else Form(self.n_axes_, self.n_channels_)
+        layout, keep_going = samples.layout or self._layout(), self.on_error == "nan"
+        worker = Worker(kernel, layout, keep_going, form, samples.inspect)
+        measured = self._tables(samples, self._worker(worker, goal))
+        if samples.stacked and self.image_shape is None and not samples.layout:
             self._check_stack(samples.items.shape, reset and measured.form.n_axes == 1)
         if reset:
-            self._scale = fit_scale(kernel, measured)
+            self._scale = fit_scale(measured)
+            self._fit(measured)
+            self.n_axes_, self.n_channels_ = measured.form
         else:
-            check_scale(self._scale, kernel, measured)
+            check_scale(self._scale, measured)
         return measured
+
+    def _transform(self, X: Any, *, reset: bool) -> Floats:
+        measured = self._measure(X, reset=reset, goal="rows")
+        if reset:
+            self._pool(measured)
+        features = self._rows(measured)
+        warn_undefined(measured.causes, measured.name)
+        return features
+
+    def _rows(self, measured: Measurements) -> Floats:
+        """A row for each sample. Those that are NaN are added to its causes."""
+        n_planes = measured.n_samples * self.n_channels_
+        rows = np.full((n_planes, len(self._names())), np.nan)
+        for tables in measured.tables:
+            known = tables.features
+            own = self._features(tables, measured.causes) if known is None else known
+            rows[tables.rows] = own
+        return rows.reshape(measured.n_samples, -1)
 
     def _check_stack(self, shape: tuple[int, ...], of_signals: bool) -> None:
         """Catch one image that was passed where a stack belongs."""
@@ -185,8 +266,3 @@ class BaseImageTransformer(TransformerMixin, BaseEstimator, ABC):
                 f"X of shape {shape} looks like one colour image. Pass [X] and set "
                 f"channel_axis=-1."
             )
-
-    def _transform(self, measured: Measurements) -> Floats:
-        features, causes = self._features(measured)
-        warn_undefined(causes | measured.failures, measured.name)
-        return features.reshape(measured.n_samples, -1)

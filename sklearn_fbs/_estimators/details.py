@@ -2,45 +2,45 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .._messages import Message
-from .._samples import Samples
-from .._typing import Floats
-from .._warnings import list_names, warn
+from .._samples import Worker
+from .._typing import Array, Floats
+from .._warnings import Causes, list_names, warn
+from .._wavelets import Measurements, Tables
 from .hurst import HurstSheetEstimator
-from .hurst_settings import measure_for_fit
 
 
-def detailed_features(images: Any, **params: Any) -> tuple[list[str], Floats]:
-    """Names and values: the features of all channels, and then the details of each.
+class DetailedHurst(HurstSheetEstimator):
+    """Gives the features of all channels, and then the details of each."""
 
-    `images` is a list or an iterator, and `params` are those of the estimator.
-    """
-    settings = HurstSheetEstimator(**params)
-    measured, fitter = measure_for_fit(settings, Samples(images))
-    results = fitter.results(measured, by_channel=True)
-    axes = range(measured.form.n_axes)
-    blocks = (
-        [*(f"hurst_axis{axis}" for axis in axes), "log2_c"],
-        [*(f"hurst_stderr_axis{axis}" for axis in axes), "fit_pvalue", "n_pixels"],
-    )
-    features, details = (measured.empty_features(len(block)) for block in blocks)
-    doubted: dict[str, set[int]] = {}
-    for row, result in enumerate(result for sample in results for result in sample):
-        features[row] = *result.hurst, result.log2_c
-        details[row, :-1] = *result.hurst_stderr, result.fit_pvalue
-        if remark := fitter.remark(result.hurst.max(), only_noise=False):
-            doubted.setdefault(remark, set()).add(row // measured.form.n_channels)
-    for remark, samples in doubted.items():
-        warn(Message("{}: {}", list_names(sorted(samples), measured.name), remark))
-    for tables in measured.tables:
-        details[tables.rows, -1] = tables.pixels.n_pixels
-    prefixes = [""]
-    if settings.channels == "each":
-        prefixes = [f"c{channel}_" for channel in range(measured.form.n_channels)]
-    names = [prefix + name for block in blocks for prefix in prefixes for name in block]
-    parts = [part.reshape(measured.n_samples, -1) for part in (features, details)]
-    return names, np.hstack(parts)
+    def get_feature_names_out(self, input_features: Any = None) -> Array:
+        return super().get_feature_names_out(input_features)[self._order()]
+
+    def _order(self) -> Array:
+        columns = np.arange(self.n_channels_ * len(self._names()))
+        return np.argsort(columns % len(self._names()) > self.n_axes_, kind="stable")
+
+    def _worker(self, worker: Worker, goal: str) -> Worker:
+        finish = super()._worker(worker, goal).finish
+        return replace(worker, finish=finish and self._model().details)
+
+    def _features(self, tables: Tables, causes: Causes) -> Floats:
+        return self._model().details(tables, causes)
+
+    def _names(self) -> list[str]:
+        errors = (f"hurst_stderr_axis{axis}" for axis in range(self.n_axes_))
+        return [*super()._names(), *errors, "fit_pvalue", "n_pixels"]
+
+    def _rows(self, measured: Measurements) -> Floats:
+        rows, model = super()._rows(measured), self._model()
+        hurst = rows.reshape(len(rows), self.n_channels_, -1)[..., : self.n_axes_]
+        doubted = (hurst > model.max_hurst(self.n_axes_)).any(axis=(1, 2))
+        if remark := model.remark(hurst.reshape(-1, self.n_axes_).T):
+            names = list_names(np.flatnonzero(doubted).tolist(), measured.name)
+            warn(Message("{}: {}", names, remark))
+        return rows[:, self._order()]

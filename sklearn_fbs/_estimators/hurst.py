@@ -3,18 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
-from sklearn.utils.validation import check_is_fitted
-
-from .._kernels import Kernel
-from .._samples import Form, Measurements, Samples
+from .._arguments import is_integer
+from .._messages import Message
+from .._regression import Model
+from .._samples import Samples, Worker
 from .._typing import Floats
-from .._warnings import Causes
+from .._warnings import Causes, warn, warn_undefined
+from .._wavelets import Kernel, Measurements, Tables, filter_bank
 from .base import BaseImageTransformer
-from .fitting import Fitter
-from .hurst_settings import choose_fitter, hurst_kernel, hurst_tables, make_fitter
-from .parameters import is_auto, is_integer
+from .parameters import HURST_RULES, check_parameters, is_auto, n_axes_of_bounds
+from .precomputed import check_precomputed, read_table
+from .result import MODELS, HurstResult, no_result
+
+_NO_START = (
+    "{min_octave} found no starting octave that the fit test accepts, and uses {}. No "
+    "range of octaves fits the {} model, so the exponents only describe the images and "
+    "intervals do not hold."
+)
 
 
 class HurstSheetEstimator(BaseImageTransformer):
@@ -49,26 +57,7 @@ class HurstSheetEstimator(BaseImageTransformer):
     precomputed : bool, default=False
         Take the table of the default `WaveletLogVarianceTransformer` in place of
         pixels. Needs `image_shape`, ``model="sheet"`` and ``nan_policy="raise"``.
-    image_shape : tuple of int, default=None
-        Shape of one image, its channel axis included. Needed for flat rows.
-    channel_axis : int, default=None
-        The axis of one image that holds its channels. Picture files know their own.
-    channels : {"gray", "each"}, default="gray"
-        Reduce RGB(A) to BT.601 luma, or give a block of columns for each channel.
-    nan_policy : {"raise", "omit"}, default="raise"
-        With "omit", NaN, masked and transparent pixels are outside the region of
-        interest, and only coefficients wholly inside it count.
-    missing_values : number, default=None
-        A pixel value that means "no data", such as 0 or -9999. It counts as NaN, in
-        any channel, so it needs ``nan_policy="omit"``.
-    on_error : {"raise", "nan"}, default="raise"
-        With "nan", a sample that cannot be read or used gets a row of NaN, and is
-        named with its cause in one `UndefinedEstimateWarning`.
-    n_jobs : int, default=None
-        Number of joblib workers. None is 1 outside `joblib.parallel_config`, and
-        -1 is all cores.
-    verbose : int, default=0
-        Above 0, show a progress bar.
+    {input parameters}
 
     Attributes
     ----------
@@ -81,14 +70,7 @@ class HurstSheetEstimator(BaseImageTransformer):
         The pooled log2 C.
     min_octave_ : int or tuple of int
         The finest octave in use.
-    n_axes_ : int
-        Number of axes of an image, without its channels.
-    n_channels_ : int
-        Number of blocks of columns: 1 unless ``channels="each"``.
-    n_features_in_ : int
-        Number of columns of `X`, if it was 2-D.
-    feature_names_in_ : ndarray of str
-        Their names, if they had any.
+    {input attributes}
 
     See Also
     --------
@@ -162,35 +144,110 @@ class HurstSheetEstimator(BaseImageTransformer):
             One for each image. With ``channels="each"``, each is a list with one
             for each channel.
         """
-        check_is_fitted(self)
-        measured = self._measure(X, reset=False)
-        return self._fitter().results(measured, by_channel=self.channels == "each")
+        return self._results(X, reset=False)
+
+    def _results(self, X: Any, *, reset: bool) -> list[Any]:
+        measured = self._measure(X, reset=reset, goal="results")
+        model, causes = self._model(), measured.causes
+        found: dict[int, dict[str, Any]] = {}
+        for tables in measured.tables:
+            found |= model.results(tables, causes)
+        warn_undefined(causes, measured.name)
+        n_axes, n = measured.form
+        results = [
+            HurstResult(**found[row])
+            if row in found
+            else no_result(n_axes, causes[row // n])
+            for row in range(measured.n_samples * n)
+        ]
+        if self.channels == "gray":
+            return results
+        return [results[start : start + n] for start in range(0, len(results), n)]
+
+    def _model(self) -> Model[Any]:
+        """The model, from the octave that was chosen or else the finest allowed."""
+        first = self.min_octave
+        return MODELS[self.model](
+            bank=filter_bank(self.wavelet),
+            min_octave=getattr(self, "min_octave_", 1) if is_auto(first) else first,
+            max_octave=self.max_octave,
+            method=self.method,
+            sampling=self.sampling,
+            noise_floor=bool(self.noise_floor),
+            precomputed=bool(self.precomputed),
+        )
 
     def _kernel(self) -> Kernel:
-        return hurst_kernel(self)
+        check_parameters(self, HURST_RULES)
+        model = self._model()
+        if self.precomputed:
+            check_precomputed(self._layout())
+        model.octaves(n_axes_of_bounds(self))  # Bad bounds are refused before the work.
+        return model.kernel()
 
-    def _tables(
-        self, kernel: Kernel, samples: Samples, form: Form | None
-    ) -> Measurements:
-        return hurst_tables(self, kernel, samples, form)
+    def _worker(self, worker: Worker, goal: str) -> Worker:
+        model, fitting = self._model(), worker.form is None
+        if goal == "results":
+            return replace(worker, kernel=model.kernel(diagram=True))
+        if goal == "tables" or (fitting and is_auto(self.min_octave)):
+            return worker
+        kernel = model.kernel(errors=fitting)
+        return replace(
+            worker, kernel=kernel, finish=model.features, keep_tables=fitting
+        )
 
-    def _fit(self, measured: Measurements) -> Causes:
-        fitter = choose_fitter(self, measured)
-        first = fitter.octaves.first
-        for_all = is_auto(self.min_octave) or is_integer(self.min_octave)
-        self.min_octave_ = first[0] if for_all else first
-        estimates, stderr, causes = fitter.pooled(measured)
+    def _tables(self, samples: Samples, worker: Worker) -> Measurements:
+        if self.precomputed:
+            return read_table(samples, filter_bank(self.wavelet), worker)
+        return super()._tables(samples, worker)
+
+    def _fit(self, measured: Measurements) -> None:
+        model = self._model()
+        octaves = model.octaves(measured.form.n_axes)
+        octaves.check_supply(measured)
+        first: Any = octaves.first[0] if is_integer(model.min_octave) else octaves.first
+        if is_auto(self.min_octave):
+            first, accepted = model.finest_accepted_octave(measured)
+            if not accepted:
+                warn(Message(_NO_START, first, self.model, min_octave="auto"))
+        self.min_octave_ = first
+
+    def _pool(self, measured: Measurements) -> None:
+        estimates, stderr = self._model().pooled(measured)
         channel = 0 if self.channels == "gray" else slice(None)
         self.hurst_, self.log2_c_ = estimates[channel, :-1], estimates[channel, -1]
         self.hurst_stderr_ = stderr[channel, :-1]
-        return causes
 
-    def _fitter(self) -> Fitter[Any]:
-        first = self.min_octave_ if is_auto(self.min_octave) else self.min_octave
-        return make_fitter(self, first, self.n_axes_)
-
-    def _features(self, measured: Measurements) -> tuple[Floats, Causes]:
-        return self._fitter().features(measured)
+    def _features(self, tables: Tables, causes: Causes) -> Floats:
+        return self._model().features(tables, causes)
 
     def _names(self) -> list[str]:
         return [*(f"hurst_axis{axis}" for axis in range(self.n_axes_)), "log2_c"]
+
+
+def estimate_hurst(image: Any, **params: Any) -> Any:
+    """Estimate the Hurst exponents of one image, with intervals and model tests.
+
+    Parameters
+    ----------
+    image : array-like or path
+        A signal, image or volume, or a file that holds one. To measure a region,
+        pass ``np.ma.array(image, mask=outside)`` and ``nan_policy="omit"``.
+    **params
+        Arguments of `HurstSheetEstimator`. Terrain, height maps and tissue need
+        ``model="surface"``.
+
+    Returns
+    -------
+    HurstResult
+        The estimate; with ``channels="each"``, a list with one for each channel.
+
+    Examples
+    --------
+    >>> from sklearn_fbs import estimate_hurst, make_fbs
+    >>> sheet = make_fbs((512, 512), (0.3, 0.8), random_state=0)
+    >>> estimate_hurst(sheet).hurst.round(2)
+    array([0.3, 0.8])
+    """
+    samples = Samples([image], inspect=True)
+    return HurstSheetEstimator(**params)._results(samples, reset=True)[0]

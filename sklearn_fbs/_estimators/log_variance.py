@@ -8,13 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels import HyperbolicKernel, filter_bank
-from .._samples import Measurements, Tables
+from .._sheet import HyperbolicKernel
+from .._sheet.coarsest import common_octaves
 from .._typing import Array, Floats, Octaves
 from .._warnings import Causes
+from .._wavelets import Kernel, Measurements, OctaveRange, Tables, filter_bank
 from .base import BaseImageTransformer
-from .coarsest import common_octaves
-from .octaves import OctaveRange
 from .parameters import LOG_VARIANCE_RULES, check_parameters, is_auto, n_axes_of_bounds
 
 
@@ -45,39 +44,13 @@ class WaveletLogVarianceTransformer(BaseImageTransformer):
     normalize : bool, default=False
         Subtract each image's mean feature and append that mean, so that contrast
         is one feature and not a part of all.
-    image_shape : tuple of int, default=None
-        Shape of one image, its channel axis included. Needed for flat rows.
-    channel_axis : int, default=None
-        The axis of one image that holds its channels. Picture files know their own.
-    channels : {"gray", "each"}, default="gray"
-        Reduce RGB(A) to BT.601 luma, or give a block of columns for each channel.
-    nan_policy : {"raise", "omit"}, default="raise"
-        With "omit", NaN, masked and transparent pixels are outside the region of
-        interest, and only coefficients wholly inside it count.
-    missing_values : number, default=None
-        A pixel value that means "no data", such as 0 or -9999. It counts as NaN, in
-        any channel, so it needs ``nan_policy="omit"``.
-    on_error : {"raise", "nan"}, default="raise"
-        With "nan", a sample that cannot be read or used gets a row of NaN, and is
-        named with its cause in one `UndefinedEstimateWarning`.
-    n_jobs : int, default=None
-        Number of joblib workers. None is 1 outside `joblib.parallel_config`, and
-        -1 is all cores.
-    verbose : int, default=0
-        Above 0, show a progress bar.
+    {input parameters}
 
     Attributes
     ----------
     max_octave_ : tuple of int
         The coarsest octave along each axis.
-    n_axes_ : int
-        Number of axes of an image, without its channels.
-    n_channels_ : int
-        Number of blocks of columns: 1 unless ``channels="each"``.
-    n_features_in_ : int
-        Number of columns of `X`, if it was 2-D.
-    feature_names_in_ : ndarray of str
-        Their names, if they had any.
+    {input attributes}
 
     See Also
     --------
@@ -128,19 +101,15 @@ class WaveletLogVarianceTransformer(BaseImageTransformer):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def _kernel(self) -> HyperbolicKernel:
+    def _kernel(self) -> Kernel:
         check_parameters(self, LOG_VARIANCE_RULES)
         # Bounds that contradict each other are refused before the work.
-        bank = self._range(self._given_max_octave(), n_axes_of_bounds(self)).bank
-        return HyperbolicKernel(
-            bank, tuple(map(float, self.orders)), bool(self.marginals)
-        )
+        return self._range(self._given_max_octave(), n_axes_of_bounds(self)).kernel
 
     def _range(self, max_octave: Any, n_axes: int) -> OctaveRange:
-        bank = filter_bank(self.wavelet)
-        return OctaveRange.from_bounds(
-            bank, self.min_octave, max_octave, n_axes, span=1
-        )
+        options = tuple(map(float, self.orders)), bool(self.marginals)
+        kernel = HyperbolicKernel(filter_bank(self.wavelet), *options)
+        return OctaveRange.from_bounds(kernel, (self.min_octave, max_octave), n_axes)
 
     def _given_max_octave(self) -> Any:
         return None if is_auto(self.max_octave) else self.max_octave
@@ -149,49 +118,43 @@ class WaveletLogVarianceTransformer(BaseImageTransformer):
         given = self._given_max_octave()
         return self._range(self.max_octave_ if given is None else given, self.n_axes_)
 
-    def _fit(self, measured: Measurements) -> Causes:
+    def _fit(self, measured: Measurements) -> None:
         n_axes = measured.form.n_axes
         wanted = self._range(self._given_max_octave(), n_axes)
         wanted.check_supply(measured)
         least = self._range(wanted.needed, n_axes)
-        causes: Causes = {}
         groups = [
             (tables, rows)
             for tables in measured.tables
-            if (rows := self._select(least, tables, causes)[1]).any()
+            if (rows := self._select(least, tables, measured.causes)[1]).any()
         ]
         self.max_octave_ = least.needed
         if groups and wanted.last is None:
             self.max_octave_ = common_octaves(
                 groups,
                 least,
+                filter_bank(self.wavelet),
                 measured.name,
                 skip_single=is_auto(self.max_octave),
             )
-        return causes
 
-    def _features(self, measured: Measurements) -> tuple[Floats, Causes]:
-        octaves, out = self._fitted_range(), measured.empty_features(len(self._names()))
-        causes: Causes = {}
-        for tables in measured.tables:
-            values, answered = self._select(octaves, tables, causes)
-            if values is None:
-                continue
-            values = np.ascontiguousarray(values[answered])
-            if self.normalize:
-                mean = values.mean(axis=1, keepdims=True)
-                values = np.hstack([values - mean, mean])
-            out[tables.rows[answered]] = values
-        return out, causes
+    def _features(self, tables: Tables, causes: Causes) -> Floats:
+        values, answered = self._select(self._fitted_range(), tables, causes)
+        values = np.ascontiguousarray(np.where(answered[:, None], values, np.nan))
+        if not self.normalize:
+            return values
+        mean = values.mean(axis=1, keepdims=True)
+        return np.hstack([values - mean, mean])
 
     def _select(
         self, octaves: OctaveRange, tables: Tables, causes: Causes
-    ) -> tuple[Floats | None, Array]:
+    ) -> tuple[Floats, Array]:
         """The features of `tables` before normalising, and which have an answer."""
-        if not octaves.fits(tables):
-            return None, octaves.reject(tables, causes)
         index = np.transpose(self._bands(octaves)) - (not self.marginals)
-        values = tables.values[:, :-1][(..., *index)].reshape(len(tables.rows), -1)
+        if not octaves.fits(tables):
+            shape = len(tables), len(self.orders) * index.shape[1]
+            return np.empty(shape), octaves.reject(tables, causes)
+        values = tables.parts.moments[(..., *index)].reshape(len(tables), -1)
         return values, octaves.answered(tables, values, slice(None), causes)
 
     def _bands(self, octaves: OctaveRange) -> list[Octaves]:

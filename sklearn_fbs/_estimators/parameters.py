@@ -9,16 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from .._arguments import is_count, is_integer
 from .._messages import Message, setting
 
 Rule = tuple[Callable[[Any], bool], str]
 
 _MAX_ORDER = 16  # beyond which powers of small coefficients could underflow
-
-
-def is_integer(value: Any) -> bool:
-    """Whether `value` is an integer, and not a boolean."""
-    return isinstance(value, Integral) and not isinstance(value, bool)
 
 
 def is_auto(bound: Any) -> bool:
@@ -28,27 +24,13 @@ def is_auto(bound: Any) -> bool:
 
 def are_counts(value: Any) -> bool:
     """Whether `value` is a positive integer, or a sequence of them."""
-    return _all(value, _is_count) or _is_count(value)
-
-
-def per_axis(name: str, value: Any, n_axes: int) -> tuple[int, ...]:
-    """One integer for each axis, from one for all or one for each."""
-    values = (value,) * n_axes if is_integer(value) else tuple(value)
-    if len(values) != n_axes:
-        raise ValueError(
-            Message(
-                "{0} has {1} values, but the images have {2} axes. Give one integer, "
-                "or a sequence of {2}.",
-                *(setting(name, value), len(values), n_axes),
-            )
-        )
-    return tuple(map(int, values))
+    return _all(value, is_count) or is_count(value)
 
 
 def n_axes_of_bounds(estimator: Any) -> int:
     """The number of axes that the octave bounds are given for, or else 2."""
     bounds = estimator.min_octave, estimator.max_octave
-    return next((len(bound) for bound in bounds if _all(bound, _is_count)), 2)
+    return next((len(bound) for bound in bounds if _all(bound, is_count)), 2)
 
 
 def check_parameters(estimator: Any, rules: Mapping[str, Rule]) -> None:
@@ -59,10 +41,6 @@ def check_parameters(estimator: Any, rules: Mapping[str, Rule]) -> None:
             raise ValueError(
                 Message("{} must be {}; got {!r}.", setting(name), wanted, value)
             )
-
-
-def _is_count(value: Any) -> bool:
-    return is_integer(value) and value > 0
 
 
 def _is_number(value: Any) -> bool:
@@ -100,11 +78,13 @@ _NONE: Rule = (lambda value: value is None, "None")
 _BOOLEAN: Rule = (lambda value: isinstance(value, bool | np.bool_), "True or False")
 _OCTAVES: Rule = (are_counts, "an integer of at least 1, or one for each axis")
 
+_ONE_OCTAVE: Rule = (is_count, "one integer of at least 1, which holds for all axes")
+
 SHARED_RULES: dict[str, Rule] = {
     "min_octave": _OCTAVES,
     "max_octave": _or(_NONE, _OCTAVES),
     "image_shape": _or(
-        _NONE, (lambda shape: _all(shape, _is_count), "a tuple of positive integers")
+        _NONE, (lambda shape: _all(shape, is_count), "a tuple of positive integers")
     ),
     "channel_axis": _or(_NONE, (is_integer, "an integer")),
     "channels": _one_of("gray", "each"),
@@ -125,6 +105,10 @@ LOG_VARIANCE_RULES = SHARED_RULES | {
     ),
     "marginals": _BOOLEAN,
     "normalize": _BOOLEAN,
+}
+PYRAMID_RULES = SHARED_RULES | {
+    "min_octave": _ONE_OCTAVE,
+    "max_octave": _or(_one_of("auto"), _or(_NONE, _ONE_OCTAVE)),
 }
 HURST_RULES = SHARED_RULES | {
     "model": _one_of("sheet", "surface"),

@@ -7,8 +7,9 @@ from itertools import product
 
 import numpy as np
 
-from .._kernels import FilterBank, PixelStatistics
-from .._samples import Form, Layout, Measurements, SampleError, Samples, Tables
+from .._samples import Layout, SampleError, Samples, Worker
+from .._sheet.kernel import Moments
+from .._wavelets import FilterBank, Measurements, PixelStatistics, Tables
 from .log_variance import band_name
 
 _CURE = (
@@ -18,14 +19,24 @@ _CURE = (
 )
 
 
-def read_table(
-    samples: Samples,
-    bank: FilterBank,
-    layout: Layout,
-    form: Form | None,
-    keep_going: bool,
-) -> Measurements:
-    """Check that the rows of `samples` are tables of the planes of `layout`."""
+def check_precomputed(layout: Layout) -> None:
+    """Refuse the input settings that a table cannot follow."""
+    if layout.image_shape is None:
+        raise ValueError(
+            "precomputed=True needs image_shape, the shape of the images that the "
+            "table came from."
+        )
+    if layout.omit_missing or layout.missing_value is not None:
+        raise ValueError(
+            "precomputed=True cannot be combined with nan_policy='omit' or "
+            "missing_values, as a table does not say how many coefficients counted. "
+            "Pass the pixels."
+        )
+
+
+def read_table(samples: Samples, bank: FilterBank, worker: Worker) -> Measurements:
+    """Check that the rows of `samples` are the tables that `worker` would make."""
+    layout, form = worker.layout, worker.form
     shape = layout.plane_shape
     rows = samples.items if samples.count else list(samples.items)
     n_octaves = [len(bank.counts(length)) for length in shape]
@@ -50,19 +61,22 @@ def read_table(
     _check_names(samples.columns, n_octaves)
     infinite = np.isinf(table).any(axis=1)
     failures = dict.fromkeys(np.flatnonzero(infinite).tolist(), "it contains infinity.")
-    if failures and not keep_going:
+    if failures and not worker.keep_going:
         raise SampleError(samples.name(min(failures)), failures[min(failures)])
 
     n_planes = len(table) * n_channels
     pixels = PixelStatistics(
-        shapes=np.tile(shape, (n_planes, 1)),
+        shapes=(shapes := np.tile(shape, (n_planes, 1))),
+        boxes=shapes,
         n_pixels=np.full(n_planes, math.prod(shape)),
         exponents=np.zeros(n_planes, int),
         log2_power=np.full(n_planes, np.nan),
         precision=np.full(n_planes, np.nan),
     )
     values = table.reshape(n_planes, 1, *n_octaves)
-    tables = Tables(n_channels, np.arange(n_planes), values, pixels)
+    details = table.reshape(n_planes, -1)[:, :1].sum(axis=1) / 2
+    parts = Moments(values, np.ones((n_planes, *n_octaves)), details)
+    tables = Tables(np.arange(n_planes), parts, pixels, details, None, n_channels)
     usable = [] if infinite.all() else [tables[~infinite[tables.samples]]]
     return Measurements(usable, tables.form, len(table), samples.name, failures)
 

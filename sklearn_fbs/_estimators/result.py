@@ -4,27 +4,20 @@ from __future__ import annotations
 
 import textwrap
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
 from .._messages import Message
-from .._regression import TEST_LEVEL
+from .._regression import TEST_LEVEL, Model
+from .._regression.plot import Diagram, Figure  # Pickles of version 0.1 name it here.
+from .._sheet import Sheet
+from .._surface import Surface
 from .._typing import Array, Floats
 
-
-class Diagram(NamedTuple):
-    """Every band of an image from octave 1, and what the fitted model says of it.
-
-    Results that version 0.1 pickled name this class here. Later ones hold a tuple.
-    """
-
-    log_variance: Floats
-    """NaN where a band is empty or flat."""
-    expected: Floats
-    stderr: Floats
+MODELS: dict[str, type[Model[Any]]] = {"sheet": Sheet, "surface": Surface}
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -77,7 +70,7 @@ class HurstResult:
     fit_pvalue: float
     equal_hurst_pvalue: float
     noise_variance: float | None = None
-    _diagram: tuple[Floats, ...] | None = field(default=None)
+    _diagram: tuple[Floats, ...] | None = None
     _remark: str = ""
     _model: str = "sheet"
     # A row of exponents, then for each axis how many standard errors each is too high.
@@ -131,14 +124,7 @@ class HurstResult:
         return low, high
 
     def __repr__(self) -> str:
-        return self._text(str)
-
-    def _text(self, spell: Callable[[str], str]) -> str:
-        """The summary, with `spell` to word the caveats that name settings."""
-        lines = [] if np.isnan(self.log2_c) else self._figures()
-        for caveat in self.caveats:
-            lines += textwrap.wrap(spell(caveat), 76, break_on_hyphens=False)
-        return "\n  ".join(["HurstResult", *lines])
+        return summary(self, "HurstResult", str)
 
     def _figures(self) -> list[str]:
         low, high = self.confidence_interval()
@@ -149,7 +135,7 @@ class HurstResult:
             for axis, octaves in enumerate(self.octaves)
         ]
         lines.append(f"log2_c = {self.log2_c:.3f}")
-        if self._model == "surface" and 0 < self.hurst.min() < 1:
+        if MODELS[self._model].has_dimension and 0 < self.hurst.min() < 1:
             lines.append(f"fractal dimension = {self.fractal_dimension:.3f}")
         if self.noise_variance is not None:
             lines.append(f"noise variance = {self.noise_variance:.4g}")
@@ -186,20 +172,50 @@ class HurstResult:
             f"not hold{', nor does the test of equal exponents' * several_axes}: the "
             f"exponents only describe this range of octaves."
         )
-        if self._model == "surface":
-            return Message(
-                "{} The slope changes with scale. Plot the diagram to see where, and "
-                "choose the scales that matter with {min_octave} and {max_octave}.",
-                verdict,
-            )
-        if several_axes:
-            return Message(
-                "{} Terrain, height maps and tissue are not sheets; for those, use "
-                "{model}.",
-                verdict,
-                model="surface",
-            )
-        return verdict
+        advice = MODELS[self._model].after_rejection(len(self.hurst))
+        return Message("{} {}", verdict, advice) if advice else verdict
+
+
+def no_result(n_axes: int, cause: str) -> HurstResult:
+    """The result of an image that has no answer."""
+    return HurstResult(
+        hurst=np.full(n_axes, np.nan),
+        hurst_stderr=np.full(n_axes, np.nan),
+        log2_c=np.nan,
+        covariance=np.full((n_axes + 1, n_axes + 1), np.nan),
+        octaves=(np.arange(0),) * n_axes,
+        log_variance=np.empty((0,) * n_axes),
+        fit_pvalue=np.nan,
+        equal_hurst_pvalue=np.nan,
+        _remark=f"No estimate: {cause}",
+    )
+
+
+def summary(result: HurstResult, title: str, spell: Callable[[str], str]) -> str:
+    """A result in words, with `spell` to word the caveats that name settings."""
+    lines = [] if np.isnan(result.log2_c) else result._figures()
+    for caveat in result.caveats:
+        lines += textwrap.wrap(spell(caveat), 76, break_on_hyphens=False)
+    return "\n  ".join([title, *lines])
+
+
+def figure_of(result: HurstResult) -> Figure:
+    """What there is to draw of a result, which must have an answer."""
+    if not isinstance(result, HurstResult):
+        raise TypeError(
+            f"result must be one HurstResult; got {type(result).__name__}. Draw the "
+            f"results of several images or channels one at a time."
+        )
+    if result._diagram is None:
+        raise ValueError(f"This result has nothing to draw. {result._remark}".strip())
+    title, pvalue = "Too few bands to test the model", result.fit_pvalue
+    if not np.isnan(pvalue):
+        outcome = "rejected" if pvalue < TEST_LEVEL else "not rejected"
+        shown = "p < 0.001" if pvalue < 0.001 else f"p = {pvalue:.2g}"
+        title = f"{result._model.capitalize()} model {outcome} ({shown})"
+    table = Diagram(*result._diagram)
+    figure = MODELS[result._model].figure
+    return figure(title, result.hurst, result.octaves, table, result._local_hurst)
 
 
 def _p(pvalue: float) -> str:

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._kernels import Kernel
-from .._samples import Measurements
 from .._typing import Floats
 from .._warnings import warn
+from .._wavelets import Measurements
 
 Scale = tuple[float, ...]
 """In bits: the lowest, median and highest size of pixels, and the median of details."""
@@ -17,22 +16,22 @@ _FEW, _BITS_OF_FEW, _BITS_OF_MANY = 4, 7, 5
 _MARGIN_BITS = 2
 
 
-def fit_scale(kernel: Kernel, measured: Measurements) -> Scale | None:
+def fit_scale(measured: Measurements) -> Scale | None:
     """Sum up the training images, unless none has any detail."""
-    pixels, details = _log2_sizes(kernel, measured)
+    pixels, details = _log2_sizes(measured)
     if not len(pixels):
         return None
     middle = len(pixels) // 2
     return *pixels[[0, middle, -1]].tolist(), float(details[middle])
 
 
-def check_scale(fitted: Scale | None, kernel: Kernel, measured: Measurements) -> None:
+def check_scale(fitted: Scale | None, measured: Measurements) -> None:
     """Warn if both the pixels and their details are far from the fitted sizes.
 
     A change of unit moves the two alike. An offset moves only the first, and a
     rougher or smoother texture only the second.
     """
-    pixels, details = _log2_sizes(kernel, measured)
+    pixels, details = _log2_sizes(measured)
     if fitted is None or not len(pixels):
         return
     lowest, median, highest, detail = fitted
@@ -55,17 +54,14 @@ def check_scale(fitted: Scale | None, kernel: Kernel, measured: Measurements) ->
         )
 
 
-def _log2_sizes(kernel: Kernel, measured: Measurements) -> tuple[Floats, Floats]:
+def _log2_sizes(measured: Measurements) -> tuple[Floats, Floats]:
     """The sorted sizes of the pixels and of the details, of planes that have any."""
     sizes = [np.empty((2, 0))]
     for tables in measured.tables:
-        if tables.values.size:
-            details = kernel.log2_detail(tables.values)
-            pixels = tables.pixels.log2_power / 2 + tables.pixels.exponents
-            # A precomputed table has no pixels.
-            sizes.append(
-                np.stack([np.where(np.isnan(pixels), details, pixels), details])
-            )
+        details = tables.log2_detail
+        pixels = tables.pixels.log2_power / 2 + tables.pixels.exponents
+        # A precomputed table has no pixels.
+        sizes.append(np.stack([np.where(np.isnan(pixels), details, pixels), details]))
     both = np.hstack(sizes)
     pixels, details = np.sort(both[:, np.isfinite(both).all(axis=0)])
     return pixels, details

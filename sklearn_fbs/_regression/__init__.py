@@ -1,19 +1,18 @@
-"""From tables of log-variances to exponents, their covariance and the model tests."""
+"""Least squares, the noise floor, intervals and tests, for any model of the bands."""
 
-from .bands import Bands
-from .inference import TEST_LEVEL, Inference
-from .pooling import pool
-from .profiles import Profiles, pool_profiles
-from .sheet import SheetRegression
-from .surface import SurfaceRegression
+from .fit import Distribution, Inference, Regression
+from .inference import TEST_LEVEL
+from .model import Model
+from .table import LOG2_E, Parameters, Prediction, Table
 
 __all__ = [
+    "LOG2_E",
     "TEST_LEVEL",
-    "Bands",
+    "Distribution",
     "Inference",
-    "Profiles",
-    "SheetRegression",
-    "SurfaceRegression",
-    "pool",
-    "pool_profiles",
+    "Model",
+    "Parameters",
+    "Prediction",
+    "Regression",
+    "Table",
 ]

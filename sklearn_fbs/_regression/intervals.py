@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from .._model import EXPONENTS
 from .._typing import Floats
+from .._wavelets import EXPONENTS
 
 _ENDS = ndtri([0.025, 0.975])
 _STEPS = np.diff(EXPONENTS)

@@ -5,19 +5,15 @@ from .layout import MAX_COLOUR_CHANNELS, Layout, Planes
 from .loop import measure
 from .notices import warn_of_image
 from .samples import Samples, as_samples, is_path
-from .tables import Form, Measurements, Tables
 from .worker import READ_ERRORS, SampleError, Worker, cause_of
 
 __all__ = [
     "MAX_COLOUR_CHANNELS",
     "READ_ERRORS",
-    "Form",
     "Layout",
-    "Measurements",
     "Planes",
     "SampleError",
     "Samples",
-    "Tables",
     "Worker",
     "as_array",
     "as_samples",

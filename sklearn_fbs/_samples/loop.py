@@ -2,22 +2,21 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
-from collections.abc import Iterable
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from typing import Any
 
-from joblib import Parallel, delayed, effective_n_jobs
+from joblib import effective_n_jobs
 
 from .._extras import import_extra
 from .._messages import Message
 from .._warnings import Causes
+from .._wavelets import Form, Measurements, Tables, merge
 from .notices import Traits, warn_of_traits
+from .parallel import Pace, parallel_map
 from .samples import Samples
-from .tables import Form, Measurements, Tables, merge
-from .worker import Report, SampleError, Worker, misfit_advice
-
-_CHUNKS_PER_WORKER = 4  # so that none waits long for the last
+from .worker import SampleError, Worker, misfit_advice
 
 
 def measure(
@@ -30,23 +29,22 @@ def measure(
 ) -> Measurements:
     """Have `worker` measure every sample."""
     n_samples, parts = 0, []
-    failures: Causes = {}
+    causes: Causes = {}
     traits: Traits = {}
+    pace = Pace(effective_n_jobs(n_jobs), samples.count or math.inf)
+    reports: Any = parallel_map(worker, samples.chunks(pace), pace)
     try:
         with ExitStack() as stack:
-            if progress:
-                tqdm = import_extra(
-                    "tqdm", extra="progress", purpose="The progress bar"
-                )
-                bar = stack.enter_context(tqdm.tqdm(total=samples.count, unit="image"))
-            for report in _run(worker, samples, effective_n_jobs(n_jobs)):
+            bar = progress and stack.enter_context(progress_bar(samples.count, "image"))
+            for report in stack.enter_context(closing(reports)):
+                pace.record(report.n_samples, report.seconds)
                 n_samples += report.n_samples
                 parts += report.tables
-                failures |= report.failures
+                causes |= report.causes
                 for trait, indices in report.traits.items():
                     traits.setdefault(trait, []).extend(indices)
                 if progress:
-                    bar.update(report.n_samples)
+                    bar.update(report.n_samples)  # type: ignore[union-attr]
         tables = merge(parts)
         form = worker.form or _commonest_form(tables) or Form(n_axes_if_unknown, 1)
         misfits = _misfits(tables, form)
@@ -56,25 +54,13 @@ def measure(
         raise error.named(samples.name(error.sample)) from None
     warn_of_traits(traits, samples.name)
     tables = [group for group in tables if group.form == form]
-    return Measurements(tables, form, n_samples, samples.name, failures | misfits)
+    return Measurements(tables, form, n_samples, samples.name, causes | misfits)
 
 
-def _run(worker: Worker, samples: Samples, n_workers: int) -> Iterable[Report]:
-    """The report on each chunk, in order."""
-    if n_workers == 1:
-        return (worker(*chunk) for chunk in samples.chunks(1))
-    # Kernels and decoders release the GIL, and threads share arrays without a copy.
-    options: dict[str, Any] = {
-        "n_jobs": n_workers,
-        "prefer": "threads",
-        "batch_size": 1,
-    }
-    try:
-        parallel = Parallel(return_as="generator", **options)
-    except ValueError:  # some backends can only return everything at the end
-        parallel = Parallel(**options)
-    chunks = samples.chunks(_CHUNKS_PER_WORKER * n_workers)
-    return parallel(delayed(worker)(*chunk) for chunk in chunks)
+def progress_bar(total: int | None, unit: str) -> Any:
+    """A bar, which is a context manager."""
+    tqdm = import_extra("tqdm", extra="progress", purpose="The progress bar")
+    return tqdm.tqdm(total=total, unit=unit)
 
 
 def _commonest_form(tables: list[Tables]) -> Form | None:

@@ -16,6 +16,8 @@ from .._files import StoredImage
 from .._messages import Sample
 from .._warnings import Naming
 from .arrays import as_array, recall, snapshot
+from .layout import Layout
+from .parallel import Pace
 
 _FORMS = (
     "Pass a stack of shape (n_samples, *image_shape), flat rows with image_shape, or "
@@ -23,7 +25,6 @@ _FORMS = (
 )
 
 _CHUNK_PIXELS = 2**22
-_FILE_PIXELS = 2**17  # what reading a file is taken to be worth
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,8 @@ class Samples:
     """Gives a sample's name, in place of its position and path."""
     inspect: bool = False
     """Whether someone will read each result, so that it pays to check the pixels."""
+    layout: Layout | None = None
+    """How to read each array, in place of the estimator's own settings."""
     _paths: dict[int, Any] = field(default_factory=dict)
 
     @property
@@ -53,32 +56,41 @@ class Samples:
             return None
         return self.items.shape[0] if self.stacked else len(self.items)
 
-    def chunks(self, at_least: int) -> Iterator[tuple[int, Any]]:
+    def chunks(self, pace: Pace) -> Iterator[tuple[int, Any]]:
         """Yield runs of samples of bounded size, each after the index of its first."""
-        if self.stacked:
-            n_samples, *shape = self.items.shape
-            step = _CHUNK_PIXELS // max(math.prod(shape), 1)
-            step = max(1, min(step, -(-n_samples // at_least)))
-            for start in range(0, n_samples, step):
-                yield start, as_array(self.items[start : start + step])
-            return
-        budget = _CHUNK_PIXELS
-        if self.count and at_least > 1:
-            budget = min(budget, sum(map(_cost, self.items)) // at_least)
-        start, chunk, cost = 0, [], 0
+        start = 0
+        for chunk in self._slices(pace) if self.stacked else self._runs(pace):
+            pace.n_left -= len(chunk)
+            parts = [chunk] if self.stacked else chunk
+            pace.n_bytes = sum(map(_n_bytes, parts)) / len(chunk)
+            yield start, chunk
+            start += len(chunk)
+
+    def _slices(self, pace: Pace) -> Iterator[Any]:
+        start, (n_samples, *shape) = 0, self.items.shape
+        most = max(_CHUNK_PIXELS // max(math.prod(shape), 1), 1)
+        while start < n_samples:
+            size = min(most, pace.chunk_size()) if pace.n_workers > 1 else most
+            yield as_array(self.items[start : start + size])
+            start += size
+
+    def _runs(self, pace: Pace) -> Iterator[list[Any]]:
+        chunk, n_pixels, size = [], 0, pace.chunk_size()
         is_stream = self.count is None
         for index, item in enumerate(self.items):
             if is_path(item):
-                self._paths[index] = item
-            elif type(item) is not np.ndarray or is_stream:
-                item = recall(item) or (snapshot(item) if is_stream else item)
+                self._paths[index] = item = os.fspath(item)
+            else:
+                if type(item) is not np.ndarray or is_stream:
+                    item = recall(item) or (snapshot(item) if is_stream else item)
+                pixels = _pixels(item)
+                n_pixels += pixels.size if isinstance(pixels, np.ndarray) else 0
             chunk.append(item)
-            cost += _cost(item)
-            if cost >= budget:
-                yield start, chunk
-                start, chunk, cost = index + 1, [], 0
+            if len(chunk) >= size or n_pixels >= _CHUNK_PIXELS:
+                yield chunk
+                chunk, n_pixels, size = [], 0, pace.chunk_size()
         if chunk:
-            yield start, chunk
+            yield chunk
 
     def name(self, index: int) -> Any:
         """How messages refer to a sample that has been in a chunk."""
@@ -87,10 +99,16 @@ class Samples:
         return Sample(index, self._paths.get(index))
 
 
-def _cost(item: Any) -> int:
-    """About how many pixels a sample has."""
-    pixels = item.pixels if isinstance(item, StoredImage) else item
-    return pixels.size + 1 if isinstance(pixels, np.ndarray) else _FILE_PIXELS
+def _pixels(item: Any) -> Any:
+    return item.pixels if isinstance(item, StoredImage) else item
+
+
+def _n_bytes(item: Any) -> float:
+    """What sending a sample to a process copies; infinite if it may not get there."""
+    if isinstance(item, str):  # Some paths name this process's own open files.
+        return math.inf if item.startswith(("/dev/fd", "/dev/std", "/proc/")) else 0
+    pixels = _pixels(item)
+    return pixels.nbytes if isinstance(pixels, np.ndarray) else math.inf
 
 
 def is_path(item: object) -> bool:
@@ -100,6 +118,8 @@ def is_path(item: object) -> bool:
 
 def as_samples(X: Any) -> Samples:
     """Sort `X` into a stack, rows, a list or a stream."""
+    if isinstance(X, Samples):
+        return X
     if sparse.issparse(X):
         raise TypeError("Sparse input is not supported: convert it with X.toarray().")
     if is_path(X):

@@ -1,26 +1,29 @@
-"""What a worker does: read a chunk of samples, and hand their planes to the kernel."""
+"""What a worker does: read a chunk of samples, and take them to their tables or rows."""
 
 from __future__ import annotations
 
 import math
 import os
+import time
 from collections import defaultdict
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cache
 from numbers import Number
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._files import StoredImage, UnreadableFileError, pixel_limit, read_image
-from .._kernels import Kernel
 from .._messages import Message, message_of
+from .._typing import Array, Floats
 from .._warnings import Causes
+from .._wavelets import Form, Kernel, Tables, merge
 from .arrays import as_array, as_stored_image
 from .layout import OMIT_ADVICE, Layout, Planes
 from .notices import Traits, background_of, traits_of
 from .samples import is_path
-from .tables import Form, Tables
 
 READ_ERRORS = OSError, ImportError, MemoryError, UnreadableFileError
 """What a file that cannot be read raises."""
@@ -66,9 +69,42 @@ class Report:
     """A worker's answer. Failures and warnings are data, for the caller to word."""
 
     n_samples: int
+    seconds: float = 0
     tables: list[Tables] = field(default_factory=list)
-    failures: Causes = field(default_factory=dict)
+    causes: Causes = field(default_factory=dict)
     traits: Traits = field(default_factory=dict)
+
+
+class _Batch(NamedTuple):
+    """Planes that the kernel can take in one call."""
+
+    rows: Array
+    planes: list[Array]
+    masks: list[Array | None]
+    precision: Floats
+    n_channels: int = 1
+
+    @classmethod
+    def of(cls, samples: list[tuple[int, Planes]]) -> _Batch:
+        n = len(samples[0][1].pixels)
+        return cls(
+            np.add.outer([index * n for index, _ in samples], range(n)).ravel(),
+            [s.pixels[c] for _, s in samples for c in range(n)],
+            [
+                s.mask if s.mask is None else s.mask[c]
+                for _, s in samples
+                for c in range(n)
+            ],
+            np.repeat([s.precision for _, s in samples], n),
+            n,
+        )
+
+    def split(self) -> list[_Batch]:
+        """A batch for each sample."""
+        n = self.n_channels
+        columns: Any = self[:-1]
+        starts = range(0, len(self.rows), n)
+        return [_Batch._make([*(c[i : i + n] for c in columns), n]) for i in starts]
 
 
 def _current_folder() -> str:
@@ -90,22 +126,74 @@ class Worker:
     """What was fitted, which every sample must match."""
     inspect: bool = False
     """Whether to spend time on looking for a background that was not marked."""
+    finish: Callable[[Tables, Causes], Floats] | None = None
+    """Gives the features of tables, if those do not depend on the other samples."""
+    keep_tables: bool = True
+    """Whether the caller needs more than those features."""
     # Another process keeps the folder and the environment that it started with.
     folder: str = field(default_factory=_current_folder)
     max_pixels: int = field(default_factory=pixel_limit)
 
-    def __call__(self, start: int, items: Any) -> Report:
-        """Measure a list or a stack of samples, the first of which is `start`."""
+    def __call__(self, chunk: tuple[int, Any]) -> Report:
+        """Measure a list or a stack of samples, given after the index of the first."""
+        (start, items), began = chunk, time.perf_counter()
         report = Report(len(items))
+        if (stack := self._as_planes(start, items)) is None:
+            self._read_each(start, items, report)
+        else:
+            n_sums = math.prod(self.kernel.sums_shape(stack.pixels.shape[1:]))
+            step = _MAX_WAITING_BYTES // (8 * n_sums + 8) + 1
+            for first in range(0, len(items), step):
+                planes = list(stack.pixels[first : first + step])
+                rows = np.arange(len(planes)) + start + first
+                precision = np.full(len(planes), stack.precision)
+                batch = _Batch(rows, planes, [None] * len(planes), precision)
+                self._flush([batch], report)
+        report.tables = [self._finish(t, report.causes) for t in merge(report.tables)]
+        report.seconds = time.perf_counter() - began
+        return report
+
+    def _as_planes(self, start: int, items: Any) -> Planes | None:
+        """A stack whose samples are planes as they stand, and need no work each."""
+        if (
+            type(items) is np.ndarray
+            and items.dtype.kind in "biuf"
+            and not self.inspect
+        ):
+            with suppress(ValueError):
+                first = self._planes(start, items[0], {})
+                shape = first.pixels.shape[1:]
+                if (
+                    math.prod(shape) == items[0].size
+                    and self.layout.missing_value is None
+                ):
+                    return first._replace(pixels=items.reshape(len(items), *shape))
+        return None
+
+    def _finish(self, tables: Tables, causes: Causes) -> Tables:
+        # Settings that do not suit these samples are for the caller to judge.
+        with suppress(ValueError):
+            if self.finish:
+                features = self.finish(tables, causes)
+                parts = tables.parts if self.keep_tables else None
+                return replace(tables, features=features, parts=parts)
+        return tables
+
+    def _read_each(self, start: int, items: Any, report: Report) -> None:
         # The samples whose planes the kernel can take in one call.
         batches: dict[Any, list[tuple[int, Planes]]] = defaultdict(list)
+
+        def flush() -> None:
+            self._flush(list(map(_Batch.of, batches.values())), report)
+            batches.clear()
+
         sums_shape, n_bytes = cache(self.kernel.sums_shape), 0
         for index, item in enumerate(items, start):
             try:
                 planes = self._planes(index, item, report.traits)
             except (*READ_ERRORS, TypeError, ValueError) as error:
                 if not self.keep_going:
-                    self._flush(batches, report)  # an earlier sample may be bad too
+                    flush()  # an earlier sample may be bad too
                 self._fail(report, index, error)
                 continue
             shape = planes.pixels.shape
@@ -115,11 +203,10 @@ class Worker:
             if not _is_view(planes, item):
                 n_bytes += planes.pixels.nbytes
             if n_bytes > _MAX_WAITING_BYTES:
-                self._flush(batches, report)
+                flush()
                 n_bytes = 0
             del planes  # or it would be held while the next file is decoded
-        self._flush(batches, report)
-        return report
+        flush()
 
     def _planes(self, index: int, item: Any, traits: Traits) -> Planes:
         file, image = None, item
@@ -170,7 +257,7 @@ class Worker:
 
     def _fail(self, report: Report, index: int, error: Exception) -> None:
         if self.keep_going:
-            report.failures[index] = cause_of(error)
+            report.causes[index] = cause_of(error)
         elif isinstance(error, MemoryError):
             raise _SampleMemoryError(index, cause_of(error)) from None
         elif isinstance(error, (*READ_ERRORS, TypeError)):
@@ -178,42 +265,27 @@ class Worker:
         else:
             raise SampleError(index, cause_of(error)) from None
 
-    def _flush(
-        self, batches: dict[Any, list[tuple[int, Planes]]], report: Report
-    ) -> None:
-        """Measure the batches, and empty them."""
+    def _flush(self, batches: list[_Batch], report: Report) -> None:
         errors: dict[int, Exception] = {}
-        for batch in batches.values():
+        for batch in batches:
             report.tables += self._measure(batch, errors)
-        batches.clear()
         for index in sorted(errors):
             self._fail(report, index, errors[index])
 
-    def _measure(
-        self, batch: list[tuple[int, Planes]], errors: dict[int, Exception]
-    ) -> list[Tables]:
+    def _measure(self, batch: _Batch, errors: dict[int, Exception]) -> list[Tables]:
         """The tables of a batch. The samples that have none are added to `errors`."""
-        indices, samples = zip(*batch, strict=True)
-        channels = range(len(samples[0].pixels))
         try:
-            values, pixels = self.kernel(
-                [sample.pixels[c] for sample in samples for c in channels],
-                [
-                    None if s.mask is None else s.mask[c]
-                    for s in samples
-                    for c in channels
-                ],
-                np.repeat([sample.precision for sample in samples], len(channels)),
-            )
+            parts, pixels = self.kernel(batch.planes, batch.masks, batch.precision)
         except MemoryError:
-            if len(batch) > 1:
+            if len(alone := batch.split()) > 1:
                 return [
-                    tables for one in batch for tables in self._measure([one], errors)
+                    tables for one in alone for tables in self._measure(one, errors)
                 ]
-            errors[indices[0]] = MemoryError()
+            errors[int(batch.rows[0]) // batch.n_channels] = MemoryError()
             return []
-        rows = np.add.outer(np.multiply(indices, len(channels)), channels).ravel()
-        tables = Tables(len(channels), rows, values, pixels)
+        tables = Tables(
+            batch.rows, parts, pixels, parts.log2_detail, None, batch.n_channels
+        )
         masked = pixels.n_pixels < pixels.shapes.prod(axis=1)
         infinite = pixels.log2_power == np.inf
         if not (masked | infinite).any():

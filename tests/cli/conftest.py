@@ -55,6 +55,6 @@ def save(tmp_path, monkeypatch):
 def no_work(monkeypatch):
     """Fail the test if any image is measured."""
     monkeypatch.setattr(
-        "sklearn_fbs._estimators.inputs.measure",
+        "sklearn_fbs._estimators.base.measure",
         lambda *args, **kwargs: pytest.fail("The work started."),
     )

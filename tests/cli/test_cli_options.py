@@ -3,7 +3,8 @@ import re
 import pytest
 
 from sklearn_fbs import __version__
-from sklearn_fbs._kernels import kernel
+from sklearn_fbs._sheet import HyperbolicKernel
+from sklearn_fbs._wavelets import kernel
 
 SHARED = """-h --help --max-pixels --wavelet --min-octave --max-octave --channel-axis
     --channels --nan-policy --missing-values --model --method --sampling
@@ -28,7 +29,7 @@ def test_flags_are_pinned(run, command, flags):
 
 def test_version_says_which_kernels_run(run, monkeypatch):
     expected = f"sklearn-fbs {__version__} (kernels: "
-    built = kernel.compiled_module("hyperbolic")
+    built = kernel.compiled_module(HyperbolicKernel)
     assert run("--version").out.startswith(expected + ("C" if built else "NumPy"))
     monkeypatch.setattr(kernel, "compiled_module", lambda name: None)
     assert run("--version") == (0, f"{expected}NumPy)\n", "")

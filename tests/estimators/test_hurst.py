@@ -19,8 +19,8 @@ from sklearn_fbs import (
     hurst_map,
     make_fbs,
 )
-from sklearn_fbs._estimators import fitting
-from sklearn_fbs._kernels import Kernel
+from sklearn_fbs._regression import Model
+from sklearn_fbs._wavelets import Kernel
 
 
 def test_fit_transform_passes_over_the_pixels_once(sheets, monkeypatch):
@@ -36,7 +36,7 @@ def test_fit_transform_passes_over_the_pixels_once(sheets, monkeypatch):
 
 
 def test_the_functions_run_no_pooled_fit(sheets, monkeypatch):
-    monkeypatch.delattr(fitting.Fitter, "pooled")
+    monkeypatch.delattr(Model, "pooled")
     assert_array_equal(hurst_map(sheets[0])[0, 0, :2], estimate_hurst(sheets[0]).hurst)
 
 

@@ -3,22 +3,23 @@ from importlib import import_module
 
 import pytest
 
-from sklearn_fbs._kernels import kernel
+from sklearn_fbs._sheet.kernel import HyperbolicKernel
+from sklearn_fbs._wavelets import kernel
 
 
 def use_build(build, patch):
     """Make every kernel run as "numpy", "baseline" or "avx2"."""
 
-    def module(name):
+    def module(kind):
         suffix = "_avx2" if build == "avx2" else ""
         return (
             None
             if build == "numpy"
-            else import_module(f"sklearn_fbs._kernels._{name}{suffix}")
+            else import_module(f"._kernel{suffix}", kind.__module__.rpartition(".")[0])
         )
 
     if build != "numpy":
-        baseline = kernel.compiled_module("hyperbolic")
+        baseline = kernel.compiled_module(HyperbolicKernel)
         if not baseline and not os.environ.get("CI"):
             pytest.skip("The C was not built.")
         if build == "avx2" and not baseline.has_avx2():

@@ -3,7 +3,7 @@ import pytest
 import pywt
 from numpy.testing import assert_array_equal
 
-from sklearn_fbs._kernels import filter_bank
+from sklearn_fbs._wavelets import filter_bank
 
 ORTHOGONAL = [
     name for family in ("haar", "db", "sym", "coif") for name in pywt.wavelist(family)

@@ -5,7 +5,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 from planes import assert_equals_twin, planes
 
-from sklearn_fbs._kernels import HyperbolicKernel, filter_bank
+from sklearn_fbs._sheet.kernel import HyperbolicKernel
+from sklearn_fbs._wavelets import filter_bank
 
 pytestmark = pytest.mark.usefixtures("c_build")
 

@@ -3,14 +3,15 @@ import pytest
 import reference
 from numpy.testing import assert_allclose, assert_array_equal
 
-from sklearn_fbs._kernels import filter_bank
-from sklearn_fbs._kernels.profile import ProfileKernel
+from sklearn_fbs._surface.kernel import ProfileKernel
+from sklearn_fbs._wavelets import filter_bank, take
 
 pytestmark = pytest.mark.usefixtures("build")
 
 
 def table(plane, wavelet="db3"):
-    return ProfileKernel(filter_bank(wavelet))([plane], [None], np.zeros(1))[0][0]
+    kernel = ProfileKernel(filter_bank(wavelet))
+    return take(kernel([plane], [None], np.zeros(1))[0], 0)
 
 
 @pytest.mark.parametrize("holes", [0, 2])
@@ -52,10 +53,12 @@ def test_the_scatter_is_that_of_an_eight_by_eight_grid(rng):
         )
         influences.append(energy - count)
         shares.append(count)
-    found = table(plane)
-    n_means = found.shape[2]
-    assert_allclose(found[2, :, 0], 1 / np.sum(np.square(shares), axis=1))
-    assert_allclose(found[5::n_means, :, 0], np.inner(influences, influences))
+    found = table(plane).cells
+    n_means = found.n_cells.shape[1]
+    assert_allclose(found.n_cells[:, 0], 1 / np.sum(np.square(shares), axis=1))
+    assert_allclose(
+        found.scatter[::n_means, ::n_means], np.inner(influences, influences)
+    )
 
 
 def test_a_slab_holds_all_the_lines_at_one_place_along_the_axis(rng):
@@ -67,7 +70,9 @@ def test_a_slab_holds_all_the_lines_at_one_place_along_the_axis(rng):
     )
     n_slabs = 1 / np.sum(count**2)
     variance = np.sum((coarse - fine) ** 2) * n_slabs / (n_slabs - 1)
-    assert_allclose(table(plane)[3:5, 1, 2], [n_slabs, variance])
+    cells = table(plane).cells
+    assert_allclose(cells.n_slabs[1, 2], n_slabs)
+    assert_allclose(cells.slab_variance[1, 2], variance)
 
 
 def test_a_smooth_trend_leaves_only_round_off():

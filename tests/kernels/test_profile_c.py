@@ -4,8 +4,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from planes import assert_equals_twin, planes
 
-from sklearn_fbs._kernels import filter_bank
-from sklearn_fbs._kernels.profile import ProfileKernel
+from sklearn_fbs._surface.kernel import ProfileKernel
+from sklearn_fbs._wavelets import filter_bank
 
 pytestmark = pytest.mark.usefixtures("c_build")
 

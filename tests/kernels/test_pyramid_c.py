@@ -6,7 +6,7 @@ from numpy.testing import assert_array_equal
 from planes import LAYOUTS, assert_equals_twin, lay_out, planes
 from scipy.ndimage import gaussian_filter
 
-from sklearn_fbs._kernels.pyramid import PyramidKernel
+from sklearn_fbs._pyramid.kernel import PyramidKernel
 
 pytestmark = pytest.mark.usefixtures("c_build")
 
@@ -46,4 +46,4 @@ def test_the_layout_in_memory_changes_no_bit(rng, layout):
 def test_extreme_values_are_read_safely(rng, value):
     plane = rng.random((20, 20))
     plane[3:6, 4] = value
-    assert PyramidKernel().sums([plane], [None])[2] == np.inf
+    assert PyramidKernel().sums([plane], [None])[1][0, 1] == np.inf

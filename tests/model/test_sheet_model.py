@@ -3,8 +3,7 @@ import pytest
 import reference
 from numpy.testing import assert_allclose
 
-from sklearn_fbs._kernels import filter_bank
-from sklearn_fbs._model import sheet_model
+from sklearn_fbs._wavelets import filter_bank, line_model
 
 COVARIANCES = {
     "point": reference.fbm_covariance,
@@ -16,7 +15,7 @@ COVARIANCES = {
 @pytest.mark.parametrize("wavelet", ["haar", "db2", "db3", "sym6"])
 @pytest.mark.parametrize("hurst", [0.05, 0.37, 0.93])
 def test_variances_and_correlations_equal_the_dense_ones(sampling, wavelet, hurst):
-    model = sheet_model(filter_bank(wavelet), sampling)
+    model = line_model(filter_bank(wavelet), sampling)
     length, hurst = 501, min(hurst, model.max_hurst)
     blocks = reference.coefficient_covariances(
         COVARIANCES[sampling](length, hurst), wavelet
@@ -40,7 +39,7 @@ def test_correlations_stay_positive_definite_on_long_axes(wavelet):
     bank, hurst = filter_bank(wavelet), np.linspace(0, 1, 41)
     for length in 4096, 2**20:
         octaves = np.arange(len(bank.counts(length))) + 1
-        model = sheet_model(bank, "point")
+        model = line_model(bank, "point")
         found = model.squared_correlation(hurst, np.full(41, length), octaves)
         scale = np.sqrt(np.einsum("njj->nj", found))
         normalised = found / scale[:, :, None] / scale[:, None, :]
@@ -51,9 +50,7 @@ def test_correlations_stay_positive_definite_on_long_axes(wavelet):
 @pytest.mark.parametrize("hurst", [0.05, 0.5, 0.95])
 def test_the_constant_is_that_of_the_continuous_wavelet(sampling, hurst):
     finest = reference.coefficient_covariances(COVARIANCES[sampling](16, hurst))[0][0]
-    offset = sheet_model(filter_bank("db3"), sampling).constant_offset(
-        np.array([hurst])
-    )
+    offset = line_model(filter_bank("db3"), sampling).constant_offset(np.array([hurst]))
     assert np.log2(finest[0, 0]) + offset[0][0] == pytest.approx(
         reference.log2_constant(hurst), abs=2e-3
     )
@@ -62,14 +59,14 @@ def test_the_constant_is_that_of_the_continuous_wavelet(sampling, hurst):
 def test_haar_on_brownian_motion_has_a_closed_form():
     octaves = np.arange(1, 25)
     variances = (4.0**octaves + 2) / 12
-    model = sheet_model(filter_bank("haar"), "point")
+    model = line_model(filter_bank("haar"), "point")
     profile = model.profile(np.array([0.5]), octaves)[0][0]
     assert_allclose(profile, np.log2(variances / variances[0]), atol=1e-6)
 
 
 @pytest.mark.parametrize("sampling", ["point", "area", "continuous"])
 def test_the_slope_is_monotone_and_inverts_for_every_real_exponent(sampling):
-    model = sheet_model(filter_bank("db3"), sampling)
+    model = line_model(filter_bank("db3"), sampling)
     hurst, octaves = np.linspace(-2, 3, 5001), np.arange(1, 4)
     weights = np.tile([-0.8, 0.6, 0.2], (len(hurst), 1))
     slope = (model.profile(hurst, octaves)[0] * weights).sum(axis=1)

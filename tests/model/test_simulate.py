@@ -6,7 +6,7 @@ import reference
 from numpy.testing import assert_allclose, assert_array_equal
 
 from sklearn_fbs import make_fbs
-from sklearn_fbs._model import simulate
+from sklearn_fbs._sheet import simulate
 
 
 def covariance(shape, hurst):

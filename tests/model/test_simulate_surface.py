@@ -4,7 +4,7 @@ import reference
 from numpy.testing import assert_allclose, assert_array_equal
 
 from sklearn_fbs import make_surface
-from sklearn_fbs._model import simulate_surface
+from sklearn_fbs._surface import simulate as simulate_surface
 
 
 class Impulse:

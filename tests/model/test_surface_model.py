@@ -5,8 +5,8 @@ from numpy.testing import assert_allclose
 from scipy.signal import fftconvolve
 from scipy.stats import qmc
 
-from sklearn_fbs._kernels import filter_bank
-from sklearn_fbs._model import surface_model
+from sklearn_fbs._surface.dependence import working_model
+from sklearn_fbs._wavelets import filter_bank
 
 
 @pytest.mark.parametrize("n_axes", [1, 2, 3, 5])
@@ -20,7 +20,7 @@ def test_area_sampling_averages_over_the_whole_pixel(n_axes, hurst):
         squares = (lags + offsets[0]) ** 2 + np.sum(offsets[1:] ** 2, axis=0)
         kernel = -np.mean(squares**hurst, axis=1) / 2
         variances.append(np.correlate(taps, taps, "full") @ kernel)
-    line = surface_model(filter_bank("db2"), "area", n_axes).line
+    line = working_model(filter_bank("db2"), "area", n_axes).line
     (profile,), _ = line.profile(np.array([hurst]), np.arange(1, 5))
     assert_allclose(profile, np.log2(variances / variances[0]), atol=0.004)
 
@@ -29,7 +29,7 @@ def test_area_sampling_averages_over_the_whole_pixel(n_axes, hurst):
 def test_the_constant_of_a_line_does_not_depend_on_the_other_axes(sampling):
     hurst, finest = np.array([0.6]), []
     for n_axes in 1, 3:
-        line = surface_model(filter_bank("db3"), sampling, n_axes).line
+        line = working_model(filter_bank("db3"), sampling, n_axes).line
         (profile,), _ = line.profile(hurst, np.array([12]))
         finest.append(profile - line.constant_offset(hurst)[0])
     assert_allclose(finest, 12 * 2.2, atol=1e-3)
@@ -50,7 +50,7 @@ def test_the_dependence_is_the_sum_of_squared_correlations(hurst):
         variances = covariance(one, one).max() * covariance(other, other).max()
         return np.sum(covariance(one, other) ** 2) / variances
 
-    model = surface_model(filter_bank("db3"), "point", 2)
+    model = working_model(filter_bank("db3"), "point", 2)
     found = model.dependence(np.array([hurst]), 3)
     own = np.array([area((0, j), (0, j)) for j in (1, 2, 3)])
     assert_allclose((found.length * found.width)[0], own, rtol=0.01)
@@ -62,7 +62,7 @@ def test_the_dependence_is_the_sum_of_squared_correlations(hurst):
 @pytest.mark.parametrize("wavelet", ["haar", "db2", "db3", "coif5"])
 @pytest.mark.parametrize("n_axes", [1, 2, 4])
 def test_the_correlations_stay_definite_over_many_octaves(wavelet, n_axes):
-    model = surface_model(filter_bank(wavelet), "point", n_axes)
+    model = working_model(filter_bank(wavelet), "point", n_axes)
     for found in (
         model.dependence(np.linspace(-1, 2, 31), 24),
         model.noise_dependence(24),

@@ -12,10 +12,10 @@ from sklearn_fbs import (
     estimate_hurst,
     make_fbs,
 )
-from sklearn_fbs._kernels import filter_bank
-from sklearn_fbs._model import sheet_model
-from sklearn_fbs._regression import Bands, least_squares
-from sklearn_fbs._regression.bands import Parameters, band_correlation, predict
+from sklearn_fbs._regression import Parameters
+from sklearn_fbs._sheet import least_squares
+from sklearn_fbs._sheet.bands import Bands, band_correlation, predict
+from sklearn_fbs._wavelets import filter_bank, line_model
 
 
 def row(image, **params):
@@ -56,8 +56,8 @@ def test_g_is_the_covariance_of_the_variances():
     variances = 2 ** WaveletLogVarianceTransformer().fit_transform(X)
     measured = np.cov(variances / variances.mean(axis=0), rowvar=False)
 
-    bands = Bands(np.zeros((1, 9)), (np.arange(1, 4),) * 2, np.array([shape]))
-    model = sheet_model(filter_bank("db3"), "point")
+    bands = Bands(np.zeros((1, 9)), [np.arange(1, 4)] * 2, np.array([shape]))
+    model = line_model(filter_bank("db3"), "point")
     expected = 2 * band_correlation(model, bands, np.array([hurst]))[0]
     scale = np.sqrt(np.outer(np.diag(expected), np.diag(expected)))
     assert_allclose(np.diag(measured / scale), 1, atol=0.08)
@@ -68,11 +68,11 @@ def test_g_is_the_covariance_of_the_variances():
 def masked_bands(table):
     """The bands of a 64x64 image that has lost most of its coarse coefficients."""
     coverage = np.array([[0.9, 0.8, 0.3, 0.7, 0.4, 0.1, 0.5, 0.1, 1 / 16]])
-    return Bands(table, (np.arange(1, 4),) * 2, np.array([[64, 64]]), coverage)
+    return Bands(table, [np.arange(1, 4)] * 2, np.array([[64, 64]]), coverage)
 
 
 def test_a_band_left_with_one_coefficient_has_one_degree_of_freedom():
-    model = sheet_model(filter_bank("db3"), "point")
+    model = line_model(filter_bank("db3"), "point")
     bands = masked_bands(np.zeros((1, 9)))
     assert bands.n_coefficients(model)[0, -1] == 1
     correlation = band_correlation(model, bands, np.array([[0.9, 0.9]]))
@@ -81,12 +81,12 @@ def test_a_band_left_with_one_coefficient_has_one_degree_of_freedom():
 
 def test_a_masked_fit_leaves_no_weighted_residual(rng, monkeypatch):
     monkeypatch.setattr(least_squares, "log_bias", np.zeros_like)
-    model = sheet_model(filter_bank("db3"), "point")
+    model = line_model(filter_bank("db3"), "point")
     sheet = Parameters(np.array([[0.1, 0.1]]), np.zeros(1))
     table = predict(model, masked_bands(np.zeros((1, 9))), sheet).log_variance
     bands = masked_bands(table + 0.3 * rng.normal(size=9))
     parameters, weights = least_squares.two_step(model, bands, generalised=True)
-    residual = bands.log_variance - predict(model, bands, parameters).log_variance
+    residual = bands.log_means - predict(model, bands, parameters).log_variance
     assert np.abs(weights[0] @ residual[0]).max() < 1e-6
 
 

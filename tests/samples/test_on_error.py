@@ -10,8 +10,8 @@ from sklearn_fbs import (
     estimate_hurst,
     hurst_map,
 )
-from sklearn_fbs._kernels import Kernel
 from sklearn_fbs._samples import worker
+from sklearn_fbs._wavelets import Kernel
 
 
 @pytest.mark.parametrize("backend", ["threading", "loky"])

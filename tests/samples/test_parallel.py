@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 from sklearn_fbs import HurstSheetEstimator, UndefinedEstimateWarning
 from sklearn_fbs._samples import Samples
+from sklearn_fbs._samples.parallel import Pace
 
 
 @pytest.fixture
@@ -42,8 +43,9 @@ def test_warnings_and_errors_name_the_right_sample(X, backend):
 
 @pytest.mark.parametrize("form", [np.asarray, list])
 def test_every_worker_gets_several_chunks(X, form):
-    starts, chunks = zip(*Samples(form(X)).chunks(8), strict=True)
-    assert starts == tuple(range(0, 30, 4))
+    starts, chunks = zip(*Samples(form(X)).chunks(Pace(2, 30)), strict=True)
+    assert len(starts) >= 8
+    assert starts == (0, *np.cumsum(list(map(len, chunks[:-1]))))
     assert_array_equal(np.concatenate(chunks), X)
 
 

@@ -1,0 +1,237 @@
+"""The display object, which lays out the panels."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ._estimators import HurstResult, estimate_hurst
+from ._estimators.result import figure_of
+from ._extras import import_extra
+from ._regression.plot import label_wavelengths
+from ._typing import Array, Floats
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class LogscaleDisplay:
+    """Log-variance against octave along each axis, with the fitted model.
+
+    Make one with `from_image` or `from_result`. There are up to three panels:
+
+    1. The diagram. Points have error bars of two standard errors, and are hollow
+       outside the fitted range. The line is what the fitted model expects, with any
+       noise floor and bias, so it need not be straight.
+    2. For a sheet, the points' residuals in standard errors, which show a misfit that
+       is too small to see in the diagram. If the model holds, most are within 2 of 0.
+       For a surface, the exponent between neighbouring octaves, less any noise floor,
+       which shows the scales over which one exponent holds. The lines are the fit,
+       and the grey band is the range from 0 to 1 that a surface can have.
+    3. For a 2-D sheet, the residual of every band, with the fitted range outlined.
+       The colours are logarithmic if any exceeds 5. A band with no data is grey.
+
+    Parameters
+    ----------
+    result : HurstResult
+        The estimate to draw.
+
+    Attributes
+    ----------
+    ax_ : matplotlib Axes
+        The diagram's panel.
+    axes_ : ndarray of matplotlib Axes
+        All the panels that were drawn, in the order above.
+    figure_ : matplotlib Figure
+        The figure that holds the diagram.
+    errorbars_ : list of matplotlib ErrorbarContainer
+        The measured points of each axis of the image.
+    lines_ : list of matplotlib Line2D
+        The model along each axis.
+    residual_lines_ : list of matplotlib Line2D
+        The residuals along each axis of a sheet. Empty without that panel.
+    local_errorbars_ : list of matplotlib ErrorbarContainer
+        The local exponents along each axis of a surface. Empty without that panel.
+    residual_image_ : matplotlib AxesImage or None
+        The residuals of the whole table. None without the third panel.
+
+    See Also
+    --------
+    estimate_hurst : The estimate, with its intervals and tests.
+
+    Notes
+    -----
+    A sheet's curve averages the table over the fitted octaves of the other axes, with
+    inverse-variance weights. Its error bars leave out the weak correlation between
+    bands, so they are a guide: the test is ``result.fit_pvalue``, in the title. Nor
+    do they count the error of the model itself, which grows outside the fitted range.
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> from sklearn_fbs import LogscaleDisplay, make_fbs
+    >>> sheet = make_fbs((256, 256), (0.3, 0.8), random_state=0)
+    >>> display = LogscaleDisplay.from_image(sheet, min_octave=2)
+    >>> display.result.hurst.round(1)
+    array([0.3, 0.8])
+    >>> plt.close(display.figure_)  # after plt.show() or display.figure_.savefig(...)
+    """
+
+    def __init__(self, *, result: HurstResult) -> None:
+        self.result = result
+
+    @classmethod
+    def from_image(
+        cls,
+        image: Any,
+        *,
+        ax: Axes | Sequence[Axes] | None = None,
+        spacing: float | Sequence[float] | None = None,
+        unit: str | None = None,
+        **params: Any,
+    ) -> LogscaleDisplay:
+        """Estimate the exponents of one image, and draw its diagram.
+
+        Parameters
+        ----------
+        image : array-like or path
+            A signal, image or volume, or a file that holds one.
+        ax : matplotlib Axes or sequence of Axes, default=None
+            Where to draw, as in `plot`.
+        spacing : float or sequence of float, default=None
+            The distance between pixels, as in `plot`.
+        unit : str, default=None
+            The unit of `spacing`.
+        **params
+            Arguments of `HurstSheetEstimator`, but for ``channels="each"``.
+
+        Returns
+        -------
+        LogscaleDisplay
+            The display, with the estimate as its `result`.
+        """
+        if params.get("channels") == "each":
+            raise ValueError(
+                "A diagram shows one channel, so channels must be 'gray'. Pass each "
+                "result of estimate_hurst(image, channels='each') to from_result."
+            )
+        return cls.from_result(
+            estimate_hurst(image, **params), ax=ax, spacing=spacing, unit=unit
+        )
+
+    @classmethod
+    def from_result(
+        cls,
+        result: HurstResult,
+        *,
+        ax: Axes | Sequence[Axes] | None = None,
+        spacing: float | Sequence[float] | None = None,
+        unit: str | None = None,
+    ) -> LogscaleDisplay:
+        """Draw the diagram of an estimate.
+
+        Parameters
+        ----------
+        result : HurstResult
+            From `estimate_hurst` or `HurstSheetEstimator.estimate`.
+        ax : matplotlib Axes or sequence of Axes, default=None
+            Where to draw, as in `plot`.
+        spacing : float or sequence of float, default=None
+            The distance between pixels, as in `plot`.
+        unit : str, default=None
+            The unit of `spacing`.
+
+        Returns
+        -------
+        LogscaleDisplay
+            The display.
+        """
+        return cls(result=result).plot(ax=ax, spacing=spacing, unit=unit)
+
+    def plot(
+        self,
+        ax: Axes | Sequence[Axes] | None = None,
+        *,
+        spacing: float | Sequence[float] | None = None,
+        unit: str | None = None,
+    ) -> LogscaleDisplay:
+        """Draw the panels.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes or sequence of Axes, default=None
+            None draws every panel in a new figure. One Axes gets the diagram alone,
+            two get the second panel too, and a third gets the table of a 2-D sheet.
+        spacing : float or sequence of float, default=None
+            The distance between pixels, along all axes or along each, to label the
+            octaves with their wavelengths. Without it, a surface's are in pixels.
+        unit : str, default=None
+            The unit of `spacing`, such as "m".
+
+        Returns
+        -------
+        LogscaleDisplay
+            This display.
+
+        Raises
+        ------
+        ValueError
+            If the image had no estimate.
+        """
+        figure = figure_of(self.result)
+        curves, lengths = figure.curves, _spacing(spacing, len(figure.hurst))
+        if unit is not None and spacing is None:
+            raise ValueError("unit needs spacing, the distance between pixels in it.")
+        self.axes_ = _panels(ax, *figure.layout)
+        self.ax_, self.figure_ = self.axes_[0], self.axes_[0].figure
+        self.errorbars_, self.lines_ = figure.draw_diagram(self.ax_)
+        self.local_errorbars_: list[Any] = []
+        self.residual_lines_: list[Any] = []
+        self.residual_image_ = None
+        if len(self.axes_) > 1:
+            vars(self).update(figure.draw_details(self.axes_[1:]))
+        if figure.shows_wavelengths or spacing is not None:
+            n_octaves = max(
+                np.isfinite(c.log_variance).nonzero()[0][-1] for c in curves
+            )
+            unit = "pixels" if spacing is None else unit
+            for panel in self.axes_[:2]:
+                label_wavelengths(panel, n_octaves + 1, lengths, unit)
+        return self
+
+
+def _spacing(spacing: Any, n_axes: int) -> Floats:
+    values = np.asarray(1 if spacing is None else spacing)
+    if (
+        values.dtype.kind not in "iuf"
+        or values.shape not in ((), (n_axes,))
+        or not np.all((values > 0) & (values < np.inf))
+    ):
+        raise ValueError(
+            f"spacing must be the distance between pixels: one positive number, or one "
+            f"for each of the {n_axes} axes; got {spacing!r}."
+        )
+    return np.full(n_axes, values, float)
+
+
+def _panels(ax: Any, n_panels: int, subject: str) -> Array:
+    """The caller's Axes as a flat array, or those of a new figure."""
+    if ax is None:
+        pyplot = _import("matplotlib.pyplot")
+        size = 4 * n_panels, 3.6
+        return pyplot.subplots(1, n_panels, figsize=size, layout="constrained")[1]
+    panels, kind = np.ravel(ax), _import("matplotlib.axes").Axes
+    if not all(isinstance(panel, kind) for panel in panels):
+        raise TypeError(f"ax must be a matplotlib Axes or several; got {ax!r}.")
+    if not 1 <= len(panels) <= n_panels:
+        raise ValueError(
+            f"ax must hold 1 to {n_panels} Axes for a {subject}, one for each "
+            f"panel; got {len(panels)}. All the image's axes share the first panel."
+        )
+    return panels
+
+
+def _import(module: str) -> Any:
+    return import_extra(module, extra="plot", purpose="LogscaleDisplay")

@@ -1,5 +1,0 @@
-"""The logscale diagram of an estimate."""
-
-from .logscale import LogscaleDisplay
-
-__all__ = ["LogscaleDisplay"]

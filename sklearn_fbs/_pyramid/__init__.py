@@ -1,0 +1,1 @@
+"""Texture features from the derivatives in a Gaussian pyramid."""

@@ -1,0 +1,7 @@
+"""The paper's fractional Brownian sheet, and the hyperbolic wavelet transform."""
+
+from .kernel import HyperbolicKernel
+from .model import Sheet
+from .simulate import make_fbs
+
+__all__ = ["HyperbolicKernel", "Sheet", "make_fbs"]

@@ -1,0 +1,100 @@
+"""From tables of hyperbolic bands to the sheet's regression, and on to results."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._messages import Message
+from .._regression import Inference, Model
+from .._regression.pooling import pool_tables, stack_padded
+from .._typing import Array, Octaves
+from .._warnings import Causes
+from .._wavelets import Kernel, Tables, line_model
+from .bands import Bands
+from .fit import SheetRegression
+from .kernel import HyperbolicKernel
+from .plot import SheetFigure
+
+
+class Sheet(Model[Bands]):
+    """A field whose covariance is a product over the axes."""
+
+    name = "sheet"
+    figure = SheetFigure
+
+    def kernel(self, *, errors: bool = True, diagram: bool = False) -> Kernel:
+        return HyperbolicKernel(self.bank)
+
+    def regression(self, n_axes: int) -> SheetRegression:
+        line = line_model(self.bank, self.sampling)
+        return SheetRegression(line, self.method == "gls", self.noise_floor)
+
+    def max_hurst(self, n_axes: int) -> float:
+        return line_model(self.bank, self.sampling).max_hurst
+
+    @staticmethod
+    def after_rejection(n_axes: int) -> str:
+        advice = (
+            "Terrain, height maps and tissue are not sheets; for those, use {model}."
+        )
+        return Message(advice, model="surface") if n_axes > 1 else ""
+
+    def select(self, tables: Tables, causes: Causes) -> Iterator[tuple[Array, Bands]]:
+        octaves = self.octaves(tables.form.n_axes)
+        if not octaves.fits(tables):
+            octaves.reject(tables, causes)
+            return
+        last = octaves.last or octaves.available(tables)
+        bands = self._crop(tables, octaves.first, last)
+        # A slope along each axis needs the finest band and its neighbours.
+        required = bands.positions.sum(axis=0) <= 1
+        answered = octaves.answered(tables, bands.log_means, required, causes)
+        if answered.any():
+            yield answered, bands if answered.all() else bands[answered]
+
+    def _crop(self, tables: Tables, first: Octaves, last: Octaves) -> Bands:
+        octaves = [np.arange(a, b + 1) for a, b in zip(first, last, strict=True)]
+        used: Any = (..., *(slice(j[0] - 1, j[-1]) for j in octaves))
+        moments, counts = (p[used].reshape(len(tables), -1) for p in tables.parts[:2])
+        whole = Bands(moments, octaves, tables.shapes)
+        return self._covering(whole, counts) if tables.masked else whole
+
+    def _covering(self, whole: Bands, counts: Array) -> Bands:
+        line = line_model(self.bank, self.sampling)
+        return replace(whole, coverage=counts / whole.n_coefficients(line))
+
+    def _pool(self, groups: Sequence[Bands]) -> Bands:
+        line = line_model(self.bank, self.sampling)
+        shapes = [group.table_shape for group in groups]
+        counts = stack_padded([g.n_coefficients(line) for g in groups], shapes)
+        tables = stack_padded([g.log_means for g in groups], shapes)
+        axes = zip(*(group.octaves for group in groups), strict=True)
+        largest = np.vstack([g.shapes for g in groups]).max(axis=0, keepdims=True)
+        octaves = [max(axis, key=len) for axis in axes]
+        whole = Bands(pool_tables(tables, counts)[0][None], octaves, largest)
+        return self._covering(whole, counts.sum(axis=0))
+
+    def _describe(
+        self, tables: Tables, bands: Bands, inference: Inference
+    ) -> Iterator[dict[str, Any]]:
+        n_axes, diagram = tables.form.n_axes, inference.diagram
+        every = self._crop(
+            tables, (1,) * n_axes, self.octaves(n_axes).available(tables)
+        )
+        if self.noise_floor or every.table_shape != bands.table_shape:
+            diagram = self.regression(n_axes).extrapolate(every, inference)
+        measured = np.where(np.isfinite(every.log_means), every.log_means, np.nan)
+        diagrams = np.stack([measured, *diagram[1:]], axis=1)
+        for i, table in enumerate(bands.log_means.reshape(-1, *bands.table_shape)):
+            # Missing pixels may have emptied the coarsest octaves.
+            filled = [slice(j.max() + 1) for j in (~np.isnan(table)).nonzero()]
+            octaves = (j[own] for j, own in zip(bands.octaves, filled, strict=True))
+            yield {
+                "octaves": tuple(map(np.copy, octaves)),
+                "log_variance": table[tuple(filled)],
+                "_diagram": tuple(diagrams[i].reshape(3, *every.table_shape)),
+            }

@@ -1,0 +1,110 @@
+"""Exact simulation of fractional Brownian sheets by circulant embedding."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import fft
+
+from .._arguments import check_n_samples, check_shape, generator
+from .._typing import Floats
+
+_CHUNK = 2**16  # values coloured at a time
+
+
+def make_fbs(
+    shape: int | Sequence[int],
+    hurst: float | Sequence[float],
+    *,
+    n_samples: int | None = None,
+    random_state: int | np.random.Generator | np.random.RandomState | None = None,
+) -> Floats:
+    """Draw exact fractional Brownian sheets.
+
+    The covariance is the product over the axes of
+    ``(s**(2 H) + t**(2 H) - abs(s - t)**(2 H)) / 2``, and index ``k`` along an axis
+    is ``t = k + 1``.
+
+    Parameters
+    ----------
+    shape : int or sequence of int
+        Size of one sheet, in any number of dimensions.
+    hurst : float or sequence of float
+        The exponent of all axes, or of each, strictly between 0 and 1.
+    n_samples : int, default=None
+        Number of independent sheets to stack. None gives one, with no leading axis.
+    random_state : int, Generator or RandomState, default=None
+        Source of randomness. Pass an integer for the same sheets on every call.
+
+    Returns
+    -------
+    ndarray
+        The sheets as float64, of shape ``shape`` or ``(n_samples, *shape)``.
+
+    Examples
+    --------
+    >>> from sklearn_fbs import make_fbs
+    >>> make_fbs((64, 128), (0.3, 0.8), n_samples=5, random_state=0).shape
+    (5, 64, 128)
+    """
+    lengths = check_shape(shape)
+    exponents = np.asarray(hurst)
+    if (
+        exponents.dtype.kind != "f"
+        or exponents.shape not in ((), (len(lengths),))
+        or not np.all((exponents > 0) & (exponents < 1))
+    ):
+        raise ValueError(
+            f"hurst must be one number strictly between 0 and 1, or one for each of "
+            f"the {len(lengths)} axes; got {hurst!r}."
+        )
+    sheets = np.empty((check_n_samples(n_samples), *lengths))
+    spectra = [
+        _amplitudes(int(length), float(exponent))
+        for length, exponent in np.broadcast(lengths, exponents)
+    ]
+    _fill(sheets, spectra, generator(random_state))
+    return sheets[0] if n_samples is None else sheets
+
+
+def _amplitudes(length: int, hurst: float) -> Floats:
+    """Standard deviation of each Fourier coefficient of the embedded increments."""
+    half = fft.next_fast_len(length, real=True)
+    lags, power = np.arange(2.0, half + 1), 2 * hurst
+    # The second difference of lag^(2H), in a form that does not cancel at long lags.
+    ahead, behind = (np.expm1(power * np.log1p(step / lags)) for step in (1, -1))
+    covariance = np.r_[1, 2 ** (power - 1) - 1, lags**power * (ahead + behind) / 2]
+    # These eigenvalues are never negative for fractional noise, bar round-off.
+    variances = np.maximum(fft.dct(covariance, type=1), 0) * half
+    variances[[0, -1]] *= 2  # the two coefficients that have no imaginary part
+    return np.sqrt(variances)
+
+
+def _fill(sheets: Floats, spectra: list[Floats], rng: np.random.Generator) -> None:
+    """Fill `sheets`, of shape (n, *shape), with independent sheets.
+
+    The real and imaginary parts of the Fourier coefficients along the first axis
+    are themselves independent sheets of one dimension less. Drawing them so needs
+    twice the memory of a sheet, where embedding all axes at once needs 2^d times.
+    """
+    if not spectra:
+        rng.standard_normal(out=sheets)
+        return
+    amplitudes, length = spectra[0], sheets.shape[1]
+    plane = math.prod(sheets.shape[2:])
+    n_at_once = max(1, _CHUNK // (length * plane))
+    n_columns = max(1, _CHUNK // length)
+    for start in range(0, len(sheets), n_at_once):
+        out = sheets[start : start + n_at_once].reshape(-1, length, plane)
+        parts = np.empty((len(out), len(amplitudes), 2, plane))
+        _fill(parts.reshape(-1, *sheets.shape[2:]), spectra[1:], rng)
+        for first in range(0, plane, n_columns):
+            columns = slice(first, first + n_columns)
+            real, imaginary = parts[..., columns].transpose(2, 0, 3, 1)
+            spectrum = np.empty(real.shape, complex)
+            np.multiply(real, amplitudes, out=spectrum.real)
+            np.multiply(imaginary, amplitudes, out=spectrum.imag)
+            increments = fft.irfft(spectrum, overwrite_x=True)[..., :length]
+            out[..., columns] = increments.cumsum(axis=-1).swapaxes(1, 2)

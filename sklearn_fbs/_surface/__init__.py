@@ -1,0 +1,6 @@
+"""Surfaces, whose every profile is a fractional Brownian motion."""
+
+from .model import Surface
+from .simulate import make_surface
+
+__all__ = ["Surface", "make_surface"]

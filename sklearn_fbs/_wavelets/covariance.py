@@ -1,0 +1,115 @@
+"""Covariances of the wavelet coefficients of fractional Brownian motion.
+
+A sheet's covariance is a product over its axes, so one axis is all that is needed.
+Filters that sum to zero see only the kernel -|s - t|^(2H) / 2 of that covariance.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from .._typing import Array, Floats
+from .filters import FilterBank
+
+MAX_OCTAVE = 40
+"""More than any array has, and enough for the variances to reach their power law."""
+
+
+class KernelCascade:
+    """The kernel of each level's approximations, for each exponent in `hurst`.
+
+    Level j is divided by 2^(j (2H + 1)), which leaves the same power law at long
+    lags on every level. Only the short lags are stored, so the cost does not depend
+    on the length of the data.
+
+    With `averaged`, level 0 holds the means over pixels, and not point samples.
+    On an isotropic surface, the mean also runs across the line, along `n_across` axes.
+    """
+
+    def __init__(
+        self, bank: FilterBank, hurst: Floats, averaged: bool, n_across: int = 0
+    ) -> None:
+        self._bank, self._n_across = bank, n_across
+        self._power = 2 * hurst[:, None]
+        n_taps = len(bank.low)
+        self._n_near = max(96, 2 * n_taps)
+        lags = np.arange(self._n_near)
+        p = self._power
+        if n_across:
+            near = _pixel_mean_kernel(p, lags, n_across)
+        elif averaged:
+            integral = np.abs(np.arange(-1, self._n_near + 1)) ** (p + 2)
+            near = -np.diff(integral, 2) / (2 * (p + 1) * (p + 2))
+        else:
+            near = -(lags**p) / 2
+        # A level's spread is the second moment of all the smoothing that led to it.
+        self._near, self._spread = [near], [1 / 6 if averaged else 0.0]
+
+        smoothing = np.correlate(bank.low, bank.low, "full")
+        offsets = np.arange(1 - n_taps, n_taps)
+        halve = np.zeros((2 * self._n_near + n_taps, self._n_near))
+        for offset, tap in zip(offsets, smoothing, strict=True):
+            halve[np.abs(2 * lags + offset), lags] += tap
+        spread = float(smoothing @ offsets**2) / 2
+        for level in range(MAX_OCTAVE - 1):
+            kernel = self._kernel(level, len(halve))
+            self._near.append(kernel @ halve / 2 ** (p + 1))
+            self._spread.append((self._spread[-1] + spread) / 4)
+
+        # Shape (n_exponents, MAX_OCTAVE), octave j divided by 2^((j - 1) (2H + 1)).
+        differencing = np.correlate(bank.high, bank.high, "full")
+        self.variances = np.stack(
+            [near[:, np.abs(offsets)] @ differencing for near in self._near], axis=1
+        )
+
+    def _kernel(self, level: int, n_lags: int) -> Floats:
+        """The stored short lags, then the power law as the smoothing has bent it."""
+        p, lags = self._power, np.arange(self._n_near, n_lags)
+        bend = (p - 1) * self._spread[level] + self._n_across / 6 / 4**level
+        far = -(lags**p) / 2 * (1 + p * bend / (2.0 * lags**2))
+        return np.hstack([self._near[level], far])
+
+    def correlations(self, octave: int, gap: int, lags: Array, nodes: slice) -> Floats:
+        """Correlation of coefficient k of `octave` with k' of ``octave + gap``.
+
+        `lags` are consecutive values of k - 2^gap k', and `nodes` picks exponents.
+        """
+        bank = self._bank
+        coarse = bank.high
+        for _ in range(gap):
+            spaced = np.zeros(2 * len(coarse) - 1)
+            spaced[::2] = coarse
+            coarse = np.convolve(spaced, bank.low)
+        taps = np.correlate(bank.high, coarse, "full")
+        reach = np.arange(2 * lags[0] - len(coarse) + 1, 2 * lags[-1] + len(bank.high))
+        kernel = self._kernel(octave - 1, np.abs(reach).max() + 1)
+        kernel = kernel[nodes][:, np.abs(reach)]
+        windows = sliding_window_view(np.ascontiguousarray(kernel), len(taps), axis=1)
+        covariance = np.einsum("hlt,t->hl", windows[:, ::2], taps)
+        fine, wide = self.variances[nodes, [octave - 1, octave + gap - 1]].T
+        growth = 2 ** (gap * (self._power[nodes, 0] + 1))
+        return covariance / np.sqrt(fine * wide * growth)[:, None]
+
+
+def pixel_offsets() -> tuple[Floats, Floats]:
+    """Nodes and weights for the offset, along one axis, of two points in a pixel."""
+    nodes, weights = np.polynomial.legendre.leggauss(12)
+    offsets = np.r_[-1 - nodes, 1 + nodes] / 2
+    return offsets, np.tile(weights / 2, 2) * (1 - np.abs(offsets))
+
+
+def _pixel_mean_kernel(power: Floats, lags: Array, n_across: int) -> Floats:
+    """The mean of -distance^power / 2 between two pixels of one line."""
+    offsets, weights = pixel_offsets()
+    across: Array = np.zeros(1)
+    shares: Array = np.ones(1)
+    for _ in range(n_across):
+        squares = np.add.outer(across, offsets**2).ravel()
+        joint = np.outer(shares, weights).ravel()
+        # Merging near neighbours stops the nodes from multiplying with each axis.
+        bins = np.unique(np.round(3 * np.log2(squares)), return_inverse=True)[1]
+        shares = np.bincount(bins, joint)
+        across = np.bincount(bins, joint * squares) / shares
+    squares = np.add.outer((lags[:, None] + offsets) ** 2, across)
+    return np.array([-(squares ** (p / 2)) @ shares @ weights / 2 for p in power])

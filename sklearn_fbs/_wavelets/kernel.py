@@ -1,0 +1,186 @@
+"""What every kernel does: from grey planes and their masks to small tables."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from contextvars import ContextVar
+from dataclasses import dataclass
+from functools import cache
+from importlib import import_module
+from types import ModuleType
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from .._typing import Array, Floats, Octaves
+
+Shape = tuple[int, ...]
+
+STOP: ContextVar[bytes | bytearray] = ContextVar("stop", default=b"\0")
+"""A byte that another thread sets to end the C early, as only the main one sees Ctrl-C."""
+
+# Powers of pixels stay within this many bits of 1, which leaves room in a double for
+# sums above them and for small coefficients below.
+_SAFE_BITS = 256
+
+
+class PixelStatistics(NamedTuple):
+    """What is known of the pixels of several planes. Each has a row for each plane."""
+
+    shapes: Array
+    boxes: Array
+    """The sides of the box that the kernel worked in."""
+    n_pixels: Array
+    """Those that are not missing."""
+    exponents: Array
+    """The sums are those of the pixels times ``2**-exponents``. Nearly always 0."""
+    log2_power: Floats
+    """log2 of the mean square of the pixels, after that scaling."""
+    precision: Floats
+    """Machine epsilon of the type that the pixels were stored in; 0 for integers."""
+
+
+@dataclass(frozen=True)
+class Kernel(ABC):
+    """Sums over a plane, in C or else by the NumPy twin, and the table made of them."""
+
+    crops: ClassVar[bool] = True
+    """Whether it works in the smallest box around the pixels that are present."""
+
+    @abstractmethod
+    def n_octaves(self, shape: Shape) -> Octaves:
+        """The coarsest octave along each axis of a whole plane."""
+
+    @abstractmethod
+    def sums_shape(self, shape: Shape) -> Shape:
+        """The shape of the sums of a plane. It is empty if the plane is too small."""
+
+    @abstractmethod
+    def add_sums(self, plane: Floats, sums: Floats) -> None:
+        """The twin, which defines the sums. Missing pixels are NaN."""
+
+    @abstractmethod
+    def table(self, sums: Floats, pixels: PixelStatistics) -> Any:
+        """Turn the sums of several planes into a named tuple of arrays.
+
+        It must also give `log2_detail`: the size of each plane's finest details.
+        """
+
+    def c_settings(self, sums_shape: Shape) -> tuple[Any, ...] | None:
+        """The arguments of the C after the batch, or None if it cannot do the work."""
+        return None
+
+    @property
+    def max_order(self) -> float:
+        """The highest power of the pixels in the sums."""
+        return 2
+
+    def __call__(
+        self, planes: list[Array], masks: list[Array | None], precision: Floats
+    ) -> tuple[Any, PixelStatistics]:
+        """Measure planes that share a `sums_shape`.
+
+        A pixel is missing if it is NaN or True in the mask. A plane with infinity
+        has an infinite `log2_power`, and a table that means nothing.
+        """
+        shapes = np.array([plane.shape for plane in planes])
+        exponents = np.zeros(len(planes), int)
+        with np.errstate(all="ignore"):
+            sums, totals = self.sums(planes, masks)
+            n_pixels = shapes.prod(axis=1) - totals[:, 0].astype(int)
+            log2_power = np.log2(totals[:, 1] / np.maximum(n_pixels, 1))
+            # Only the rare plane whose powers left the range of floats is read twice.
+            for i in np.flatnonzero(abs(log2_power) * self.max_order > 2 * _SAFE_BITS):
+                peak = _peak(planes[i], masks[i])
+                if 0 < peak < np.inf:
+                    exponents[i] = np.frexp(peak)[1]
+                    scaled = np.ldexp(planes[i], -exponents[i], dtype=peak.dtype)
+                    (sums[i],), (totals[i],) = self.sums([scaled], [masks[i]])
+                    log2_power[i] = np.log2(totals[i, 1] / n_pixels[i])
+            boxes = totals[:, 2:].astype(int)
+            pixels = PixelStatistics(
+                shapes, boxes, n_pixels, exponents, log2_power, precision
+            )
+            return self.table(sums, pixels), pixels
+
+    def sums(
+        self, planes: list[Array], masks: list[Array | None], *, twin: bool = False
+    ) -> tuple[Floats, Floats]:
+        """Each plane's sums, and its totals.
+
+        Those are the number of missing pixels, the sum of the squares of the others,
+        and the sides of the box, which are 0 if that holds no pixel.
+        """
+        shape = self.sums_shape(planes[0].shape)
+        sums = np.zeros((len(planes), *shape))
+        totals = np.zeros((len(planes), 2 + planes[0].ndim))
+        settings = None if twin or not sums.size else self.c_settings(shape)
+        if settings is not None and (module := compiled_module(type(self))):
+            # C reads every real type but a long double that is wider than a double.
+            planes = [p if p.itemsize <= 8 else p.astype(float) for p in planes]
+            module.sums((planes, masks, sums, totals, STOP.get()), *settings)
+            return sums, totals
+        for i, (plane, mask) in enumerate(zip(planes, masks, strict=True)):
+            values = np.ascontiguousarray(plane, dtype=float)
+            if mask is not None:
+                values = np.where(mask, np.nan, values)
+            energy, count = sum_powers(values, 2)
+            if self.crops and count < plane.size:
+                values = values[_bounding_box(~np.isnan(values))]
+            if sums.size and values.size:
+                self.add_sums(values, sums[i])
+            totals[i] = plane.size - count, energy, *values.shape
+        return sums, totals
+
+
+def sum_powers(values: Floats, order: float) -> tuple[float, int]:
+    """The sum of ``abs(values)**order`` without the NaNs, and how many it counts."""
+    values = values.ravel("K")
+    total = (
+        np.einsum("i,i", values, values) if order == 2 else (abs(values) ** order).sum()
+    )
+    if math.isnan(total):
+        return sum_powers(values[~np.isnan(values)], order)
+    return total, values.size
+
+
+def _bounding_box(present: Array) -> tuple[slice, ...]:
+    axes = set(range(present.ndim))
+    filled = (np.flatnonzero(present.any(axis=tuple(axes - {a}))) for a in sorted(axes))
+    return tuple(slice(i[0], i[-1] + 1) if len(i) else slice(0) for i in filled)
+
+
+def _peak(plane: Array, mask: Array | None) -> np.floating[Any]:
+    """The largest magnitude of the pixels that are not missing."""
+    dtype = np.result_type(plane, float)
+    present = True if mask is None else ~mask
+    low, high = (
+        extreme.reduce(plane, None, dtype, initial=0, where=present)
+        for extreme in (np.fmin, np.fmax)
+    )
+    return max(high, -low)
+
+
+@cache
+def compiled_module(kernel: type[Kernel]) -> ModuleType | None:
+    """The fastest build of a kernel that this processor can run, if there is any."""
+    module, package = None, kernel.__module__.rpartition(".")[0]
+    try:
+        module = import_module("._kernel", package)
+        if module.has_avx2():
+            module = import_module("._kernel_avx2", package)
+    except ImportError:
+        pass
+    return module
+
+
+def describe_kernels() -> str:
+    """Say in words whether C or NumPy does the work."""
+    builds = set()
+    for kernel in Kernel.__subclasses__():
+        if kernel.c_settings is not Kernel.c_settings:
+            module = compiled_module(kernel)
+            avx2 = module and module.__name__.endswith("_avx2")
+            builds.add("NumPy" if not module else "C with AVX2" if avx2 else "C")
+    return " and ".join(sorted(builds))

@@ -1,0 +1,166 @@
+"""What the log-variances of a fractional Brownian motion should be: a line's model."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+
+import numpy as np
+
+from .._typing import Array, Floats
+from .covariance import MAX_OCTAVE, KernelCascade
+from .filters import FilterBank
+
+# Everything is tabulated on this grid, which is densest where the curves bend most.
+_GRID = 0.5 - 0.499 * np.cos(np.linspace(0, np.pi, 129))
+_STEPS = np.diff(_GRID)
+EXPONENTS = np.r_[-1e3, _GRID, 1e3]
+"""Between neighbours in this list, every profile is linear in the exponent."""
+# The constant of the power law tends to zero with H, so its logarithm diverges.
+_LOWEST_HURST_OF_CONSTANT = 0.01
+# With N vanishing moments correlations decay as lag^(2H - 2N), so a small N needs more
+# detail: (reach in coefficients, reach in octaves, steps of the grid between nodes).
+_DETAIL = {1: (256, 7, 2), 2: (32, 5, 4)}
+_DEFAULT_DETAIL = 8, 4, 4
+_MAX_LAG = 1024
+_MIN_EIGENVALUE = 0.05
+
+
+@lru_cache(maxsize=16)
+def line_model(bank: FilterBank, sampling: str, n_across: int = 0) -> LineModel:
+    """The model for a wavelet and a way of sampling, built once."""
+    return LineModel(bank, sampling, n_across)
+
+
+class LineModel:
+    """Expected log-variances and their correlations, as functions of the exponent.
+
+    A band's log-variance is a level, that of the finest band, plus one `profile`
+    for each axis. Beyond the range of a sheet, the profile stays as it is at the
+    edge and gains a straight line, so every real exponent has one.
+    """
+
+    def __init__(self, bank: FilterBank, sampling: str, n_across: int) -> None:
+        self.bank = bank
+        self.corrects_bias = sampling != "continuous"
+        # The paper's theorem needs this; above it, coefficients have long memory.
+        self.max_hurst = bank.vanishing_moments - 0.25
+        self._cascade = KernelCascade(bank, _GRID, sampling == "area", n_across)
+        # Each octave's departure from the power law through the first.
+        departures = np.log2(self._cascade.variances / self._cascade.variances[:, :1])
+        departures *= self.corrects_bias
+        self._profiles = departures + np.outer(2 * _GRID + 1, np.arange(MAX_OCTAVE))
+        self._by_octave = self._profiles.T.copy()
+        self._slopes = np.diff(self._profiles, axis=0) / _STEPS[:, None]
+        self._of_exponents = self.profile(EXPONENTS, np.arange(MAX_OCTAVE) + 1)[0].T
+        self._limit = departures[:, -1]
+        detail = _DETAIL.get(bank.vanishing_moments, _DEFAULT_DETAIL)
+        self._reach, self._max_gap, spacing = detail
+        self._nodes = slice(None, None, spacing)
+        self._lag_table = lru_cache(maxsize=8)(self._build_lag_table)
+        self._correlation_table = lru_cache(maxsize=512)(self._build_correlation_table)
+
+    def profile(self, hurst: Floats, octaves: Array) -> tuple[Floats, Floats]:
+        """log2 v(j; H) / v(1; H) and its derivative in H, each (n, n_octaves)."""
+        cell, inside = locate(_GRID, hurst)
+        used = slice(octaves[0] - 1, octaves[-1])
+        slope = self._slopes[:, used].take(cell, axis=0)
+        values = slope * (inside - _GRID[cell])[:, None]
+        values += self._profiles[:, used].take(cell, axis=0)
+        if (hurst == inside).all():
+            return values, slope
+        beyond, line = (hurst - inside)[:, None], 2.0 * (octaves - 1)
+        return values + beyond * line, np.where(beyond == 0, slope, line)
+
+    def slopes(self, weights: Floats, octaves: Array) -> Floats:
+        """The slope that each row of `weights` measures, for each of `EXPONENTS`."""
+        return (weights[:, None] @ self._of_exponents[octaves - 1])[:, 0]
+
+    def invert_slope(self, slope: Floats, weights: Floats, octaves: Array) -> Floats:
+        """The exponents whose profiles have `slope`, as measured with `weights`."""
+        # One small product for each image keeps rows independent to the last bit.
+        curves = (weights[:, None] @ self._by_octave[octaves[0] - 1 : octaves[-1]])[
+            :, 0
+        ]
+        inside = np.minimum(np.maximum(slope, curves[:, 0]), curves[:, -1])
+        cell = np.maximum((curves >= inside[:, None]).argmax(axis=1), 1) - 1
+        rows = np.arange(len(curves))
+        low, high = curves[rows, cell], curves[rows, cell + 1]
+        within = (inside - low) / (high - low) * _STEPS[cell]
+        return _GRID[cell] + within + (slope - inside) / 2
+
+    def constant_offset(self, hurst: Floats) -> tuple[Floats, Floats]:
+        """What an axis adds to the level to give log2 C, and its derivative in H."""
+        cell, inside = locate(_GRID, np.maximum(hurst, _LOWEST_HURST_OF_CONSTANT))
+        slope = (self._limit[cell + 1] - self._limit[cell]) / _STEPS[cell]
+        limit = self._limit[cell] + slope * (inside - _GRID[cell])
+        return limit - (2 * hurst + 1), np.where(hurst == inside, slope, 0) - 2
+
+    def squared_correlation(
+        self, hurst: Floats, lengths: Array, octaves: Array
+    ) -> Floats:
+        """R[j, j'], the mean over pairs of coefficients; (n, n_octaves, n_octaves).
+
+        The exponents are clipped to the range of a sheet, and to `max_hurst`.
+        """
+        distinct = sorted(set(lengths.tolist()))
+        used = slice(octaves[0] - 1, octaves[-1])
+        # An odd last sample is in no coefficient.
+        tables = np.array(
+            [self._correlation_table(n - n % 2)[:, used, used] for n in distinct]
+        )
+        grid = _GRID[self._nodes]
+        cell, inside = locate(grid, np.minimum(hurst, self.max_hurst))
+        share = ((inside - grid[cell]) / (grid[cell + 1] - grid[cell]))[:, None, None]
+        tables = tables.reshape(-1, *tables.shape[2:])
+        cell += len(grid) * np.array(distinct).searchsorted(lengths)
+        return (1 - share) * tables.take(cell, 0) + share * tables.take(cell + 1, 0)
+
+    def _build_lag_table(self, n_octaves: int) -> tuple[Array, Floats, Array]:
+        """Rows (fine, gap, lag), their squared correlations, and where pairs start."""
+        n_taps = len(self.bank.low)
+        keys, squares = [], []
+        for fine in range(n_octaves):
+            for gap in range(min(self._max_gap + 1, n_octaves - fine)):
+                margin = min(self._reach << gap, _MAX_LAG) + n_taps // 2
+                lags = np.arange(-margin, ((n_taps - 1) << gap) + margin)
+                keys.append(np.stack(np.broadcast_arrays(fine, gap, lags)))
+                squares.append(
+                    self._cascade.correlations(fine + 1, gap, lags, self._nodes) ** 2
+                )
+        starts = np.cumsum([0] + [key.shape[1] for key in keys[:-1]])
+        return np.hstack(keys), np.hstack(squares), starts
+
+    def _build_correlation_table(self, length: int) -> Floats:
+        """R at each node for an axis of `length`: the lags weighted by their pairs."""
+        counts = np.array(self.bank.counts(length))
+        (fine, gap, lag), squares, starts = self._lag_table(len(counts))
+        n_fine, n_coarse = counts[fine], counts[fine + gap]
+        first = np.maximum(-(lag >> gap), 0)
+        stop = np.minimum(((n_fine - 1 - lag) >> gap) + 1, n_coarse)
+        weights = np.maximum(stop - first, 0) / n_fine / n_coarse
+        table = np.zeros((len(squares), len(counts), len(counts)))
+        row, column = fine[starts], (fine + gap)[starts]
+        table[:, row, column] = table[:, column, row] = np.add.reduceat(
+            squares * weights, starts, axis=1
+        )
+        # Between distant octaves, R falls geometrically as the finer one gets finer.
+        for j in reversed(range(len(counts) - self._max_gap - 1)):
+            far = slice(j + self._max_gap + 1, None)
+            near, nearer = table[:, j + 1, far], table[:, j + 2, far]
+            table[:, j, far] = table[:, far, j] = near * np.minimum(near / nearer, 1)
+        return table if len(counts) <= self._max_gap + 1 else _definite(table)
+
+
+def _definite(table: Floats) -> Floats:
+    """Raise the diagonals where cutting off long memory has made R near singular."""
+    diagonal = np.einsum("njj->nj", table)
+    scale = np.sqrt(diagonal)
+    lowest = np.linalg.eigvalsh(table / scale[:, :, None] / scale[:, None, :])[:, :1]
+    diagonal *= 1 + np.maximum(_MIN_EIGENVALUE - lowest, 0)
+    return table
+
+
+def locate(grid: Floats, hurst: Floats) -> tuple[Array, Floats]:
+    """The grid's cell for each exponent, and the exponent clipped to the grid."""
+    inside = np.minimum(np.maximum(hurst, grid[0]), grid[-1])
+    return grid[1:-1].searchsorted(inside), inside

@@ -1,0 +1,137 @@
+"""What a kernel made of many images."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from .._messages import Message
+from .._typing import Array, Floats
+from .._warnings import Causes, Naming
+from .kernel import PixelStatistics
+
+Columns = TypeVar("Columns")
+"""An array with a row for each plane, or a named tuple of such things, or None."""
+
+
+def take(columns: Columns, rows: Any) -> Columns:
+    """Some rows of each array."""
+    if isinstance(columns, tuple):
+        return type(columns)(*(take(column, rows) for column in columns))
+    return columns if columns is None else columns[rows]  # type: ignore[index]
+
+
+def concatenate(parts: Sequence[Any]) -> Any:
+    """Join the rows of several `Columns`."""
+    if len(parts) == 1 or parts[0] is None:
+        return parts[0]
+    if isinstance(parts[0], tuple):
+        return type(parts[0])(*map(concatenate, zip(*parts, strict=True)))
+    return np.concatenate(parts)
+
+
+class Form(NamedTuple):
+    """What all the samples of a call must share."""
+
+    n_axes: int
+    n_channels: int
+
+    def __str__(self) -> str:
+        channels = f" with {self.n_channels} channels" if self.n_channels > 1 else ""
+        return f"{self.n_axes}-D{channels}"
+
+
+@dataclass(frozen=True)
+class Tables:
+    """The tables of one shape, with a row for each plane: a channel of a sample."""
+
+    rows: Array
+    """Each plane's place: ``sample * n_channels + channel``."""
+    parts: Any
+    """The kernel's named tuple, or None once the features are all that is needed."""
+    pixels: PixelStatistics
+    log2_detail: Floats
+    """The size of each plane's finest details, in the unit of the pixels."""
+    features: Floats | None = None
+    """Each plane's features, if a worker has worked them out."""
+    n_channels: int = 1
+    masked: bool = False
+    """Whether these planes have missing pixels: all of them do, or none."""
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __getitem__(self, planes: Array) -> Tables:
+        """The planes that are marked."""
+        if planes.all():
+            return self
+        return replace(self, **{n: take(getattr(self, n), planes) for n in _COLUMNS})
+
+    @property
+    def samples(self) -> Array:
+        """The sample that each plane belongs to."""
+        return self.rows // self.n_channels
+
+    @property
+    def shapes(self) -> Array:
+        """Shape (n_planes, n_axes): the size of each plane."""
+        return self.pixels.shapes
+
+    @property
+    def form(self) -> Form:
+        """The samples' numbers of axes and of channels."""
+        return Form(self.shapes.shape[1], self.n_channels)
+
+    def exclude(self, faults: Mapping[str, Array], causes: Causes) -> Array:
+        """Mark the planes with none of the `faults`, and add the others to `causes`."""
+        answered = np.ones(len(self), bool)
+        for cause, faulty in faults.items():
+            answered &= ~faulty
+            channels: dict[int, list[str]] = {}
+            for row in self.rows[faulty].tolist():
+                sample, channel = divmod(row, self.n_channels)
+                channels.setdefault(sample, []).append(str(channel))
+            for sample, own in channels.items():
+                causes[sample] = cause
+                if len(own) < self.n_channels:
+                    where = " and ".join(own)
+                    causes[sample] = Message("in channel {}, {}", where, cause)
+        return answered
+
+
+_COLUMNS = "rows", "parts", "pixels", "log2_detail", "features"
+
+
+@dataclass(frozen=True)
+class Measurements:
+    """The tables of all the samples of a call."""
+
+    tables: list[Tables]
+    form: Form
+    n_samples: int
+    name: Naming
+    causes: Causes
+    """Why samples could not be used, or were given NaN by a worker."""
+
+
+def merge(groups: Iterable[Tables]) -> list[Tables]:
+    """Join the tables that are alike, so that they can be fitted as one batch.
+
+    The groups are put in order, so that no sum depends on the workers.
+    """
+    kinds: dict[Any, list[Tables]] = {}
+    for group in groups:
+        sizes = group.parts and group.parts[0].shape[1:]
+        key = group.form, group.masked, sizes, group.features is None
+        kinds.setdefault(key, []).append(group)
+    merged = [
+        replace(
+            alike[0],
+            **{n: concatenate([getattr(t, n) for t in alike]) for n in _COLUMNS},
+        )
+        for alike in kinds.values()
+    ]
+    return sorted(merged, key=lambda tables: tables.rows[0])
