@@ -1,7 +1,5 @@
 """Checks of the arguments that the estimators and the simulators share."""
 
-from __future__ import annotations
-
 from numbers import Integral
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Hurst exponents over sliding windows."""
 
-from __future__ import annotations
-
 import math
 import os
 from collections.abc import Sequence

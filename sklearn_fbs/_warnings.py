@@ -1,7 +1,5 @@
 """Warnings, attributed to the caller's own code."""
 
-from __future__ import annotations
-
 import inspect
 import warnings
 from collections.abc import Callable, Mapping, Sequence

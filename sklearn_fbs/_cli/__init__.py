@@ -1,5 +1,3 @@
 """The ``sklearn-fbs`` command."""
 
 from .run import main
-
-__all__ = ["main"]

@@ -5,12 +5,3 @@ from .log_variance import WaveletLogVarianceTransformer
 from .pyramid import PyramidTextureTransformer
 from .result import HurstResult
 from .texture import make_texture_transformer
-
-__all__ = [
-    "HurstResult",
-    "HurstSheetEstimator",
-    "PyramidTextureTransformer",
-    "WaveletLogVarianceTransformer",
-    "estimate_hurst",
-    "make_texture_transformer",
-]

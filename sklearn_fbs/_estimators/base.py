@@ -1,7 +1,5 @@
 """What the transformers share: the way from `X` to a row of features."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from inspect import cleandoc, signature
 from typing import Any, TypeVar
@@ -172,11 +170,11 @@ class BaseImageTransformer(TransformerMixin, BaseEstimator, ABC):
 
     @abstractmethod
     def _fit(self, measured: Measurements) -> None:
-        """Learn what the features depend on, such as the octaves that all images have."""
+        """Learn what the features depend on, such as the octaves that all have."""
 
     @abstractmethod
     def _features(self, tables: Tables, causes: Causes) -> Floats:
-        """A row for each plane. The samples whose rows are NaN are added to `causes`."""
+        """A row for each plane. Samples whose rows are NaN are added to `causes`."""
 
     @abstractmethod
     def _names(self) -> list[str]:

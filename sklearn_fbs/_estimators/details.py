@@ -1,7 +1,5 @@
 """The Hurst features, with what a reader needs to judge each row."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The transformer whose features are the Hurst exponents."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any

@@ -1,7 +1,5 @@
 """The table of log-variances, as features."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from itertools import product
 from typing import Any

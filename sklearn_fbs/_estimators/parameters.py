@@ -1,7 +1,5 @@
 """What each constructor argument accepts."""
 
-from __future__ import annotations
-
 import sys
 from collections.abc import Callable, Mapping
 from numbers import Integral, Real

@@ -1,7 +1,5 @@
 """Read the default transformer's table back, in place of pixels."""
 
-from __future__ import annotations
-
 import math
 from itertools import product
 

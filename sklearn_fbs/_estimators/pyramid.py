@@ -1,7 +1,5 @@
 """Texture features from the derivatives in a Gaussian pyramid."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The estimate for one image, with all that is known about it."""
 
-from __future__ import annotations
-
 import textwrap
 from collections.abc import Callable
 from dataclasses import dataclass

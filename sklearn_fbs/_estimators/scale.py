@@ -1,7 +1,5 @@
 """Notice images in another unit than those that were fitted, such as 0-1 for 0-255."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from .._typing import Floats

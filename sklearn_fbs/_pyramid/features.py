@@ -1,7 +1,5 @@
 """From the pyramid's tables to columns: which octaves to keep, and which statistics."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

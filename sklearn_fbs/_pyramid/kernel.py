@@ -1,7 +1,5 @@
 """Statistics of the derivatives at each octave of a Gaussian pyramid."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from itertools import combinations
 from typing import Any, NamedTuple
@@ -61,7 +59,7 @@ class Pyramid(NamedTuple):
     statistics: Floats
     """Shape (n_planes, n_octaves, n_statistics): the `STATISTICS`."""
     counts: Floats
-    """Shape (n_planes, n_octaves): the pixels whose derivatives touch no missing one."""
+    """Shape (n_planes, n_octaves): pixels whose derivatives touch no missing one."""
     tone: Floats
     """The `TONE`. A constant plane has a `log_std` of -inf."""
     log2_detail: Floats

@@ -1,7 +1,5 @@
 """From tables to estimates, their covariance and the tests: the steps of any model."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, replace

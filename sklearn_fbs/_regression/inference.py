@@ -1,7 +1,5 @@
 """Whether the model holds."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy.special import chdtrc, fdtrc
 

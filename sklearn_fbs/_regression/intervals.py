@@ -5,8 +5,6 @@ slope climbs many times faster than elsewhere. So an interval is that of the slo
 each end turned into an exponent.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

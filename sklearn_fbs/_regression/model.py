@@ -1,7 +1,5 @@
 """A model with its settings: the one route from tables to rows, pools and results."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -54,8 +52,8 @@ class Model(ABC, Generic[Data]):
         if self.noise_floor and self.method != "gls":
             raise ValueError(
                 Message(
-                    "{noise_floor} needs {method}: with equal weights, the noise cannot "
-                    "be told from the scatter of the coarse bands.",
+                    "{noise_floor} needs {method}: with equal weights, the noise "
+                    "cannot be told from the scatter of the coarse bands.",
                     noise_floor=True,
                     method="gls",
                 )
@@ -123,7 +121,7 @@ class Model(ABC, Generic[Data]):
         return estimates, stderr
 
     def details(self, tables: Tables, causes: Causes) -> Floats:
-        """The features, their standard errors, the fit test and the number of pixels."""
+        """The features, their standard errors, the fit test and the count of pixels."""
         n_axes = tables.form.n_axes
         rows = np.full((len(tables), 2 * n_axes + 3), np.nan)
         for planes, bands in self.select(tables, causes):
@@ -187,7 +185,7 @@ class Model(ABC, Generic[Data]):
         medians: dict[int, float] = {}
         regression = self.regression(measured.form.n_axes)
         for first in count(1):
-            # Two octaves lie on a line whatever they hold, so a later start needs three.
+            # Two octaves lie on a line whatever they hold, so later starts need three.
             model = replace(self, min_octave=first, span=2 + (first > 1))
             groups = []
             if (

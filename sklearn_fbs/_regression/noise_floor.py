@@ -1,7 +1,5 @@
 """Reweighted Gauss-Newton steps, for a model with white noise on top."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -35,7 +33,7 @@ class NoisyFit:
     bias, and the precision of those."""
 
     def solve(self, level: Floats) -> Parameters:
-        """Step from Brownian motion at `level`, over a noise of 1/2, until it settles."""
+        """Start from Brownian motion at `level` and a noise of 1/2, and iterate."""
         values = np.pad(level, [(0, 0), (self.n_axes, 1)], constant_values=0.5)
         # Each image stops on its own, so that its result does not depend on others.
         active = np.arange(len(values))

@@ -1,7 +1,5 @@
 """One table from many views of the same field."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

@@ -6,21 +6,3 @@ from .loop import measure
 from .notices import warn_of_image
 from .samples import Samples, as_samples, is_path
 from .worker import READ_ERRORS, SampleError, Worker, cause_of
-
-__all__ = [
-    "MAX_COLOUR_CHANNELS",
-    "READ_ERRORS",
-    "Layout",
-    "Planes",
-    "SampleError",
-    "Samples",
-    "Worker",
-    "as_array",
-    "as_samples",
-    "cause_of",
-    "is_path",
-    "measure",
-    "open_image",
-    "remember",
-    "warn_of_image",
-]

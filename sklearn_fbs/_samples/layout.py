@@ -1,7 +1,5 @@
 """From an array as it is stored to grey planes and their missing pixels."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, replace
 from functools import cache
@@ -71,7 +69,7 @@ class Layout:
                 raise self._mismatch(image.shape)
             if file.has_channels and self.channels == "gray":
                 _refuse_unless_colours(file)
-            image = np.moveaxis(image, -1, 0) if file.has_channels else image[None]
+            image = np.rollaxis(image, -1) if file.has_channels else image[None]
             return self._reduce(image, file.has_alpha)
         if self.image_shape is not None:
             image = self._shaped(image)

@@ -1,7 +1,5 @@
 """The one parallel loop: share the samples among workers, and gather their tables."""
 
-from __future__ import annotations
-
 import math
 from collections import Counter
 from contextlib import ExitStack, closing

@@ -1,12 +1,10 @@
-"""Where each task runs: in the caller, in a thread, in a process or on joblib's backend.
+"""Where each task runs: in the caller, a thread, a process or joblib's backend.
 
 Threads share arrays without a copy and cost nothing to start, but take turns at the
 Python part of the work, which is most of it for a small file. So a call starts on
 threads, and moves to processes if its first chunks show that this pays. It never waits
 for those to start.
 """
-
-from __future__ import annotations
 
 import math
 import os
@@ -39,6 +37,7 @@ _BYTES_A_SECOND = (
     1e8  # of work, above which copying to a process would hold up the rest
 )
 _WORTH_A_POOL = 0.2  # seconds of work that are left
+_GREETING_SECONDS = 0.01  # in which processes that are already running answer
 _IDLE_SECONDS = 300  # after which the processes end, as joblib's own do
 _ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL")}
 
@@ -153,13 +152,13 @@ class _Workers:
             self._greeting = Future()  # If none can be started, threads do the work.
             with _pools_lock, suppress(OSError, NotImplementedError):
                 self._pool, self._greeting = _greet(self._key)
-            wait([self._greeting], timeout=0.01)
+            wait([self._greeting], timeout=_GREETING_SECONDS)
         greeting = self._greeting
         return bool(greeting and greeting.done() and not greeting.exception())
 
 
 def _greet(key: tuple[int, int]) -> tuple[Any, Future[int]]:
-    """The pool for a process and a number of workers, and its answer to a first task."""
+    """The pool for a process and a number of workers, and its answer to a task."""
     with suppress(KeyError, BrokenExecutor):
         return _pools[key], _pools[key].submit(os.getpid)
     _pools[key] = pool = ProcessPoolExecutor(

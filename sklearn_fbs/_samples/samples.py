@@ -1,7 +1,5 @@
 """Tell what kind of collection `X` is, and cut it into chunks for the workers."""
 
-from __future__ import annotations
-
 import math
 import os
 from collections.abc import Iterable, Iterator, Mapping, Set

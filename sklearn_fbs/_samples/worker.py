@@ -1,4 +1,4 @@
-"""What a worker does: read a chunk of samples, and take them to their tables or rows."""
+"""What a worker does: read a chunk of samples, and take them to tables or rows."""
 
 from __future__ import annotations
 

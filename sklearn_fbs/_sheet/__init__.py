@@ -3,5 +3,3 @@
 from .kernel import HyperbolicKernel
 from .model import Sheet
 from .simulate import make_fbs
-
-__all__ = ["HyperbolicKernel", "Sheet", "make_fbs"]

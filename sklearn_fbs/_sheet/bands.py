@@ -1,7 +1,5 @@
 """The bands of sheets, and what the model expects of them."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache, reduce

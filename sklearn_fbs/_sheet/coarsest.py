@@ -1,7 +1,5 @@
 """The coarsest octaves that all training images can fill, which set the columns."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The regression for sheets: one plane through the table of all bands."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The moments of each band of the hyperbolic wavelet transform."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache

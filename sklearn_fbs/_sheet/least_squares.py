@@ -1,7 +1,5 @@
 """The paper's two-step least squares, with its bias removed."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple

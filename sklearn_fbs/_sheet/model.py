@@ -1,7 +1,5 @@
 """From tables of hyperbolic bands to the sheet's regression, and on to results."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any

@@ -1,7 +1,5 @@
 """Exact simulation of fractional Brownian sheets by circulant embedding."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 

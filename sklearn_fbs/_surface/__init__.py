@@ -2,5 +2,3 @@
 
 from .model import Surface
 from .simulate import make_surface
-
-__all__ = ["Surface", "make_surface"]

@@ -1,7 +1,5 @@
 """The regression for surfaces: a slope along each axis, with errors from the cells."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 

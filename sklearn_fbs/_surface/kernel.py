@@ -1,7 +1,5 @@
 """The mean squares of the undecimated wavelet transform along each axis alone."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
@@ -18,7 +16,7 @@ N_CELLS = 64
 
 
 class Cells(NamedTuple):
-    """How the means scatter over a grid. A *slab* is the cells at one place on an axis."""
+    """How the means scatter over a grid. A *slab* is the cells at one position."""
 
     n_cells: Floats
     """How many equal cells would share the coefficients as evenly as the grid does."""
@@ -41,7 +39,7 @@ class Means(NamedTuple):
     """
 
     log_means: Floats
-    """log2 of the mean squares: NaN with no coefficient, and -inf with only round-off."""
+    """log2 of the mean squares: NaN with no coefficient, -inf with only round-off."""
     counts: Floats
     """The coefficients that touch neither the border nor a missing pixel."""
     cells: Cells | None

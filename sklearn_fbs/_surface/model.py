@@ -1,7 +1,5 @@
 """From tables of profiles to the surface's regression, and on to results."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any

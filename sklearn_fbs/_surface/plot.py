@@ -1,7 +1,5 @@
 """The curves of a surface's diagram, and the panel of its local exponents."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -5,8 +5,6 @@ gives a stationary field whose variogram, up to the grid's diagonal, is the surf
 less a quadratic. A random plane puts the quadratic back.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from itertools import product

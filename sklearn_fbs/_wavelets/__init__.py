@@ -5,23 +5,3 @@ from .kernel import STOP, Kernel, PixelStatistics, Shape, describe_kernels
 from .line import EXPONENTS, LineModel, line_model
 from .octaves import OctaveRange
 from .tables import Form, Measurements, Tables, concatenate, merge, take
-
-__all__ = [
-    "EXPONENTS",
-    "STOP",
-    "FilterBank",
-    "Form",
-    "Kernel",
-    "LineModel",
-    "Measurements",
-    "OctaveRange",
-    "PixelStatistics",
-    "Shape",
-    "Tables",
-    "concatenate",
-    "describe_kernels",
-    "filter_bank",
-    "line_model",
-    "merge",
-    "take",
-]

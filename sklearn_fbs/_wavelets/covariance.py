@@ -4,8 +4,6 @@ A sheet's covariance is a product over its axes, so one axis is all that is need
 Filters that sum to zero see only the kernel -|s - t|^(2H) / 2 of that covariance.
 """
 
-from __future__ import annotations
-
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 

@@ -1,7 +1,5 @@
 """A wavelet's filters, and how many coefficients they give."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any

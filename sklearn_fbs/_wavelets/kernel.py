@@ -18,7 +18,7 @@ from .._typing import Array, Floats, Octaves
 Shape = tuple[int, ...]
 
 STOP: ContextVar[bytes | bytearray] = ContextVar("stop", default=b"\0")
-"""A byte that another thread sets to end the C early, as only the main one sees Ctrl-C."""
+"""A byte that is set to end the C early, as only the main thread sees Ctrl-C."""
 
 # Powers of pixels stay within this many bits of 1, which leaves room in a double for
 # sums above them and for small coefficients below.

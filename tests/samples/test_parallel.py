@@ -1,6 +1,9 @@
 import os
+import sqlite3
+import threading
 import warnings
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
+from contextlib import closing, nullcontext
 
 import numpy as np
 import pytest
@@ -10,7 +13,8 @@ from numpy.testing import assert_array_equal
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from sklearn_fbs import HurstSheetEstimator, UndefinedEstimateWarning
-from sklearn_fbs._samples import Samples
+from sklearn_fbs._regression import Regression
+from sklearn_fbs._samples import Samples, parallel
 from sklearn_fbs._samples.parallel import Pace
 
 
@@ -112,3 +116,91 @@ def test_dask_gives_the_serial_results(X):
         n_run = sum(worker.state.executed_count for worker in cluster.workers.values())
     assert n_run > 0
     assert_array_equal(features, HurstSheetEstimator().fit_transform(X))
+
+
+@pytest.mark.parametrize("backend", [None, "threading", "loky"])
+def test_a_generator_is_advanced_in_the_calling_thread(X, backend):
+    with closing(sqlite3.connect(":memory:")) as database:
+        database.execute("create table images (pixels)")
+        rows = [(image.tobytes(),) for image in X] * 20
+        database.executemany("insert into images values (?)", rows)
+        cursor = database.execute("select pixels from images")
+        images = (np.frombuffer(pixels).reshape(48, 40) for (pixels,) in cursor)
+        with parallel_config(backend) if backend else nullcontext():
+            features = HurstSheetEstimator(n_jobs=2).fit_transform(images)
+    assert_array_equal(features[-30:], HurstSheetEstimator().fit_transform(X))
+
+
+@pytest.fixture
+def pool(monkeypatch):
+    """The shared processes, started and given every task that may go to them."""
+    monkeypatch.setattr(Pace, "suits_processes", property(lambda p: p.n_bytes < np.inf))
+    monkeypatch.setattr(parallel, "_WORTH_A_POOL", 0)
+    monkeypatch.setattr(parallel, "_GREETING_SECONDS", 60)
+    pool, greeting = parallel._greet((os.getpid(), 2))
+    greeting.result()
+    return pool
+
+
+def process_ids(n_tasks=4):
+    tasks, pace = iter(range(n_tasks)), Pace(2, n_tasks, n_bytes=0)
+    return set(parallel.parallel_map(lambda _: os.getpid(), tasks, pace))
+
+
+@pytest.mark.parametrize(
+    "params", [{}, {"model": "surface"}, {"model": "surface", "noise_floor": True}]
+)
+def test_the_shared_processes_give_the_serial_results(
+    pool, X, params, tmp_path, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)  # after the processes have started
+    X[7] = 0
+    for index, image in enumerate(X):
+        np.save(f"{index}.npy", image)
+    serial, shared = (HurstSheetEstimator(n_jobs=n, **params) for n in (1, 2))
+    with pytest.warns(UndefinedEstimateWarning, match="sample 7: flat"):
+        expected = serial.fit_transform(X)
+    with pytest.warns(UndefinedEstimateWarning, match=r"sample 7 \(7.npy\): flat"):
+        found = shared.fit_transform(f"{index}.npy" for index in range(len(X)))
+    assert_array_equal(found, expected)
+    assert_array_equal(shared.hurst_, serial.hurst_)
+
+
+def test_a_killed_process_is_an_error_and_the_next_call_has_new_ones(pool):
+    with pytest.raises(BrokenExecutor):
+        list(parallel.parallel_map(os._exit, iter([1, 1]), Pace(2, 2, n_bytes=0)))
+    assert os.getpid() not in process_ids()
+
+
+def test_a_call_does_not_wait_for_processes_that_are_starting(monkeypatch):
+    monkeypatch.setattr(Pace, "suits_processes", True)
+    monkeypatch.setattr(parallel, "_greet", lambda key: (None, Future()))
+    assert process_ids() == {os.getpid()}
+
+
+@pytest.mark.parametrize(
+    ("seconds", "n_bytes", "expected"),
+    [(2e-4, 0, True), (2e-3, 2**15, True), (2e-5, 2**15, False), (1, 0, False)],
+    ids=["small file", "slow fit", "small array", "large file"],
+)
+def test_processes_get_the_work_that_threads_would_queue_for(
+    seconds, n_bytes, expected
+):
+    pace = Pace(2, 1000, n_bytes=n_bytes)
+    for _ in range(3):
+        pace.record(10, 10 * seconds)
+    assert pace.suits_processes == expected
+
+
+def test_a_worker_takes_a_sample_to_its_row(X, monkeypatch):
+    threads, estimate = set(), Regression.estimate
+
+    def spy(*args):
+        threads.add(threading.current_thread())
+        return estimate(*args)
+
+    monkeypatch.setattr(Regression, "estimate", spy)
+    with parallel_config("threading", n_jobs=2):
+        HurstSheetEstimator().fit_transform(X)
+    assert threads
+    assert threading.current_thread() not in threads
