@@ -1,12 +1,17 @@
+import copy
+import pickle
+
 import nibabel
 import numpy as np
 import pytest
+import rasterio
 import tifffile
-from joblib import parallel_config
+from joblib import Parallel, delayed, parallel_config
 from numpy.testing import assert_array_equal
 from PIL import Image
 
 from sklearn_fbs import HurstSheetEstimator, UndefinedEstimateWarning, extract_regions
+from sklearn_fbs._samples.arrays import recall
 
 
 @pytest.fixture
@@ -116,9 +121,10 @@ def test_flat_labels_are_not_spread_through_a_volume(image, labels):
     ("change", "message"),
     [
         (np.diag([-1, 1, 1, 1]), "orientation: LAS against RAS"),
-        (np.eye(4)[[1, 0, 2, 3]], "orientation: ARS against RAS"),
-        (np.diag([1, 1, 2, 1]), r"voxel size: \(1, 1, 2\) against \(1, 1, 1\)"),
-        (np.eye(4) + np.eye(4, k=3) / 2, r"position: .* \(0.5, 0, 0\) against \(0, 0"),
+        (np.eye(4)[[1, 0, 2, 3]], None),
+        (np.eye(4) + np.eye(4, k=1) / 5 * [0, 1, 0, 0], "orientation: .* turned"),
+        (np.diag([1, 1, 2, 1]), r"voxel size: \(1, 1, 2\) mm against \(1, 1, 1\)"),
+        (np.eye(4) + np.eye(4, k=3) / 2, r"position: .* \(3, 2.5, 2.5\) against"),
         (np.eye(4) + np.eye(4, k=3) * 1e-5, None),
     ],
 )
@@ -172,3 +178,75 @@ def test_masks_that_may_not_mean_their_values_are_warned_of(image, labels):
     soft[0, :20] = range(20)
     with pytest.warns(UserWarning, match="20 values.*threshold"):
         extract_regions(image, Image.fromarray(soft))
+
+
+@pytest.mark.parametrize("dtype", [bool, np.uint8])
+def test_white_is_zero_masks_mean_what_they_store(image, labels, tmp_path, dtype):
+    path, mask = tmp_path / "mask.tif", (labels == 3).astype(dtype)
+    tifffile.imwrite(path, mask, photometric=None if dtype is bool else "miniswhite")
+    expected = extract_regions(image, mask)
+    assert_same(extract_regions(image, path), expected)
+    with Image.open(path) as opened:
+        assert_same(extract_regions(image, opened), expected)
+        opened.load()
+        assert_same(extract_regions(image, opened), expected)
+    tifffile.imwrite(path, labels != 3)
+    with pytest.warns(UserWarning, match="white as index 0"):
+        extract_regions(image, path)
+
+
+@pytest.mark.parametrize("ending", ["bmp", "pbm", "png", "tif"])
+def test_bitmaps_give_the_pixels_that_were_true(image, labels, tmp_path, ending):
+    Image.fromarray(labels == 3).save(path := tmp_path / f"mask.{ending}")
+    assert_same(extract_regions(image, path), extract_regions(image, labels == 3))
+
+
+@pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")
+@pytest.mark.parametrize("nodata", [None, 2])
+@pytest.mark.parametrize("bits", [2, 4])
+@pytest.mark.parametrize("driver", ["PNG", "GTiff"])
+def test_low_depths_are_not_stretched(image, labels, tmp_path, driver, bits, nodata):
+    path, labels = tmp_path / "labels", np.digitize(labels, [1, 4]).astype("u1")
+    labels[-9:, :9] = 3
+    options = {"dtype": "uint8", "nbits": bits, "nodata": nodata}
+    with rasterio.open(path, "w", driver, 90, 100, 1, **options) as target:
+        target.write(labels, 1)
+    expected = extract_regions(image, labels * (labels != nodata))
+    assert_same(extract_regions(image, path), expected)
+    with Image.open(path) as opened:
+        opened.load()
+        assert_same(extract_regions(image, opened), expected)
+
+
+def test_a_mask_is_turned_upright_like_its_image(image, labels, tmp_path):
+    exif, paths = Image.Exif(), (tmp_path / "image.png", tmp_path / "labels.png")
+    exif[274] = 6
+    for path, pixels in zip(paths, (image, labels), strict=True):
+        Image.fromarray(np.rot90(pixels)).save(path, exif=exif)
+    assert_same(extract_regions(*paths), extract_regions(image, labels))
+
+
+def test_swapped_arguments_are_refused(rng):
+    image, labels = rng.integers(4096, size=(512, 512)), np.ones((512, 512), int)
+    with pytest.raises(ValueError, match=r"4095 values.*swapped.*64 labels at a time"):
+        extract_regions(labels, image)
+    assert len(extract_regions(labels, image * (image <= 64))) == 64
+    grains = np.arange(4096).reshape(64, 64).repeat(8, 0).repeat(8, 1)
+    assert len(extract_regions(image, grains)) == 4095
+
+
+def test_crops_survive_copies_and_other_processes(image, labels, tmp_path):
+    colours = np.dstack([image, image[::-1], image[:, ::-1]])
+    sizes = {"PhysicalSizeX": 2, "PhysicalSizeY": 3}
+    tifffile.imwrite(path := tmp_path / "a.ome.tif", colours, metadata=sizes)
+    crop = extract_regions(path, labels)[3]
+    measure = HurstSheetEstimator(nan_policy="omit").fit_transform
+    twins = copy.copy(crop), copy.deepcopy(crop), pickle.loads(pickle.dumps(crop))
+    for twin in *twins, crop.copy():
+        assert_same({3: twin}, {3: crop})
+        assert not np.shares_memory(twin.mask, crop.mask)
+        assert recall(twin).geometry.spacing == (3, 2)
+    (mapped,) = Parallel(2, max_nbytes=0)([delayed(measure)([crop])])
+    assert_array_equal(mapped, measure([crop]))
+    for other in crop.T, crop[..., 0], crop + 1:
+        assert recall(other) is recall(pickle.loads(pickle.dumps(other))) is None

@@ -5,7 +5,9 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from .._typing import Array
+from .dicom_frames import Frames, arrange, label_map
 from .errors import Refusal, unsupported
+from .geometry import if_sound
 from .libraries import library
 from .limit import check_shape
 from .stored import StoredImage, picture
@@ -40,14 +42,35 @@ def from_dataset(dataset: Any, max_pixels: int, indices: bool) -> StoredImage:
         raise unsupported("a DICOM slide, whose frames are tiles,")
     check_shape((n_frames, dataset.Rows, dataset.Columns), max_pixels)
     pixels = stored = _decode(dataset, tools)
-    if dataset.PhotometricInterpretation == "PALETTE COLOR" and not indices:
+    is_segmentation = indices and "SegmentationType" in dataset
+    frames = if_sound(arrange, dataset, n_frames, is_segmentation) or Frames()
+    if is_segmentation:
+        labels = label_map(dataset, stored, frames.slices)
+        return picture(labels, geometry=frames.geometry, frames="segments")
+
+    model = dataset.PhotometricInterpretation
+    if model == "PALETTE COLOR" and not indices:
         pixels = tools.apply_color_lut(stored, dataset)
     elif dataset.SamplesPerPixel == 1:
         pixels = _rescale(stored, dataset, tools)
+        # Labels that were put in a copy of a scan's header have inherited its scaling.
+        if indices and pixels.all() and not stored.all():
+            pixels = stored
     n_channels = pixels.shape[-1] if pixels.ndim > stored.ndim else 1
-    if dataset.SamplesPerPixel == n_channels == 1:
-        return picture(_mask_padding(pixels, stored, dataset))
-    return picture(pixels, has_channels=True, has_alpha=n_channels == 4)
+    is_grey = dataset.SamplesPerPixel == n_channels == 1
+    if is_grey:
+        pixels = _mask_padding(pixels, stored, dataset)
+    remark = None
+    if frames.slices is not None and (np.diff(frames.slices) < 0).any():
+        pixels, remark = pixels[frames.slices.argsort()], "sorted"
+    return picture(
+        pixels,
+        has_channels=not is_grey,
+        has_alpha=n_channels == 4,
+        geometry=frames.geometry,
+        photometric=str(model) if is_grey else None,
+        frames="irregular" if frames.is_irregular else remark,
+    )
 
 
 def _decode(dataset: Any, tools: Any) -> Array:

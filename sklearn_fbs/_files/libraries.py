@@ -28,5 +28,5 @@ def quiet() -> Iterator[None]:
 
 # Adding and removing a filter around each read would race with other threads. This
 # one stays, and passes every record that is logged outside `quiet`.
-for _name in ("imagecodecs", "pydicom", "tifffile"):
+for _name in ("imagecodecs", "pydicom", "rasterio._env", "tifffile"):
     logging.getLogger(_name).addFilter(lambda record: not _quiet.get())

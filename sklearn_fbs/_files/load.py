@@ -77,6 +77,7 @@ def load_image(path: str | os.PathLike[str], *, max_pixels: int | None = None) -
     Palettes, CMYK and YCbCr become RGB, a transparent colour becomes an alpha channel,
     and white-is-zero is inverted. EXIF and TIFF orientation and the scaling of NIfTI
     and DICOM are applied. Gamma, colour profiles and ImageJ's lookup tables are not.
+    DICOM frames that are stored out of order are sorted by position.
 
     Examples
     --------
@@ -104,8 +105,9 @@ def read_image(
 ) -> StoredImage:
     """Read a file as `load_image` does, with no needless copy, in any thread.
 
-    With `indices`, a palette image gives those in place of its colours, as they are
-    the labels of a label map.
+    With `indices`, the values are those of a label map, and none is converted for
+    display: palettes are not looked up, low depths are not stretched, and white-is-zero
+    is not inverted. Pictures are still turned upright, as their images are.
     """
     name = os.fspath(path)
     # A given buffer size spares asking the system whether the file is a terminal.

@@ -11,9 +11,9 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.lib.recfunctions import structured_to_unstructured
 
-from .._typing import Array
 from .errors import damaged, unsupported
 from .foreign import foreign, load_it_yourself
+from .geometry import Geometry, if_sound, measured
 from .libraries import library
 from .limit import check_shape
 from .raw import read_raw
@@ -44,30 +44,40 @@ def read(file: BinaryIO | gzip.GzipFile, max_pixels: int, indices: bool) -> Stor
     # The standard reads an offset inside the header as the header's end.
     file.seek(max(header.get_data_offset(), header.single_vox_offset))
     voxels = read_raw(file, shape, dtype, "F")
-    affine = _affine(header)
+    geometry = if_sound(_geometry, header, len(shape))
     if dtype.names:  # RGB or RGBA, which the standard does not scale.
         colors = structured_to_unstructured(np.asarray(voxels))
         has_alpha = "A" in dtype.names
-        return StoredImage(colors, True, has_alpha, affine=affine)
+        return StoredImage(colors, True, has_alpha, geometry=geometry)
 
     slope, intercept = header.get_slope_inter()
     if slope is not None and (slope, intercept) != (1, 0):
         voxels = np.array(voxels, voxels.dtype if dtype.kind == "f" else np.float64)
         voxels *= slope
         voxels += intercept
-    return StoredImage(voxels, affine=affine)
+    return StoredImage(voxels, geometry=geometry)
 
 
-def _affine(header: Any) -> Array | None:
-    """The matrix that `nibabel.load` gives; None if the header's is no rotation."""
+def _geometry(header: Any, n_axes: int) -> Geometry:
+    """With the affine that `nibabel.load` gives, unless both its codes are 0."""
     # Many writers leave the handedness at 0, which the standard reads as 1.
     header["pixdim"][0] = -1 if header["pixdim"][0] == -1 else 1
     sides = np.abs(header["pixdim"][1:4])
     header["pixdim"][1:4] = np.where(sides == 0, 1, sides)
-    try:
-        return header.get_best_affine()
-    except ValueError:
-        return None
+    # By convention a file that names no unit is in millimetres.
+    unit = {1: "m", 3: "um"}.get(int(header["xyzt_units"]) % 8, "mm")
+    qform, sform = (int(header[f"{form}_code"]) for form in ("qform", "sform"))
+    affine = if_sound(header.get_best_affine) if qform or sform else None
+    still = np.zeros((max(n_axes - 3, 0), 3))
+    if affine is None:
+        return measured([*np.diag(sides), *still][:n_axes], unit, source="nifti")
+    if qform and sform:  # The qform's code does not describe an sform that differs.
+        own = if_sound(header.get_qform)
+        qform = qform if own is not None and abs(own - affine).max() < 1e-3 else sform
+    codes = tuple(code if 0 <= code <= 5 else 2 for code in (qform, sform))
+    steps = np.vstack([affine[:3, :3].T, still])
+    geometry = measured(steps[:n_axes], unit, source="nifti", codes=codes)
+    return geometry.placed(affine[:3, 3], steps)
 
 
 def _read_header(file: BinaryIO | gzip.GzipFile) -> Any:

@@ -15,7 +15,12 @@ _SPELLINGS = {"#INF": "inf", "#QNAN": "nan", "#SNAN": "nan", "#IND": "nan"}
 
 def nodata_value(page: Any) -> Any:
     """The page's value in its own type; None if it has none that this type can hold."""
-    if not (text := str(page.tags.valueof(_NODATA_TAG, "")).strip()):
+    return as_nodata(str(page.tags.valueof(_NODATA_TAG, "")).strip(), page.dtype)
+
+
+def as_nodata(text: str, dtype: np.dtype[Any]) -> Any:
+    """The value that `text` spells, in this type; None if the type cannot hold it."""
+    if not text:
         return None
     for spelling, meaning in _SPELLINGS.items():
         if spelling in text:
@@ -27,10 +32,10 @@ def nodata_value(page: Any) -> Any:
             f"its nodata value {text!r} is not a number. Set it again, as with "
             f"gdal_edit -a_nodata."
         ) from None
-    if page.dtype.kind == "f":
+    if dtype.kind == "f":
         with np.errstate(over="ignore"):
-            return page.dtype.type(value)
-    limits = np.iinfo(np.uint8 if page.dtype.kind == "b" else page.dtype)
+            return dtype.type(value)
+    limits = np.iinfo(np.uint8 if dtype.kind == "b" else dtype)
     if value.is_finite() and limits.min <= value <= limits.max:
         return limits.dtype.type(int(value))
     return None

@@ -36,6 +36,8 @@ def read(file: BinaryIO, max_pixels: int, indices: bool) -> StoredImage:
         pixels = np.asarray(library("PIL.PngImagePlugin", "PNG").PngImageFile(file))
     elif bits == 1 and pixels.ndim == 2:
         pixels = pixels > 0
+    elif indices and bits < 8:
+        np.atleast_3d(pixels)[..., 0] //= 255 // (2**bits - 1)
     if b"eXIf" in chunks:
         pixels = upright(pixels, exif_orientation(data[chunks[b"eXIf"]]))
     return flat_picture(pixels)

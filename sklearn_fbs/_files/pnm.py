@@ -43,7 +43,8 @@ def read(file: BinaryIO, max_pixels: int, indices: bool) -> StoredImage:
             raise several_images("one follows another")
         if not maxval:
             pixels = np.unpackbits(pixels, axis=1, count=width)
-    return flat_picture(pixels if maxval else pixels == 0)  # In a bitmap, 1 is black.
+    # A bitmap can only store black as 1, so writers save a mask's True as 0.
+    return flat_picture(pixels if maxval else pixels == 0)
 
 
 def _parse_plain(

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from .._typing import Array
+from .geometry import Geometry
 
 
 @dataclass(frozen=True)
@@ -21,8 +22,8 @@ class StoredImage:
     """Whether the format says what its axes are, as NIfTI and .npy do not."""
     bit_depth: int | None = None
     """The width of an integer picture's values, as they are returned."""
-    affine: Array | None = None
-    """A NIfTI file's 4 x 4 matrix from voxel indices to positions in the world."""
+    geometry: Geometry | None = None
+    """The size and the position of the pixels, as far as the file states them."""
     are_colors: bool = True
     """False for the channels of a microscope, which are not RGB even if three."""
     is_region: bool = False
@@ -30,6 +31,11 @@ class StoredImage:
     doubted_format: str | None = None
     """The format, "ome" or "imagej", of a stack that may be either slices or channels:
     tifffile labels the pages as channels unless it is told what they are."""
+    photometric: str | None = None
+    """DICOM's MONOCHROME1 or MONOCHROME2, in which high values are dark or bright."""
+    frames: str | None = None
+    """What is unusual about DICOM's frames: they were "sorted" by position, they are
+    "irregular" and no even stack, or they are "segments", which skip empty slices."""
 
 
 def picture(pixels: Array, **facts: Any) -> StoredImage:

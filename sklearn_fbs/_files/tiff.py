@@ -3,16 +3,19 @@
 import math
 import os
 from collections.abc import Iterator
+from functools import partial
 from typing import Any, BinaryIO
 
 import numpy as np
 
 from .._typing import Array
 from .errors import damaged, several_images
+from .geometry import if_sound
 from .libraries import library
 from .raw import read_raw
 from .stored import StoredImage, picture
 from .tiff_decode import channels_last, check_size, decode
+from .tiff_geometry import tiff_geometry
 from .tiff_page import convert_page, has_alpha
 from .tiff_stack import Stack, find_stack, own_ome_xml
 
@@ -33,16 +36,19 @@ def read(file: BinaryIO, max_pixels: int, indices: bool) -> StoredImage:
     pixels = _gather(_planes(file, stack, max_pixels, indices), math.prod(shape))
     pixels = pixels.reshape(*shape, *pixels.shape[1:])
 
+    axes = stack.names.ljust(len(stack.shape)).ljust(len(shape), "Z").replace("C", "")
+    grid = tuple(n for a, n in enumerate(pixels.shape[:-1]) if a != stack.channel_axis)
+    describe = partial(picture, geometry=if_sound(tiff_geometry, first, axes, grid))
     if stack.channel_axis is not None:
         pixels = pixels.transpose(
             *np.delete(range(pixels.ndim - 1), stack.channel_axis),
             *(stack.channel_axis, -1),
         )
         pixels = pixels.reshape(*pixels.shape[:-2], -1)
-        return picture(pixels, has_channels=True, are_colors=False)
+        return describe(pixels, has_channels=True, are_colors=False)
     if pixels.shape[-1] > 1:
-        return picture(pixels, has_channels=True, has_alpha=has_alpha(first))
-    return picture(pixels[..., 0], doubted_format=stack.doubted_format)
+        return describe(pixels, has_channels=True, has_alpha=has_alpha(first))
+    return describe(pixels[..., 0], doubted_format=stack.doubted_format)
 
 
 def _open(file: BinaryIO, xml: str | None = None) -> Any:

@@ -36,7 +36,9 @@ def convert_page(
         missing = is_nodata(samples, nodata) | (False if missing is None else missing)
 
     model, bits = _color_model(page), page.bitspersample
-    if bits in (2, 4) and model != "PALETTE":
+    if indices and model == "MINISWHITE":
+        model = "MINISBLACK"
+    if bits in (2, 4) and model != "PALETTE" and not indices:
         samples, bits = samples * np.uint8(255 // (2**bits - 1)), 8
     if model == "PALETTE" and indices:
         samples = samples[..., :1]

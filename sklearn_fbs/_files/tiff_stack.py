@@ -27,6 +27,8 @@ class Stack(NamedTuple):
     channel_axis: int | None = None
     doubted_format: str | None = None
     """As in `StoredImage`."""
+    names: str = ""
+    """tifffile's letter for each axis of `shape`, if they are known."""
 
 
 def own_ome_xml(tiff: Any) -> str | None:
@@ -89,10 +91,10 @@ def find_stack(tiff: Any) -> Stack:
             raise several_images("a stack with channels, and then more pages")
         return Stack(pages, masks, (n_pages,) * (n_pages > 1))
     if "C" not in names or (names.index("C") >= len(shape) and "S" in first.axes):
-        return Stack(pages, masks, shape)
+        return Stack(pages, masks, shape, names=names[: len(shape)])
     if len(shape) == 1 and _may_be_default(tiff, series.kind, n_pages):
-        return Stack(pages, masks, shape, doubted_format=series.kind)
-    return Stack(pages, masks, shape, names.index("C"))
+        return Stack(pages, masks, shape, doubted_format=series.kind, names="Z")
+    return Stack(pages, masks, shape, names.index("C"), names=names[: len(shape)])
 
 
 def _is_main(part: Any) -> bool:

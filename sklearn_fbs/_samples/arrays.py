@@ -17,6 +17,7 @@ from .._files import (
     pixel_limit,
     read_image,
 )
+from .._files.data_array import from_data_array, masked_values
 from .._messages import Message
 from .._typing import Array
 from .pillow import from_pillow
@@ -26,6 +27,8 @@ def as_array(values: Any) -> Array:
     """Convert to a plain or a masked array, without a copy where possible."""
     if type(values) is np.ndarray:
         return values
+    if _reader(type(values)) is from_data_array:  # which may be a stack of images
+        return masked_values(values)
     if hasattr(values, "__dask_graph__"):  # whose own conversion drops the mask
         values = values.compute()
     if stored := as_stored_image(values):
@@ -43,7 +46,7 @@ def as_array(values: Any) -> Array:
 
 
 def as_stored_image(values: Any, *, indices: bool = False) -> StoredImage | None:
-    """A Pillow image or a pydicom dataset as its file is read; else None."""
+    """A Pillow image, pydicom dataset or DataArray as its file is read, or None."""
     if not (read := _reader(type(values))):
         return None
     try:
@@ -61,19 +64,46 @@ def open_image(image: Any, *, indices: bool = False) -> StoredImage | None:
     return recall(image) or as_stored_image(image, indices=indices)
 
 
+class Crop(np.ma.MaskedArray):
+    """A masked array that knows what its file said, also when copied or pickled."""
+
+    stored_as: StoredImage | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # As plain arrays, which joblib can map into its workers' memory.
+        return _crop, (np.asarray(self), self.mask, self.fill_value, self.stored_as)
+
+    def __deepcopy__(self, memo: Any = None) -> Any:
+        return self.copy("K")
+
+    def __copy__(self) -> Any:
+        return self.copy("K")
+
+    def copy(self, order: Any = "C") -> Any:
+        """A copy of the pixels and the mask, with the same axes."""
+        twin = super().copy(order)
+        twin.stored_as = self.stored_as
+        return twin
+
+
+def _crop(data: Array, mask: Array, fill: Any, stored_as: StoredImage | None) -> Crop:
+    crop = Crop(np.asarray(data), mask=mask, fill_value=fill)
+    crop.stored_as = stored_as
+    return crop
+
+
 def remember(region: StoredImage) -> Array:
     """A region's masked pixels, which keep for `recall` what is known of their axes.
 
-    An array that is made from them, whose axes may differ, does not.
+    An array that is computed or sliced from them, whose axes may differ, does not.
     """
-    pixels: Any = region.pixels
-    pixels._stored_as = replace(region, pixels=np.empty(0))
-    return pixels
+    facts = replace(region, pixels=np.empty(0))
+    return _crop(region.pixels, np.ma.getmaskarray(region.pixels), None, facts)
 
 
 def recall(values: Any) -> StoredImage | None:
     """The region that `remember` gave `values` for."""
-    facts = getattr(values, "_stored_as", None) if np.ma.isMaskedArray(values) else None
+    facts = values.stored_as if isinstance(values, Crop) else None
     return facts and replace(facts, pixels=values)
 
 
@@ -82,19 +112,23 @@ def snapshot(values: Any) -> Any:
     if isinstance(values, np.ndarray) and not isinstance(values, np.memmap):
         return values.copy(order="K")
     with suppress(ImportError, MemoryError, OSError, ValueError):  # a worker reports it
+        if _reader(type(values)) is from_data_array:
+            values = values.copy()
         return as_stored_image(values) or values
     return values
 
 
 def _reader(kind: type) -> Any:
-    """Recognise Pillow's and pydicom's types without importing either."""
+    """Recognise the types of Pillow, xarray and pydicom without importing them."""
+    if hasattr(kind, "to_masked_array"):
+        return from_data_array
     if hasattr(kind, "getexif"):
         return from_pillow
     return from_dataset if hasattr(kind, "group_dataset") else None
 
 
 def _needs_care(values: Any) -> bool:
-    """Whether nested lists hold a masked array, a Pillow image or a dataset."""
+    """Whether nested lists hold a masked array, or an image of another library."""
     # Looking at the types first keeps long lists of numbers quick.
     kinds = set(map(type, values))
     if any(issubclass(kind, np.ma.MaskedArray) or _reader(kind) for kind in kinds):

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from itertools import product
 from typing import Any
 
 import numpy as np
 
-from .._files import StoredImage
+from .._files import UNITS, Geometry, StoredImage
 from .._messages import Message, join
 from .._warnings import Naming, list_names, warn
 from .layout import Layout, Planes
@@ -21,7 +22,10 @@ Traits = dict[Trait, list[int]]
 _TRANSPARENT: Trait = "transparent", True
 _MIXED_CHANNELS: Trait = "mixed_channels", True
 _MAYBE_CHANNELS: Trait = "doubted_format", "ome"
+_IRREGULAR: Trait = "frames", "irregular"
 _BACKGROUND_SHARE = 0.1
+_MAX_SPACING_RATIO = 1.01  # between files
+_MAX_SIDE_RATIO = 1.5  # within a voxel
 _ANATOMICAL_AXES = "left-right", "back-front", "down-up"  # NIfTI's x, y and z
 
 
@@ -37,10 +41,17 @@ def traits_of(
         yield _MIXED_CHANNELS
     if file.bit_depth is not None:
         yield "bit_depth", file.bit_depth
-    if file.affine is not None:
-        # The nearest direction of each axis. A flip does not alter roughness.
-        nearest = np.abs(file.affine[:3, :3]).argmax(axis=0)[: file.pixels.ndim]
-        yield "axes", ", ".join(_ANATOMICAL_AXES[axis] for axis in nearest)
+    if file.photometric:
+        yield "photometric", file.photometric
+    if file.frames == "irregular":
+        yield _IRREGULAR
+    if geometry := file.geometry:
+        if geometry.source == "nifti":
+            yield "axes", _anatomical_axes(geometry)
+        # There is an axis to spare if the settings have taken one for channels.
+        if len(geometry.spacing) == planes.pixels.ndim:
+            geometry = geometry.without(layout.channel_axis or 0)
+        yield "spacing", (geometry.spacing, geometry.unit)
     if file.doubted_format:
         yield "doubted_format", file.doubted_format
 
@@ -61,8 +72,58 @@ def background_of(planes: Planes) -> Trait | None:
     return None if is_binary else ("background", (value, float(share)))
 
 
-def warn_of_traits(traits: Traits, name: Naming) -> None:
-    """Give the warnings for all the samples of a call."""
+def warn_of_traits(
+    traits: Traits,
+    name: Naming,
+    *,
+    spacing_advice: str | None = "",
+    cubes: bool = False,
+) -> None:
+    """Give the warnings for all the samples of a call.
+
+    `spacing_advice` is the cure for unlike spacings, or None if they are allowed for.
+    `cubes` says that the features take the sides of a voxel to be equal.
+    """
+    grids: list[Any] = [
+        (*own, i) for (kind, own), i in traits.items() if kind == "spacing"
+    ]
+    if spacing_advice is not None and (unlike := _unlike_grids(grids)):
+        examples = [Message("{} in {}", _sides(*g[:2]), name(g[2][0])) for g in unlike]
+        warn(
+            Message(
+                "The files differ in spacing, such as {} and {}. Scales are counted in "
+                "pixels, so their features describe unlike lengths.{}{}",
+                *(*examples, " " * bool(spacing_advice), spacing_advice),
+            )
+        )
+    if cubes and (oblong := [grid for grid in grids if _is_oblong(grid[0])]):
+        warn(
+            Message(
+                "The voxels of {} have very unequal sides, such as {}, but these "
+                "features take voxels for cubes. Resample the images to equal sides.",
+                list_names(sorted(i for *_, own in oblong for i in own), name),
+                _sides(*oblong[0][:2]),
+            )
+        )
+    if models := _disagreement(traits, "photometric"):
+        warn(
+            Message(
+                "The DICOM files differ in whether high values are dark or bright: {}. "
+                "Values are used as stored, so features that tell peaks from pits are "
+                "not comparable; exponents and log-variances are. For each MONOCHROME1 "
+                "file, pass image.max() - image, where image = load_image(path).",
+                join(", ", [Message("{} {}", own, name(i[0])) for own, i in models]),
+            )
+        )
+    if _IRREGULAR in traits:
+        warn(
+            Message(
+                "The frames of {} were measured as a volume, but are not one stack of "
+                "evenly spaced slices: some are missing, repeated or turned. Pass the "
+                "frames that are one, from load_image(path).",
+                list_names(traits[_IRREGULAR], name),
+            )
+        )
     if depths := _disagreement(traits, "bit_depth"):
         examples = [Message("{}-bit {}", bits, name(i[0])) for bits, i in depths]
         warn(
@@ -127,12 +188,47 @@ def warn_of_traits(traits: Traits, name: Naming) -> None:
 
 
 def warn_of_image(
-    file: StoredImage | None, planes: Planes, layout: Layout, name: str
+    file: StoredImage | None,
+    planes: Planes,
+    layout: Layout,
+    name: str,
+    *,
+    cubes: bool = False,
 ) -> None:
     """Give the warnings for one image that is measured in parts."""
-    warn_of_traits(
-        {trait: [0] for trait in traits_of(planes, file, layout)}, lambda _: name
-    )
+    traits = {trait: [0] for trait in traits_of(planes, file, layout)}
+    warn_of_traits(traits, lambda _: name, cubes=cubes)
+
+
+def _anatomical_axes(geometry: Geometry) -> str:
+    """The nearest direction of each axis. A flip does not alter roughness."""
+    nearest = np.abs(geometry.steps or np.eye(3))[:3].argmax(axis=1)
+    return ", ".join(_ANATOMICAL_AXES[a] for a in nearest[: len(geometry.spacing)])
+
+
+def _unlike_grids(grids: list[Any]) -> list[Any]:
+    """The finest and the coarsest grid along an axis on which they differ."""
+    along: dict[Any, list[tuple[float, int]]] = {}
+    for index, (spacing, unit, _) in enumerate(grids):
+        for axis, side in enumerate(spacing):
+            if not math.isnan(side):
+                # Sizes with no unit can be compared only with each other.
+                key = axis, len(spacing), unit is None
+                along.setdefault(key, []).append((side * UNITS.get(unit, 1), index))
+    for low, high in ((min(sides), max(sides)) for sides in along.values()):
+        if high[0] > _MAX_SPACING_RATIO * low[0]:
+            return [grids[low[1]], grids[high[1]]]
+    return []
+
+
+def _is_oblong(spacing: tuple[float, ...]) -> bool:
+    sides = [side for side in spacing if not math.isnan(side)]
+    return bool(sides) and max(sides) > _MAX_SIDE_RATIO * min(sides)
+
+
+def _sides(spacing: tuple[float, ...], unit: str | None) -> str:
+    sides = " x ".join("?" if math.isnan(side) else f"{side:.4g}" for side in spacing)
+    return f"{sides} {unit or 'units'}"
 
 
 def _disagreement(traits: Traits, kind: str) -> list[tuple[Any, list[int]]]:

@@ -29,7 +29,7 @@ _LOADING = threading.Lock()  # A list may hold one unread image several times.
 def from_pillow(image: Any, max_pixels: int, indices: bool) -> StoredImage:
     """Read the image's file while it stands for that, and otherwise its pixels."""
     with _LOADING:
-        file = _unchanged_file(image)
+        file = _unchanged_file(image, indices)
     if file is not None:
         try:
             return read_stream(file, max_pixels, indices)
@@ -55,7 +55,7 @@ def from_pillow(image: Any, max_pixels: int, indices: bool) -> StoredImage:
     return flat_picture(upright(pixels, orientation))
 
 
-def _unchanged_file(image: Any) -> io.BytesIO | None:
+def _unchanged_file(image: Any, indices: bool) -> io.BytesIO | None:
     """The file that the image was opened from, unless it may have been edited since."""
     if image.format not in _REREAD_FORMATS:
         return None
@@ -69,7 +69,8 @@ def _unchanged_file(image: Any) -> io.BytesIO | None:
             return _named(image.fp.read(), name)
         with type(image)(name) as fresh:
             is_exact = image.format in ("BMP", "PNG") and ";16" not in str(fresh.tile)
-            if not is_exact and _contents(fresh) == _contents(image):
+            # Pillow stretches the low depths that labels may have.
+            if (indices or not is_exact) and _contents(fresh) == _contents(image):
                 return _named(Path(name).read_bytes(), name)
     return None
 

@@ -108,5 +108,8 @@ def test_nifti_affine_is_nibabels(tmp_path, noise, form):
     if form == "careless qform":
         data[76:80] = bytes(4)  # The handedness.
     (path := tmp_path / "a.nii").write_bytes(data)
-    expected = affine if form else nibabel.load(path).affine
-    np.testing.assert_allclose(read_image(path, 2**30).affine, expected, atol=1e-6)
+    geometry = read_image(path, 2**30).geometry
+    if form:
+        np.testing.assert_allclose(geometry.affine, affine, atol=1e-6)
+    else:
+        assert geometry.origin is None
