@@ -43,7 +43,7 @@ def test_geotiff(path, noise, write, transform, crs, point):
     save_geotiff(path, noise(9, 20), transform, crs, point)
     out, values = write("map.TIF", coarse(path, (3, 4)), (3, 5))
     with rasterio.open(path) as image, rasterio.open(out) as found:
-        assert (found.crs, list(found.descriptions)) == (image.crs, NAMES)
+        assert (found.crs, list(found.descriptions)) == (crs and image.crs, NAMES)
         assert np.isnan(found.nodata)
         for row, column in (0, 0), (2, 0), (1, 4):
             corner = image.xy(3 * row, 4 * column, offset="ul")
