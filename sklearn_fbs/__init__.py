@@ -18,6 +18,7 @@ from ._estimators import (
 from ._files import load_image
 from ._maps import hurst_map
 from ._regions import extract_regions
+from ._scans import clean_scan
 from ._sheet import make_fbs
 from ._surface import make_surface
 from ._warnings import UndefinedEstimateWarning
@@ -31,6 +32,7 @@ __all__ = [
     "PyramidTextureTransformer",
     "UndefinedEstimateWarning",
     "WaveletLogVarianceTransformer",
+    "clean_scan",
     "estimate_hurst",
     "extract_regions",
     "hurst_map",

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -32,6 +33,10 @@ class LogscaleDisplay:
        and the grey band is the range from 0 to 1 that a surface can have.
     3. For a 2-D sheet, the residual of every band, with the fitted range outlined.
        The colours are logarithmic if any exceeds 5. A band with no data is grey.
+
+    A result that knows its spacing is drawn against true wavelength, and without the
+    aliasing and noise that the fit allows for. Several magnifications of one sample,
+    drawn on the same Axes, then fall on one curve.
 
     Parameters
     ----------
@@ -88,7 +93,7 @@ class LogscaleDisplay:
         image: Any,
         *,
         ax: Axes | Sequence[Axes] | None = None,
-        spacing: float | Sequence[float] | None = None,
+        spacing: Any = None,
         unit: str | None = None,
         **params: Any,
     ) -> LogscaleDisplay:
@@ -100,8 +105,9 @@ class LogscaleDisplay:
             A signal, image or volume, or a file that holds one.
         ax : matplotlib Axes or sequence of Axes, default=None
             Where to draw, as in `plot`.
-        spacing : float or sequence of float, default=None
-            The distance between pixels, as in `plot`.
+        spacing : float, sequence of float or "file", default=None
+            The distance between pixels. It only labels the octaves, as in `plot`,
+            unless it is "file" or `wavelengths` or `angle` needs it for the estimate.
         unit : str, default=None
             The unit of `spacing`.
         **params
@@ -117,6 +123,13 @@ class LogscaleDisplay:
                 "A diagram shows one channel, so channels must be 'gray'. Pass each "
                 "result of estimate_hurst(image, channels='each') to from_result."
             )
+        if (
+            isinstance(spacing, str)
+            or params.get("wavelengths") is not None
+            or params.get("angle")
+        ):
+            result = estimate_hurst(image, spacing=spacing, unit=unit, **params)
+            return cls.from_result(result, ax=ax)
         return cls.from_result(
             estimate_hurst(image, **params), ax=ax, spacing=spacing, unit=unit
         )
@@ -184,6 +197,8 @@ class LogscaleDisplay:
         curves, lengths = figure.curves, _spacing(spacing, len(figure.hurst))
         if unit is not None and spacing is None:
             raise ValueError("unit needs spacing, the distance between pixels in it.")
+        if spacing is not None:
+            figure = replace(figure, scale=None)
         self.axes_ = _panels(ax, *figure.layout)
         self.ax_, self.figure_ = self.axes_[0], self.axes_[0].figure
         self.errorbars_, self.lines_ = figure.draw_diagram(self.ax_)
@@ -192,10 +207,9 @@ class LogscaleDisplay:
         self.residual_image_ = None
         if len(self.axes_) > 1:
             vars(self).update(figure.draw_details(self.axes_[1:]))
-        if figure.shows_wavelengths or spacing is not None:
-            n_octaves = max(
-                np.isfinite(c.log_variance).nonzero()[0][-1] for c in curves
-            )
+        if spacing is not None or (figure.shows_wavelengths and not figure.scale):
+            filled = (np.flatnonzero(np.isfinite(c.log_variance)) for c in curves)
+            n_octaves = max(octaves.max(initial=0) for octaves in filled)
             unit = "pixels" if spacing is None else unit
             for panel in self.axes_[:2]:
                 label_wavelengths(panel, n_octaves + 1, lengths, unit)

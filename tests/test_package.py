@@ -15,7 +15,7 @@ STAGES = [
     *("_typing", "_extras", "_messages", "_warnings", "_arguments"),
     *CORE,
     *("_files", "_samples", "_estimators"),
-    *("_maps", "_regions", "_display", "__init__", "_cli", "__main__"),
+    *("_regions", "_scans", "_maps", "_display", "__init__", "_cli", "__main__"),
 ]
 
 

@@ -23,7 +23,7 @@ INPUT = (
 )
 SIGNATURES = {
     "HurstSheetEstimator": "(*, model='sheet', wavelet='db3', min_octave=1, "
-    "max_octave=None, "
+    "max_octave=None, spacing=None, unit=None, wavelengths=None, angle=0, "
     f"method='gls', sampling='point', noise_floor=False, precomputed=False, {INPUT})",
     "HurstSheetEstimator.estimate": "(self, X)",
     "WaveletLogVarianceTransformer": "(*, wavelet='db3', min_octave=1, "
@@ -32,6 +32,7 @@ SIGNATURES = {
     "estimate_hurst": "(image, **params)",
     "hurst_map": "(image, window=64, step=None, **params)",
     "extract_regions": "(image, labels)",
+    "clean_scan": "(heights, *, line_axis=1)",
     "make_fbs": "(shape, hurst, *, n_samples=None, random_state=None)",
     "make_surface": "(shape, hurst, *, n_samples=None, random_state=None)",
     "PyramidTextureTransformer": f"(*, min_octave=1, max_octave='auto', {INPUT})",
@@ -69,7 +70,7 @@ def test_result_fields():
     names = [field.name for field in dataclasses.fields(sklearn_fbs.HurstResult)]
     assert [name for name in names if name[0] != "_"] == [
         *("hurst", "hurst_stderr", "log2_c", "covariance", "octaves", "log_variance"),
-        *("fit_pvalue", "equal_hurst_pvalue", "noise_variance"),
+        *("fit_pvalue", "equal_hurst_pvalue", "noise_variance", "amplitude"),
     ]
 
 

@@ -2,7 +2,6 @@
 
 import io
 import json
-import math
 import os
 from argparse import Namespace
 from typing import Any
@@ -11,7 +10,7 @@ import numpy as np
 
 from .._display import LogscaleDisplay
 from .._estimators import HurstResult, estimate_hurst
-from .._estimators.result import summary
+from .._estimators.result import record, summary
 from .._extras import import_extra
 from .._samples import READ_ERRORS, SampleError, cause_of
 from .console import printable, spell_bytes
@@ -50,26 +49,18 @@ def estimate(args: Namespace) -> dict[str, str]:
             )
             + "\n"
             for channel, result in enumerate(results)
-            if not math.isnan(result.log2_c)
+            if not np.isnan(result.hurst).all()
         )
     write_output("-", [text.encode()])
-    if args.plot is not None and not failures:
+    if args.plot is not None and not np.isnan(answer.hurst).all():
         write_output(args.plot, [_draw(answer, _format(args.plot))])
     return failures
 
 
 def _record(path: str, result: HurstResult, wording: CommandWording) -> dict[str, Any]:
-    low, high = result.confidence_interval(0.95)
     return {
         "path": spell_bytes(path),
-        "hurst": _strict(result.hurst),
-        "hurst_stderr": _strict(result.hurst_stderr),
-        "confidence_level": 0.95,
-        "confidence_interval": {"low": _strict(low), "high": _strict(high)},
-        "log2_c": _strict(result.log2_c),
-        "noise_variance": _strict(result.noise_variance),
-        "fit_pvalue": _strict(result.fit_pvalue),
-        "equal_hurst_pvalue": _strict(result.equal_hurst_pvalue),
+        **_strict(record(result)),
         "octaves": [octaves.tolist() for octaves in result.octaves],
         "caveats": list(map(wording.spell, result.caveats)),
     }
@@ -77,6 +68,8 @@ def _record(path: str, result: HurstResult, wording: CommandWording) -> dict[str
 
 def _strict(numbers: Any) -> Any:
     """Convert to Python's numbers, with None for those that JSON does not have."""
+    if isinstance(numbers, dict):
+        return {name: _strict(value) for name, value in numbers.items()}
     values: Any = np.asarray(numbers, dtype=float)
     return np.where(np.isfinite(values), values, np.array(None)).tolist()
 

@@ -11,6 +11,7 @@ from .._estimators import (
     WaveletLogVarianceTransformer,
     make_texture_transformer,
 )
+from .._files import UNITS
 from .._wavelets import describe_kernels
 from .wording import flag
 
@@ -31,6 +32,17 @@ def _octaves(text: str) -> int | tuple[int, ...] | str:
 
 def _orders(text: str) -> tuple[float, ...]:
     return _numbers(text, float, "numbers such as 0.5,1,2")
+
+
+def _spacing(text: str) -> float | tuple[float, ...] | str:
+    if text == "file":
+        return text
+    sides = _numbers(text, float, "file, a number, or one for each axis such as 1,2.5")
+    return sides if len(sides) > 1 else sides[0]
+
+
+def _wavelengths(text: str) -> tuple[float, ...]:
+    return _numbers(text, float, "two numbers such as 4,16")
 
 
 def _number(text: str) -> float:
@@ -82,10 +94,28 @@ _SHARED = {
         "a pixel value that means no data, and counts as NaN", type=_number, metavar="V"
     ),
 }
+_LENGTHS = {
+    "spacing": _option(
+        "the size of a pixel, for all axes or for each; or file, for each file's own",
+        type=_spacing,
+        metavar="D[,D...]",
+    ),
+    "unit": _option("of --spacing and --wavelengths", choices=list(UNITS)),
+    "wavelengths": _option(
+        "the range to measure, in place of octaves; not for a sheet",
+        type=_wavelengths,
+        metavar="SHORTEST,LONGEST",
+    ),
+}
 _HURST = {
     "model": _option(
         "surface suits terrain, height maps and tissue (default: sheet)",
         choices=["sheet", "surface"],
+    ),
+    "angle": _option(
+        "measure a surface along this direction (axis 1) and across it (axis 0)",
+        type=float,
+        metavar="DEGREES",
     ),
     "method": _option(
         "gls weighs the octaves by their precision, and ols equally",
@@ -110,7 +140,7 @@ _TABLE = {
 _WORKERS = {
     "n_jobs": _option("number of workers; -1 is all cores", type=int, metavar="N")
 }
-_PARAMETERS = [*_SHARED, *_HURST, *_TABLE, *_WORKERS]
+_PARAMETERS = [*_SHARED, *_LENGTHS, *_HURST, *_TABLE, *_WORKERS]
 
 
 def parse_arguments(argv: Sequence[str]) -> Namespace:
@@ -147,7 +177,7 @@ def _make_parser() -> ArgumentParser:
             metavar="N",
             help="refuse larger files (default: SKLEARN_FBS_MAX_PIXELS, or 2**30)",
         )
-        _add_options(command.add_argument_group("measurement"), _SHARED)
+        _add_options(command.add_argument_group("measurement"), _SHARED | _LENGTHS)
         return command
 
     estimate = add_command(

@@ -18,6 +18,12 @@ from .scale import Scale, check_scale, fit_scale
 Self = TypeVar("Self", bound="BaseImageTransformer")
 
 _SHARED_DOCS = {
+    "{length parameters}": """
+    spacing : float, sequence of float or "file", default=None
+        The size of a pixel, along all axes or along each. "file" takes each file's own.
+    unit : {"km", "m", "mm", "um", "nm"}, default=None
+        The unit of `spacing` and `wavelengths`. It is needed with ``spacing="file"``.
+    """,
     "{input parameters}": """
     image_shape : tuple of int, default=None
         Shape of one image, its channel axis included. Needed for flat rows.
@@ -186,10 +192,16 @@ class BaseImageTransformer(TransformerMixin, BaseEstimator, ABC):
     def _layout(self) -> Layout:
         """How to read the array of one image."""
         shape = None if self.image_shape is None else tuple(map(int, self.image_shape))
-        omit = self.nan_policy == "omit"
+        omit, spacing = self.nan_policy == "omit", vars(self).get("spacing")
         return Layout(
-            shape, self.channel_axis, self.channels, omit, self.missing_values
+            *(shape, self.channel_axis, self.channels, omit, self.missing_values),
+            spacing=spacing,
+            unit=vars(self).get("unit"),
         )
+
+    def _notices(self) -> dict[str, Any]:
+        """What `warn_of_traits` should make of the spacing of the files."""
+        return {"spacing_advice": "Resample them to one spacing."}
 
     def _worker(self, worker: Worker, goal: str) -> Worker:
         """The worker, made to do as much as it can towards "tables" or "rows"."""
@@ -201,6 +213,7 @@ class BaseImageTransformer(TransformerMixin, BaseEstimator, ABC):
             worker,
             n_jobs=self.n_jobs,
             progress=self.verbose > 0,
+            notices=self._notices(),
             n_axes_if_unknown=n_axes_of_bounds(self),
         )
 

@@ -24,8 +24,8 @@ class DetailedHurst(HurstSheetEstimator):
         return np.argsort(columns % len(self._names()) > self.n_axes_, kind="stable")
 
     def _worker(self, worker: Worker, goal: str) -> Worker:
-        finish = super()._worker(worker, goal).finish
-        return replace(worker, finish=finish and self._model().details)
+        finish, model = super()._worker(worker, goal).finish, self._model()
+        return replace(worker, finish=finish and model.details)
 
     def _features(self, tables: Tables, causes: Causes) -> Floats:
         return self._model().details(tables, causes)

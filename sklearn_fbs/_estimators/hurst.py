@@ -12,7 +12,13 @@ from .._typing import Floats
 from .._warnings import Causes, warn, warn_undefined
 from .._wavelets import Kernel, Measurements, Tables, filter_bank
 from .base import BaseImageTransformer
-from .parameters import HURST_RULES, check_parameters, is_auto, n_axes_of_bounds
+from .parameters import (
+    HURST_RULES,
+    check_lengths,
+    check_parameters,
+    is_auto,
+    n_axes_of_bounds,
+)
 from .precomputed import check_precomputed, read_table
 from .result import MODELS, HurstResult, no_result
 
@@ -45,6 +51,15 @@ class HurstSheetEstimator(BaseImageTransformer):
         images, and warns if there is none.
     max_octave : int or sequence of int, default=None
         Coarsest octave, inclusive. None uses all that each image has.
+    {length parameters}
+    wavelengths : tuple of two floats, default=None
+        The shortest and the longest wavelength, in place of the octave bounds, and 4
+        times apart or more. They are in `unit`, or in pixels with no spacing. An axis
+        that cannot supply them gets NaN. Surfaces only.
+    angle : float, default=0
+        Turn the axes of a 2-D surface counter-clockwise by so many degrees, so that
+        ``hurst_axis1`` is along that direction and ``hurst_axis0`` across it. Profiles
+        follow the shortest step of whole pixels within 2 degrees of each.
     method : {"gls", "ols"}, default="gls"
         The two-step generalised least squares, or its first step.
     sampling : {"point", "area", "continuous"}, default="point"
@@ -98,6 +113,10 @@ class HurstSheetEstimator(BaseImageTransformer):
         wavelet: Any = "db3",
         min_octave: int | Sequence[int] | str = 1,
         max_octave: int | Sequence[int] | None = None,
+        spacing: float | Sequence[float] | str | None = None,
+        unit: str | None = None,
+        wavelengths: Sequence[float] | None = None,
+        angle: float = 0,
         method: str = "gls",
         sampling: str = "point",
         noise_floor: bool = False,
@@ -115,6 +134,10 @@ class HurstSheetEstimator(BaseImageTransformer):
         self.wavelet = wavelet
         self.min_octave = min_octave
         self.max_octave = max_octave
+        self.spacing = spacing
+        self.unit = unit
+        self.wavelengths = wavelengths
+        self.angle = angle
         self.method = method
         self.sampling = sampling
         self.noise_floor = noise_floor
@@ -173,6 +196,9 @@ class HurstSheetEstimator(BaseImageTransformer):
             sampling=self.sampling,
             noise_floor=bool(self.noise_floor),
             precomputed=bool(self.precomputed),
+            unit=self.unit,
+            wavelengths=check_lengths(self, (1, None)),
+            angle=float(self.angle) % 180,
         )
 
     def _kernel(self) -> Kernel:
@@ -186,13 +212,20 @@ class HurstSheetEstimator(BaseImageTransformer):
     def _worker(self, worker: Worker, goal: str) -> Worker:
         model, fitting = self._model(), worker.form is None
         if goal == "results":
-            return replace(worker, kernel=model.kernel(diagram=True))
+            return replace(
+                worker, kernel=model.kernel(diagram=True), examine=model.examine
+            )
         if goal == "tables" or (fitting and is_auto(self.min_octave)):
             return worker
         kernel = model.kernel(errors=fitting)
         return replace(
             worker, kernel=kernel, finish=model.features, keep_tables=fitting
         )
+
+    def _notices(self) -> dict[str, Any]:
+        if isinstance(self.spacing, str) and self._model().allows_for_spacing:
+            return {"spacing_advice": None}
+        return {"spacing_advice": self._model().spacing_advice}
 
     def _tables(self, samples: Samples, worker: Worker) -> Measurements:
         if self.precomputed:
@@ -201,9 +234,10 @@ class HurstSheetEstimator(BaseImageTransformer):
 
     def _fit(self, measured: Measurements) -> None:
         model = self._model()
-        octaves = model.octaves(measured.form.n_axes)
-        octaves.check_supply(measured)
-        first: Any = octaves.first[0] if is_integer(model.min_octave) else octaves.first
+        spacing = measured.tables[0].spacing if measured.tables else None
+        model.octaves(measured.form.n_axes, spacing).check_supply(measured)
+        first: Any = model.min_octave
+        first = int(first) if is_integer(first) else tuple(map(int, first))
         if is_auto(self.min_octave):
             first, accepted = model.finest_accepted_octave(measured)
             if not accepted:

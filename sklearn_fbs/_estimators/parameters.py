@@ -1,5 +1,6 @@
 """What each constructor argument accepts."""
 
+import math
 import sys
 from collections.abc import Callable, Mapping
 from numbers import Integral, Real
@@ -8,7 +9,9 @@ from typing import Any
 import numpy as np
 
 from .._arguments import is_count, is_integer
+from .._files import UNITS
 from .._messages import Message, setting
+from .._wavelets.wavelengths import SNAP
 
 Rule = tuple[Callable[[Any], bool], str]
 
@@ -41,6 +44,29 @@ def check_parameters(estimator: Any, rules: Mapping[str, Rule]) -> None:
             )
 
 
+def check_lengths(
+    estimator: Any, bounds: tuple[Any, Any]
+) -> tuple[float, float] | None:
+    """Refuse lengths that contradict the other settings, and give the wavelengths.
+
+    `bounds` are the defaults of the octave bounds.
+    """
+    if isinstance(estimator.spacing, str) and estimator.unit is None:
+        cause = "{spacing} needs {}, such as {unit}, to convert each file's spacing to."
+        raise ValueError(Message(cause, setting("unit"), spacing="file", unit="mm"))
+    if estimator.spacing is None and estimator.unit is not None:
+        cause = "{unit} needs {}: the size of a pixel in that unit, or {spacing}."
+        raise ValueError(Message(cause, setting("spacing"), spacing="file"))
+    if estimator.wavelengths is None:
+        return None
+    for name, default in zip(("min_octave", "max_octave"), bounds, strict=True):
+        if not np.array_equal(getattr(estimator, name), default):
+            cause = "{wavelengths} takes the place of {}, so leave one of them unset."
+            raise ValueError(Message(cause, setting(name)))
+    shortest, longest = np.asarray(estimator.wavelengths).tolist()
+    return shortest, longest
+
+
 def _is_number(value: Any) -> bool:
     if is_integer(value):
         return abs(value) <= sys.float_info.max
@@ -59,6 +85,15 @@ def _are_orders(values: Any) -> bool:
         values, lambda q: isinstance(q, Real) and 0 < float(q) <= _MAX_ORDER
     )
     return in_range and len({f"{q:g}" for q in values}) == len(values)
+
+
+def _is_length(value: Any) -> bool:
+    return _is_number(value) and 0 < value < math.inf
+
+
+def _are_wavelengths(ends: Any) -> bool:
+    is_pair = _all(ends, _is_length) and len(ends) == 2
+    return is_pair and math.log2(ends[1]) - math.log2(ends[0]) > 2 - SNAP
 
 
 def _one_of(*options: str) -> Rule:
@@ -108,7 +143,25 @@ PYRAMID_RULES = SHARED_RULES | {
     "min_octave": _ONE_OCTAVE,
     "max_octave": _or(_one_of("auto"), _or(_NONE, _ONE_OCTAVE)),
 }
-HURST_RULES = SHARED_RULES | {
+LENGTH_RULES = SHARED_RULES | {
+    "spacing": _or(
+        _or(_NONE, _one_of("file")),
+        (
+            lambda sides: _is_length(sides) or _all(sides, _is_length),
+            "a positive number, or one for each axis",
+        ),
+    ),
+    "unit": _or(_NONE, _one_of(*UNITS)),
+    "wavelengths": _or(
+        _NONE,
+        (
+            _are_wavelengths,
+            "(shortest, longest), 4 times apart or more, such as (4, 16)",
+        ),
+    ),
+}
+HURST_RULES = LENGTH_RULES | {
+    "angle": (lambda a: _is_number(a) and math.isfinite(a), "a number of degrees"),
     "model": _one_of("sheet", "surface"),
     "min_octave": _or(_one_of("auto"), _OCTAVES),
     "method": _one_of("gls", "ols"),

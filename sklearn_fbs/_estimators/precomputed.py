@@ -1,6 +1,7 @@
 """Read the default transformer's table back, in place of pixels."""
 
 import math
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -23,6 +24,11 @@ def check_precomputed(layout: Layout) -> None:
         raise ValueError(
             "precomputed=True needs image_shape, the shape of the images that the "
             "table came from."
+        )
+    if isinstance(layout.spacing, str):
+        raise ValueError(
+            "precomputed=True cannot be combined with spacing='file', as a table has "
+            "no file. Give spacing as numbers."
         )
     if layout.omit_missing or layout.missing_value is not None:
         raise ValueError(
@@ -73,8 +79,9 @@ def read_table(samples: Samples, bank: FilterBank, worker: Worker) -> Measuremen
     )
     values = table.reshape(n_planes, 1, *n_octaves)
     details = table.reshape(n_planes, -1)[:, :1].sum(axis=1) / 2
-    parts = Moments(values, np.ones((n_planes, *n_octaves)), details)
+    parts = Moments(values, np.ones((n_planes, *n_octaves)), details, shapes * 0)
     tables = Tables(np.arange(n_planes), parts, pixels, details, None, n_channels)
+    tables = replace(tables, spacing=layout.spacing_of(None, len(shape)))
     usable = [] if infinite.all() else [tables[~infinite[tables.samples]]]
     return Measurements(usable, tables.form, len(table), samples.name, failures)
 

@@ -99,6 +99,9 @@ class PyramidTextureTransformer(BaseImageTransformer):
     ['log_moment_q0.5_gradient_1', 'corr_gradient_1_pit_1']
     """
 
+    # The octaves that the training images filled well. An old pickle does not say.
+    _worthwhile: int | None = None
+
     def __init__(
         self,
         *,
@@ -135,14 +138,27 @@ class PyramidTextureTransformer(BaseImageTransformer):
     def _fit(self, measured: Measurements) -> None:
         octaves = self._range(measured.form.n_axes)
         octaves.check_supply(measured)
-        last = octaves.needed[0]
+        first, last = octaves.first[0], octaves.needed[0]
         usable = [
-            t[features.answered(t, last, measured.causes)] for t in measured.tables
+            t[features.answered(t, first, last, measured.causes)]
+            for t in measured.tables
         ]
         if (usable := list(filter(len, usable))) and not octaves.last:
             auto = is_auto(self.max_octave)
             last = max(last, features.common_octave(usable, measured.name, auto))
         self.max_octave_ = last
+        self._worthwhile = features.worthwhile_octave(usable) if usable else 0
+
+    def _notices(self) -> dict[str, Any]:
+        return super()._notices() | {"cubes": True}
+
+    def _rows(self, measured: Measurements) -> Floats:
+        first, last, _ = self._columns()
+        filled = self._worthwhile
+        if filled is None:
+            filled = last * is_auto(self.max_octave)
+        features.warn_of_smaller_images(measured.tables, min(last, filled), first)
+        return super()._rows(measured)
 
     def _columns(self) -> features.Columns:
         given: Any = self.max_octave

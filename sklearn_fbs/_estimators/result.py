@@ -1,7 +1,7 @@
 """The estimate for one image, with all that is known about it."""
 
 import textwrap
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,10 +10,15 @@ from scipy.special import ndtri, stdtrit
 
 from .._messages import Message
 from .._regression import TEST_LEVEL, Model
-from .._regression.plot import Diagram, Figure  # Pickles of version 0.1 name it here.
+from .._regression.plot import (
+    Diagram,  # which pickles of version 0.1 look for here
+    Figure,
+    TrueScale,
+)
 from .._sheet import Sheet
 from .._surface import Surface
 from .._typing import Array, Floats
+from .._wavelets.wavelengths import describe_range
 
 MODELS: dict[str, type[Model[Any]]] = {"sheet": Sheet, "surface": Surface}
 
@@ -28,12 +33,12 @@ class HurstResult:
     Attributes
     ----------
     hurst : ndarray of shape (n_axes,)
-        The exponent along each axis, never clipped. NaN if there is no answer.
+        The exponent along each axis, never clipped. NaN where there is no answer.
     hurst_stderr : ndarray of shape (n_axes,)
         Their standard errors, averaged over the reach of the 95% intervals.
     log2_c : float
         Base-2 logarithm of the constant of the power law; for a surface, the mean of
-        those of the axes.
+        those of the axes. Lengths are in `unit` if there is a spacing.
     covariance : ndarray of shape (n_axes + 1, n_axes + 1)
         Covariance of the exponents and then `log2_c`.
     octaves : tuple of ndarray
@@ -49,6 +54,10 @@ class HurstResult:
         holds only if the model does. NaN for a 1-D signal.
     noise_variance : float or None
         Variance of the white noise, with ``noise_floor=True``.
+    amplitude : ndarray of shape (n_axes,) or None
+        Of a surface, along each axis: the root mean square difference between two
+        points is ``amplitude * distance**hurst``, with the distance in `unit` or else
+        in pixels. It does not depend on the wavelet, and is NaN unless 0 < H < 1.
 
     Examples
     --------
@@ -68,13 +77,39 @@ class HurstResult:
     fit_pvalue: float
     equal_hurst_pvalue: float
     noise_variance: float | None = None
+    amplitude: Floats | None = None
     _diagram: tuple[Floats, ...] | None = None
     _remark: str = ""
     _model: str = "sheet"
     # A row of exponents, then for each axis how many standard errors each is too high.
     _scores: Floats | None = None
     _degrees: Floats | None = None  # of Student's t, for the scores of each axis
-    _local_hurst: Floats | None = None  # of a surface, as in `Scales`
+    _local_hurst: Floats | None = None  # of a surface: each with its low and high end
+    _log2_c: Floats | None = None  # that of each axis's power law
+    _spacing: Sequence[float] | None = None  # between the samples along each axis
+    _unit: str | None = None
+    _angles: Sequence[float] | None = None  # of the axes, if they were turned
+    _wavelengths: tuple[float, float] | None = None  # if not those of whole octaves
+    _findings: tuple[str, ...] = ()
+
+    @property
+    def by_scale(self) -> dict[str, Array] | None:
+        """A surface's local exponents between neighbouring octaves, fitted or not.
+
+        The keys are ``axis``, ``wavelength``, ``hurst`` and ``stderr``, and the arrays
+        make a ``pandas.DataFrame``. It is None for a sheet, and with no answer.
+        """
+        if self._local_hurst is None:
+            return None
+        hurst, low, high = self._local_hurst
+        axis, step = found = np.nonzero(np.isfinite(hurst))
+        sides = np.array(self._spacing or [1.0] * len(hurst))
+        return {
+            "axis": axis,
+            "wavelength": sides[axis] * 2.0 ** (step + 2),
+            "hurst": hurst[found],
+            "stderr": (high - low)[found] / 4,
+        }
 
     @property
     def fractal_dimension(self) -> float:
@@ -127,18 +162,26 @@ class HurstResult:
     def _figures(self) -> list[str]:
         low, high = self.confidence_interval()
         lines = [
-            f"axis {axis}: H = {self.hurst[axis]:.4f}, standard error "
+            f"{_name(self, axis)}: H = {self.hurst[axis]:.4f}, standard error "
             f"{self.hurst_stderr[axis]:.4f}, 95% interval [{low[axis]:.4f}, "
-            f"{high[axis]:.4f}], octaves {octaves[0]}-{octaves[-1]}"
+            f"{high[axis]:.4f}], {_scales(self, axis)}"
+            if len(octaves)
+            else f"{_name(self, axis)}: no estimate"
             for axis, octaves in enumerate(self.octaves)
         ]
-        lines.append(f"log2_c = {self.log2_c:.3f}")
+        if not np.isnan(self.log2_c):
+            lines.append(f"log2_c = {self.log2_c:.3f}")
+        if self.amplitude is not None and np.isfinite(self.amplitude).any():
+            amplitudes = ", ".join(f"{value:.4g}" for value in self.amplitude)
+            unit = self._unit if self._spacing else "pixel"
+            distance = f"1 {unit or ''}".strip().replace("pixels", "pixel")
+            lines.append(f"amplitude = {amplitudes} at a distance of {distance}")
         if MODELS[self._model].has_dimension and 0 < self.hurst.min() < 1:
             lines.append(f"fractal dimension = {self.fractal_dimension:.3f}")
         if self.noise_variance is not None:
             lines.append(f"noise variance = {self.noise_variance:.4g}")
         lines.append(f"fit test: {_p(self.fit_pvalue)}")
-        if len(self.hurst) > 1:
+        if np.isfinite(self.hurst).sum() > 1:
             lines.append(f"equal exponents: {_p(self.equal_hurst_pvalue)}")
             if self.equal_hurst_pvalue >= TEST_LEVEL:
                 lines[-1] += " (equal exponents along the axes do not prove isotropy)"
@@ -147,10 +190,10 @@ class HurstResult:
     @property
     def caveats(self) -> list[str]:
         """The reasons to distrust the figures, as the sentences that are printed."""
-        caveats = [self._remark] if self._remark else []
+        caveats = [*filter(None, [self._remark]), *self._findings]
         if self.fit_pvalue < TEST_LEVEL:
             caveats.append(self._rejection())
-        elif np.isnan(self.fit_pvalue) and not np.isnan(self.log2_c):
+        elif np.isnan(self.fit_pvalue) and not np.isnan(self.hurst).all():
             caveats.append("There are too few bands to test the model.")
         outside = np.flatnonzero((self.hurst <= 0) | (self.hurst >= 1))
         if len(outside):
@@ -174,6 +217,50 @@ class HurstResult:
         return Message("{} {}", verdict, advice) if advice else verdict
 
 
+def _name(result: HurstResult, axis: int) -> str:
+    if not result._angles:
+        return f"axis {axis}"
+    way = "along" if axis else "across"
+    return f"axis {axis} ({way}, at {result._angles[axis]:.1f} degrees)"
+
+
+def wavelengths_of(result: HurstResult, axis: int) -> tuple[float, float]:
+    """The shortest and the longest that were fitted along an axis, or NaN."""
+    if not len(octaves := result.octaves[axis]):
+        return np.nan, np.nan
+    side = result._spacing[axis] if result._spacing else 1
+    return result._wavelengths or (
+        side * 2.0 ** octaves[0],
+        side * 2.0 ** (octaves[-1] + 1),
+    )
+
+
+def _scales(result: HurstResult, axis: int) -> str:
+    octaves = result.octaves[axis]
+    if len(octaves) and not (result._spacing or result._wavelengths):
+        return f"octaves {octaves[0]}-{octaves[-1]}"
+    unit = result._unit if result._spacing else "pixels"
+    return f"wavelengths {describe_range(*wavelengths_of(result, axis), unit)}"
+
+
+def record(result: HurstResult) -> dict[str, Any]:
+    """The numbers of a result by name, and the lengths and angles that they are for."""
+    low, high = result.confidence_interval(0.95)
+    return {
+        "hurst": result.hurst,
+        "hurst_stderr": result.hurst_stderr,
+        "confidence_level": 0.95,
+        "confidence_interval": {"low": low, "high": high},
+        "log2_c": result.log2_c,
+        "noise_variance": result.noise_variance,
+        "fit_pvalue": result.fit_pvalue,
+        "equal_hurst_pvalue": result.equal_hurst_pvalue,
+        "amplitude": result.amplitude,
+        "wavelengths": [wavelengths_of(result, a) for a in range(len(result.hurst))],
+        "angles": result._angles,
+    }
+
+
 def no_result(n_axes: int, cause: str) -> HurstResult:
     """The result of an image that has no answer."""
     return HurstResult(
@@ -191,7 +278,7 @@ def no_result(n_axes: int, cause: str) -> HurstResult:
 
 def summary(result: HurstResult, title: str, spell: Callable[[str], str]) -> str:
     """A result in words, with `spell` to word the caveats that name settings."""
-    lines = [] if np.isnan(result.log2_c) else result._figures()
+    lines = [] if np.isnan(result.hurst).all() else result._figures()
     for caveat in result.caveats:
         lines += textwrap.wrap(spell(caveat), 76, break_on_hyphens=False)
     return "\n  ".join([title, *lines])
@@ -211,9 +298,14 @@ def figure_of(result: HurstResult) -> Figure:
         outcome = "rejected" if pvalue < TEST_LEVEL else "not rejected"
         shown = "p < 0.001" if pvalue < 0.001 else f"p = {pvalue:.2g}"
         title = f"{result._model.capitalize()} model {outcome} ({shown})"
-    table = Diagram(*result._diagram)
+    table, scale = Diagram(*result._diagram), None
+    if result._spacing and result._log2_c is not None:
+        labels = [_scales(result, axis) for axis in range(len(result.hurst))]
+        scale = TrueScale(result._spacing, result._unit, result._log2_c, labels)
     figure = MODELS[result._model].figure
-    return figure(title, result.hurst, result.octaves, table, result._local_hurst)
+    return figure(
+        title, result.hurst, result.octaves, table, result._local_hurst, scale
+    )
 
 
 def _p(pvalue: float) -> str:

@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._messages import Message
+from .._messages import Message, join, setting
 from .._typing import Array, Floats
-from .._warnings import Causes, Naming
+from .._warnings import Causes, Naming, warn
 from .._wavelets import Tables
+from .._wavelets.advice import EMPTY
 from .._wavelets.octaves import warn_of_small_images
 from .kernel import MIN_SIDE, STATISTICS, TONE
 
@@ -36,7 +37,7 @@ class Columns(NamedTuple):
         octaves, columns = np.transpose(self._places())
         is_moment = np.array([STATISTICS[c].kind.startswith("log_") for c in columns])
         rows = np.full((len(tables), len(columns) + 1 + len(TONE)), np.nan)
-        if (planes := answered(tables, self.last, causes)).any():
+        if (planes := answered(tables, self.first, self.last, causes)).any():
             parts = tables[planes].parts
             values = parts.statistics[:, octaves - 1, columns]
             # In C order, a row's mean is summed in one way however many there are.
@@ -77,17 +78,40 @@ def _reach(tables: Tables, n_pixels: int = 0) -> Array:
     return enough.cumprod(axis=1).sum(axis=1)
 
 
-def answered(tables: Tables, last: int, causes: Causes) -> Array:
+def answered(tables: Tables, first: int, last: int, causes: Causes) -> Array:
     """Mark the planes with features up to octave `last`; add the others to `causes`."""
-    side = (MIN_SIDE - 1) * 2 ** (last - 1) + 1
-    small = _reach(tables) < last
-    cause = Message(
-        "the region that is not missing is too small or too ragged; octave {} needs a "
-        "solid patch of about {} pixels a side.{}"
-        if tables.masked
-        else "too small; octave {} needs {} pixels a side.{}",
-        *(last, side, Message(" A lower {max_octave} needs less." if last > 1 else "")),
-    )
+    reach = _reach(tables)
+    faults: dict[str, Array] = {}
+    for octave in np.unique(reach[reach < last]).tolist():
+        cause = f"too small; octave {last} needs {2**last + 1} pixels a side."
+        if tables.masked:
+            cause = (
+                f"the region is too small or too ragged; fewer than "
+                f"{MIN_SIDE**tables.form.n_axes} of its pixels are clear of missing "
+                f"ones at octave {octave + 1}."
+            )
+        changes = [setting("min_octave", octave)] * (first > octave)
+        cure = Message(
+            " Try {}.", join(" and ", [*changes, setting("max_octave", octave)])
+        )
+        faults[Message("{}{}", cause, cure if octave else "")] = reach == octave
     constant = np.isneginf(tables.parts.tone[:, TONE.index("log_std")])
-    flat = "flat (constant), so that it has no texture."
-    return tables.exclude({cause: small, flat: constant & ~small}, causes)
+    flat = {"flat (constant), so that it has no texture.": constant & (reach >= last)}
+    empty = {EMPTY: tables.masked & (tables.pixels.n_pixels == 0)}
+    return tables.exclude({**faults, **flat, **empty}, causes)
+
+
+def warn_of_smaller_images(groups: list[Tables], fitted: int, first: int) -> None:
+    """Warn if the images fill fewer of the fitted octaves than those of `fit` did."""
+    groups = [own for t in groups if len(own := t[_reach(t) >= fitted])]
+    if groups and (octave := max(worthwhile_octave(groups), first)) < fitted:
+        warn(
+            Message(
+                "These images are smaller than those that the transformer was fitted "
+                "on, so the features of octave {} rest on a few pixels, and a "
+                "classifier may fail on them. For such images, train with "
+                "{max_octave}.",
+                fitted,
+                max_octave=octave,
+            )
+        )

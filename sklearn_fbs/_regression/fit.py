@@ -89,7 +89,9 @@ class Regression(ABC, Generic[Data]):
     def estimate(self, table: Data) -> Floats:
         """The exponents and log2 C, of shape (n_images, n_axes + 1)."""
         parts = self._chunks(table, self._is_dense(table))
-        return concatenate([self._estimates(self._fit(t)[0], r)[0] for t, r in parts])
+        return concatenate(
+            [self._estimates(t, self._fit(t)[0], r)[0] for t, r in parts]
+        )
 
     def infer(self, table: Data, *, test: bool = True, draw: bool = False) -> Inference:
         """The estimates with their covariance and, if asked, the tests and diagram."""
@@ -111,11 +113,11 @@ class Regression(ABC, Generic[Data]):
             yield replace(part, log_means=relative), reference
 
     def _estimates(
-        self, parameters: Parameters, reference: Floats
+        self, table: Data, parameters: Parameters, reference: Floats
     ) -> tuple[Floats, Floats]:
         """The estimates, and the derivative of log2 C in each exponent."""
         hurst, level = parameters[:2]
-        offsets, derivatives = self.line.constant_offset(hurst)
+        offsets, derivatives = self.line.constant_offset(hurst, table.log2_spacing)
         log2_c = reference + (level.sum(axis=1) + offsets.sum(axis=1)) / level.shape[1]
         return np.column_stack([hurst, log2_c]), derivatives / level.shape[1]
 
@@ -158,7 +160,7 @@ class Regression(ABC, Generic[Data]):
             covariance[only_noise] = np.diag(1 / prior[:-1])
             inversion = straight(hurst, covariance)
 
-        estimates, derivatives = self._estimates(parameters, reference)
+        estimates, derivatives = self._estimates(table, parameters, reference)
         carry = np.eye(n_axes + 1, n_axes + n_levels)[None].repeat(n_images, axis=0)
         carry[:, -1, :n_axes], carry[:, -1, n_axes:] = derivatives, 1 / n_levels
         covariance = stretched(sandwich(carry, covariance), inversion)

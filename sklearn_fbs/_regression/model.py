@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Generic
 import numpy as np
 
 from .._messages import Message
-from .._typing import Array, Floats
+from .._typing import Array, Floats, Spacing
 from .._warnings import Causes
 from .._wavelets import (
     EXPONENTS,
@@ -35,6 +35,8 @@ class Model(ABC, Generic[Data]):
     name: ClassVar[str]
     """The model, as the user names it."""
     figure: ClassVar[type[Figure]]
+    spacing_advice: ClassVar[str]
+    """How to compare files whose spacings differ."""
     has_dimension: ClassVar[bool] = False
     """Whether a printed result gives the fractal dimension."""
 
@@ -45,6 +47,9 @@ class Model(ABC, Generic[Data]):
     sampling: str
     noise_floor: bool
     precomputed: bool
+    unit: str | None
+    wavelengths: tuple[float, float] | None
+    angle: float
     span: int = 2
     """The fewest octaves that make a fit."""
 
@@ -90,7 +95,17 @@ class Model(ABC, Generic[Data]):
     ) -> Iterator[dict[str, Any]]:
         """For each plane, the fields of its result that describe its bands."""
 
-    def octaves(self, n_axes: int) -> OctaveRange:
+    @property
+    def allows_for_spacing(self) -> bool:
+        """Whether images of unlike but known spacing get comparable features."""
+        return True
+
+    @staticmethod
+    def examine(plane: Array, mask: Array | None) -> tuple[str, ...]:
+        """The caveats that only the pixels of a plane show."""
+        return ()
+
+    def octaves(self, n_axes: int, spacing: Spacing = None) -> OctaveRange:
         """The octaves to fit. Bounds that contradict each other are refused."""
         bounds = self.min_octave, self.max_octave
         return OctaveRange.from_bounds(self.kernel(), bounds, n_axes, span=self.span)
@@ -113,11 +128,16 @@ class Model(ABC, Generic[Data]):
         ]
         estimates, stderr = np.full((2, n_channels, n_axes + 1), np.nan)
         for channel in range(n_channels):
-            own = [b if n_channels == 1 else b[c == channel] for c, b in groups]
-            if own := list(filter(len, own)):
-                inference = self.regression(n_axes).infer(self._pool(own), test=False)
-                estimates[channel] = inference.estimates[0]
-                stderr[channel] = np.sqrt(np.diag(inference.covariance[0]))
+            kinds: dict[Any, list[Data]] = {}
+            for channels, bands in groups:
+                if len(own := bands if n_channels == 1 else bands[channels == channel]):
+                    kinds.setdefault(own.kind, []).append(own)
+            regression = self.regression(n_axes)
+            pools = [
+                regression.infer(self._pool(k), test=False) for k in kinds.values()
+            ]
+            if pools:
+                estimates[channel], stderr[channel] = _combine(pools)
         return estimates, stderr
 
     def details(self, tables: Tables, causes: Causes) -> Floats:
@@ -141,10 +161,12 @@ class Model(ABC, Generic[Data]):
             described = self._describe(tables[planes], bands, inference)
             rows = tables.rows[planes].tolist()
             for i, (row, fields) in enumerate(zip(rows, described, strict=True)):
-                results[row] = self._fields(take(inference, i)) | fields
+                results[row] = self._fields(take(inference, i), bands) | fields
+                if tables.findings is not None:
+                    results[row]["_findings"] = tables.findings[planes][i]
         return results
 
-    def _fields(self, own: Inference) -> dict[str, Any]:
+    def _fields(self, own: Inference, bands: Data) -> dict[str, Any]:
         hurst = own.estimates[:-1]
         with np.errstate(over="ignore"):
             noise = float(np.exp2(own.log2_noise))
@@ -160,6 +182,8 @@ class Model(ABC, Generic[Data]):
             "_model": self.name,
             "_scores": np.vstack([EXPONENTS, own.scores]),
             "_degrees": own.degrees,
+            "_spacing": bands.spacing,
+            "_unit": self.unit,
         }
 
     def remark(self, hurst: Floats, only_noise: bool = False) -> str:
@@ -209,3 +233,12 @@ class Model(ABC, Generic[Data]):
                 return first, True
         # Where every p-value underflows, the coarsest start is the least misled.
         return max(medians, key=lambda j: (medians[j], j), default=1), not medians
+
+
+def _combine(pools: list[Inference]) -> tuple[Floats, Floats]:
+    """The mean of estimates that could not share a table, weighted by precision."""
+    estimates = np.vstack([pool.estimates for pool in pools])
+    variances = np.vstack([pool.covariance.diagonal(0, 1, 2) for pool in pools])
+    weights = np.nan_to_num(1 / variances)
+    total = np.where(weights.any(axis=0), weights.sum(axis=0), np.nan)
+    return (weights / total * np.nan_to_num(estimates)).sum(axis=0), total**-0.5

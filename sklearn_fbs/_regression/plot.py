@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
@@ -27,6 +28,17 @@ class Diagram(NamedTuple):
     stderr: Floats
 
 
+class TrueScale(NamedTuple):
+    """What a result that knows its spacing needs for an axis of wavelengths."""
+
+    spacing: Sequence[float]
+    unit: str | None
+    log2_c: Floats
+    """That of each axis's power law."""
+    ranges: list[str]
+    """What was fitted along each axis, in words."""
+
+
 @dataclass(frozen=True)
 class Figure(ABC):
     """What is drawn of one result. Each model has a subclass."""
@@ -39,6 +51,7 @@ class Figure(ABC):
     octaves: tuple[Array, ...]
     table: Diagram
     local_hurst: Floats | None
+    scale: TrueScale | None
 
     @property
     @abstractmethod
@@ -54,28 +67,57 @@ class Figure(ABC):
     def draw_details(self, panels: Array) -> dict[str, Any]:
         """Fill the panels after the first, and name the artists as the display does."""
 
+    def place(self, axis: int, octaves: Any) -> Floats:
+        """Where the middle of some octaves of an axis lies in a panel."""
+        if self.scale is None:
+            return np.asarray(octaves, float)
+        return self.scale.spacing[axis] * 2 ** np.add(octaves, 0.5)
+
+    def label_places(self, ax: Axes) -> None:
+        """Set up a panel's horizontal axis for those places."""
+        if self.scale is None:
+            ax.locator_params(axis="x", integer=True)
+            ax.set_xlabel("octave")
+            return
+        unit = self.scale.unit
+        ax.set(xscale="log", xlabel=f"wavelength ({unit})" if unit else "wavelength")
+        ax.xaxis.set_major_formatter("{x:g}")
+        ax.xaxis.set_minor_formatter(lambda x, _: _minor_label(x, *ax.get_xlim()))
+
     def draw_diagram(self, ax: Axes) -> tuple[list[Any], list[Any]]:
-        """Draw log-variance against octave, and return the points and the lines."""
-        errorbars, lines, handles = [], [], []
+        """Draw log-variance against scale, and return the points and the lines."""
+        errorbars, lines = [], []
         for axis, (measured, expected, stderr) in enumerate(self.curves):
-            octaves, fitted = np.arange(len(measured)) + 1, self.octaves[axis]
-            errorbars.append(ax.errorbar(octaves, measured, 2 * stderr, **hollow(axis)))
-            lines += ax.plot(octaves, expected, f"C{axis}:", linewidth=1)
-            ax.plot(fitted, expected[fitted - 1], f"C{axis}-", linewidth=1.5)
-            handles += ax.plot(
-                fitted,
-                measured[fitted - 1],
-                linestyle="none",
-                label=f"axis {axis}: H = {self.hurst[axis]:.3f}, "
-                f"octaves {fitted[0]}-{fitted[-1]}",
-                zorder=3,
-                **style(axis),
-            )
-        ax.legend(handles=handles, loc="upper left", fontsize="small", frameon=False)
-        ax.locator_params(axis="x", integer=True)
-        ax.set(xlabel="octave", ylabel="log$_2$ variance")
+            octaves, fitted = np.arange(len(measured)) + 1, self.octaves[axis] - 1
+            x, hurst = self.place(axis, octaves), self.hurst[axis]
+            scales = f"octaves {fitted[0] + 1}-{fitted[-1] + 1}" if len(fitted) else ""
+            if self.scale:
+                # Free of what sampling adds, all magnifications fall on one curve.
+                lengths = octaves + np.log2(self.scale.spacing[axis])
+                law = self.scale.log2_c[axis] + (2 * hurst + 1) * lengths
+                measured, expected = measured - expected + law, 0 * expected + law
+                scales = self.scale.ranges[axis].removeprefix("wavelengths ")
+            errorbars.append(ax.errorbar(x, measured, 2 * stderr, **hollow(axis)))
+            lines += ax.plot(x, expected, f"C{axis}:", linewidth=1)
+            ax.plot(x[fitted], expected[fitted], f"C{axis}-", linewidth=1.5)
+            label = f"H = {hurst:.3f}, {scales}" if len(fitted) else "no estimate"
+            points: Any = {
+                "linestyle": "none",
+                "label": f"axis {axis}: {label}",
+                "zorder": 3,
+            }
+            ax.plot(x[fitted], measured[fitted], **points | style(axis))
+        ax.legend(loc="upper left", fontsize="small", frameon=False)
+        self.label_places(ax)
+        ax.set_ylabel("log$_2$ spectral density" if self.scale else "log$_2$ variance")
         ax.set_title(self.title, fontsize="medium")
         return errorbars, lines
+
+
+def _minor_label(wavelength: float, low: float, high: float) -> str:
+    """Label 2 and 5 of each decade, unless there are several decades."""
+    is_shown = f"{wavelength:e}"[0] in "25" and high < 300 * low
+    return _short(wavelength) if is_shown else ""
 
 
 def label_wavelengths(

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, fields, replace
-from typing import NamedTuple, TypeVar
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from scipy.special import digamma, zeta
@@ -20,19 +20,34 @@ Data = TypeVar("Data", bound="Table")
 
 @dataclass(frozen=True)
 class Table(ABC):
-    """The bands of several images. Every array has a row for each image."""
+    """The bands of several images. Arrays have a row for each; lists hold for all."""
 
     log_means: Floats
     """log2 of the mean squares that the bands are made of, flattened."""
     octaves: list[Array]
     """The consecutive octaves along each axis."""
+    spacing: list[float] | None = field(default=None, kw_only=True)
+    """The distance between samples along each axis, in the unit that log2 C gets."""
 
     def __len__(self) -> int:
         return len(self.log_means)
 
     def __getitem__(self: Data, images: slice | Array) -> Data:
-        names = [field.name for field in fields(self) if field.name != "octaves"]
-        return replace(self, **{n: take(getattr(self, n), images) for n in names})
+        values = {each.name: getattr(self, each.name) for each in fields(self)}
+        own: Any = {
+            n: v for n, v in values.items() if isinstance(v, np.ndarray | tuple)
+        }
+        return replace(self, **{n: take(v, images) for n, v in own.items()})
+
+    @property
+    def kind(self) -> tuple[Any, ...]:
+        """What tables must share to be pooled."""
+        return tuple(self.spacing or ())
+
+    @property
+    def log2_spacing(self) -> Floats:
+        """That of `spacing`, or of pixels."""
+        return np.log2(self.spacing or [1] * len(self.octaves))
 
     @property
     @abstractmethod

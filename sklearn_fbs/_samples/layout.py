@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._files import StoredImage
-from .._messages import Message, setting
-from .._typing import Array
+from .._arguments import per_axis
+from .._files import Geometry, StoredImage
+from .._messages import Message, message_of, setting
+from .._typing import Array, Spacing
 
 OMIT_ADVICE = Message(
     "With {nan_policy}, NaN and masked pixels are left out.", nan_policy="omit"
@@ -33,6 +34,7 @@ class Planes(NamedTuple):
     """What the mask stands for, in words."""
     ignores_alpha: bool = False
     """Whether there are transparent pixels that are not in the mask."""
+    spacing: Spacing = None
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,31 @@ class Layout:
     channels: str = "gray"
     omit_missing: bool = False
     missing_value: float | None = None
+    spacing: Any = None
+    """One number, one for each axis, "file" or None."""
+    unit: str | None = None
+
+    def geometry_of(self, file: StoredImage | None, n_axes: int) -> Geometry | None:
+        """That of an image's planes, without any axis that was taken for channels."""
+        geometry = file.geometry if file else None
+        if geometry and len(geometry.spacing) > n_axes:
+            return geometry.without(self.channel_axis or 0)
+        return geometry
+
+    def spacing_of(self, file: StoredImage | None, n_axes: int) -> Spacing:
+        """The size of a pixel along each axis of an image's planes."""
+        if not isinstance(self.spacing, str):
+            given = self.spacing
+            return None if given is None else per_axis("spacing", given, n_axes, float)
+        try:
+            if not (geometry := self.geometry_of(file, n_axes)):
+                raise ValueError("it states no spacing.")
+            sides = geometry.spacing_in(str(self.unit))
+        except ValueError as error:
+            cause = "{} Give {spacing} as numbers, in place of 'file'."
+            raise ValueError(Message(cause, message_of(error))) from None
+        # Files that differ only by the rounding of their headers are fitted together.
+        return tuple(float(f"{side:.6g}") for side in sides)
 
     def settle(self, file: StoredImage) -> StoredImage:
         """Let the settings say what the pages are, where the file leaves a doubt."""
@@ -56,6 +83,7 @@ class Layout:
             pixels=np.moveaxis(file.pixels, 0, -1),
             has_channels=True,
             are_colors=False,
+            geometry=file.geometry and file.geometry.without(0),
             doubted_format=None,
         )
 

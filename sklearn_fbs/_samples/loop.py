@@ -23,6 +23,7 @@ def measure(
     *,
     n_jobs: int | None = None,
     progress: bool = False,
+    notices: dict[str, Any],
     n_axes_if_unknown: int = 2,
 ) -> Measurements:
     """Have `worker` measure every sample."""
@@ -50,7 +51,7 @@ def measure(
             raise SampleError(min(misfits), misfit_advice(misfits[min(misfits)]))
     except SampleError as error:
         raise error.named(samples.name(error.sample)) from None
-    warn_of_traits(traits, samples.name)
+    warn_of_traits(traits, samples.name, **notices)
     tables = [group for group in tables if group.form == form]
     return Measurements(tables, form, n_samples, samples.name, causes | misfits)
 

@@ -45,12 +45,9 @@ def traits_of(
         yield "photometric", file.photometric
     if file.frames == "irregular":
         yield _IRREGULAR
-    if geometry := file.geometry:
+    if geometry := layout.geometry_of(file, planes.pixels.ndim - 1):
         if geometry.source == "nifti":
             yield "axes", _anatomical_axes(geometry)
-        # There is an axis to spare if the settings have taken one for channels.
-        if len(geometry.spacing) == planes.pixels.ndim:
-            geometry = geometry.without(layout.channel_axis or 0)
         yield "spacing", (geometry.spacing, geometry.unit)
     if file.doubted_format:
         yield "doubted_format", file.doubted_format

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._files import StoredImage
+from .._files import StoredImage, is_raster
 from .._messages import Sample
 from .._warnings import Naming
 from .arrays import as_array, recall, snapshot
@@ -139,6 +139,8 @@ def as_samples(X: Any) -> Samples:
         if not _is_table(items):
             return _listed(items)
         X = items
+    if is_raster(X) and X.ndim > 2:
+        return _listed(list(X))
     if _is_lazy_stack(X):
         return Samples(X)
     array = as_array(X)

@@ -17,9 +17,10 @@ import numpy as np
 
 from .._files import StoredImage, UnreadableFileError, pixel_limit, read_image
 from .._messages import Message, message_of
-from .._typing import Array, Floats
+from .._typing import Array, Floats, Spacing
 from .._warnings import Causes
-from .._wavelets import Form, Kernel, Tables, merge
+from .._wavelets import Form, Kernel, Shape, Tables, merge
+from .._wavelets.advice import try_shorter_wavelets
 from .arrays import as_array, as_stored_image
 from .layout import OMIT_ADVICE, Layout, Planes
 from .notices import Traits, background_of, traits_of
@@ -82,7 +83,8 @@ class _Batch(NamedTuple):
     planes: list[Array]
     masks: list[Array | None]
     precision: Floats
-    n_channels: int = 1
+    n_channels: int
+    spacing: Spacing
 
     @classmethod
     def of(cls, samples: list[tuple[int, Planes]]) -> _Batch:
@@ -97,14 +99,17 @@ class _Batch(NamedTuple):
             ],
             np.repeat([s.precision for _, s in samples], n),
             n,
+            samples[0][1].spacing,
         )
 
     def split(self) -> list[_Batch]:
         """A batch for each sample."""
         n = self.n_channels
-        columns: Any = self[:-1]
+        columns: Any = self[:-2]
         starts = range(0, len(self.rows), n)
-        return [_Batch._make([*(c[i : i + n] for c in columns), n]) for i in starts]
+        return [
+            _Batch._make([*(c[i : i + n] for c in columns), *self[-2:]]) for i in starts
+        ]
 
 
 def _current_folder() -> str:
@@ -130,6 +135,8 @@ class Worker:
     """Gives the features of tables, if those do not depend on the other samples."""
     keep_tables: bool = True
     """Whether the caller needs more than those features."""
+    examine: Callable[[Array, Array | None], tuple[str, ...]] | None = None
+    """Gives the caveats that only the pixels of a plane show."""
     # Another process keeps the folder and the environment that it started with.
     folder: str = field(default_factory=_current_folder)
     max_pixels: int = field(default_factory=pixel_limit)
@@ -141,13 +148,15 @@ class Worker:
         if (stack := self._as_planes(start, items)) is None:
             self._read_each(start, items, report)
         else:
-            n_sums = math.prod(self.kernel.sums_shape(stack.pixels.shape[1:]))
+            n_sums = math.prod(self._sums_shape(stack.pixels.shape, stack.spacing))
             step = _MAX_WAITING_BYTES // (8 * n_sums + 8) + 1
             for first in range(0, len(items), step):
                 planes = list(stack.pixels[first : first + step])
                 rows = np.arange(len(planes)) + start + first
                 precision = np.full(len(planes), stack.precision)
-                batch = _Batch(rows, planes, [None] * len(planes), precision)
+                batch = _Batch(
+                    rows, planes, [None] * len(planes), precision, 1, stack.spacing
+                )
                 self._flush([batch], report)
         report.tables = [self._finish(t, report.causes) for t in merge(report.tables)]
         report.seconds = time.perf_counter() - began
@@ -163,12 +172,16 @@ class Worker:
             with suppress(ValueError):
                 first = self._planes(start, items[0], {})
                 shape = first.pixels.shape[1:]
+                self.kernel.at(first.spacing, len(shape))
                 if (
                     math.prod(shape) == items[0].size
                     and self.layout.missing_value is None
                 ):
                     return first._replace(pixels=items.reshape(len(items), *shape))
         return None
+
+    def _sums_shape(self, shape: Shape, spacing: Spacing) -> Shape:
+        return self.kernel.at(spacing, len(shape) - 1).sums_shape(shape[1:])
 
     def _finish(self, tables: Tables, causes: Causes) -> Tables:
         # Settings that do not suit these samples are for the caller to judge.
@@ -187,18 +200,18 @@ class Worker:
             self._flush(list(map(_Batch.of, batches.values())), report)
             batches.clear()
 
-        sums_shape, n_bytes = cache(self.kernel.sums_shape), 0
+        sums_shape, n_bytes = cache(self._sums_shape), 0
         for index, item in enumerate(items, start):
             try:
                 planes = self._planes(index, item, report.traits)
+                shape = planes.pixels.shape
+                sums = sums_shape(shape, planes.spacing)
             except (*READ_ERRORS, TypeError, ValueError) as error:
                 if not self.keep_going:
                     flush()  # an earlier sample may be bad too
                 self._fail(report, index, error)
                 continue
-            shape = planes.pixels.shape
-            sums = sums_shape(shape[1:])
-            batches[len(shape), shape[0], sums].append((index, planes))
+            batches[len(shape), shape[0], sums, planes.spacing].append((index, planes))
             n_bytes += 8 * math.prod(sums)
             if not _is_view(planes, item):
                 n_bytes += planes.pixels.nbytes
@@ -222,6 +235,9 @@ class Worker:
         planes = self.layout.planes(image, file)
         if self.form and self.form != (planes.pixels.ndim - 1, len(planes.pixels)):
             raise self._misfit(index, Form(planes.pixels.ndim - 1, len(planes.pixels)))
+        if self.layout.spacing is not None:
+            spacing = self.layout.spacing_of(file, planes.pixels.ndim - 1)
+            planes = planes._replace(spacing=spacing)
         if planes.mask is not None and not self.layout.omit_missing:
             raise ValueError(
                 Message("it contains {}. {}", planes.masked_by, OMIT_ADVICE)
@@ -274,8 +290,9 @@ class Worker:
 
     def _measure(self, batch: _Batch, errors: dict[int, Exception]) -> list[Tables]:
         """The tables of a batch. The samples that have none are added to `errors`."""
+        kernel = self.kernel.at(batch.spacing, batch.planes[0].ndim)
         try:
-            parts, pixels = self.kernel(batch.planes, batch.masks, batch.precision)
+            parts, pixels = kernel(batch.planes, batch.masks, batch.precision)
         except MemoryError:
             if len(alone := batch.split()) > 1:
                 return [
@@ -286,6 +303,10 @@ class Worker:
         tables = Tables(
             batch.rows, parts, pixels, parts.log2_detail, None, batch.n_channels
         )
+        tables = replace(tables, spacing=batch.spacing)
+        if self.examine:
+            findings = map(self.examine, batch.planes, batch.masks)
+            tables = replace(tables, findings=np.fromiter(findings, object))
         masked = pixels.n_pixels < pixels.shapes.prod(axis=1)
         infinite = pixels.log2_power == np.inf
         if not (masked | infinite).any():
@@ -297,7 +318,9 @@ class Worker:
             error = ValueError(Message("it contains {}. {}", fault, OMIT_ADVICE))
             errors.update(dict.fromkeys(tables.samples[faulty].tolist(), error))
         good = ~np.isin(tables.samples, list(errors))
-        parts = tables[good & ~masked], replace(tables[good & masked], masked=True)
+        shorter = try_shorter_wavelets(kernel, parts, good & masked, *batch[1:4])
+        regions = replace(tables, masked=True, shorter=shorter)
+        parts = tables[good & ~masked], regions[good & masked]
         return [part for part in parts if len(part.rows)]
 
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
-from .._typing import Floats, Octaves
+from .._typing import Array, Floats, Octaves
 from .._wavelets import FilterBank, Kernel, PixelStatistics, Shape
 from .._wavelets.kernel import sum_powers
 
@@ -24,6 +24,8 @@ class Moments(NamedTuple):
     """Shape (n_planes, *n_octaves): the coefficients that touch neither the border nor
     a missing pixel."""
     log2_detail: Floats
+    depth: Array
+    """The octave up to which the bands that are alike along all axes are filled."""
 
 
 @dataclass(frozen=True)
@@ -83,9 +85,12 @@ class HyperbolicKernel(Kernel):
         floor = pixels.log2_power.reshape(per_plane) + 2 * np.log2(error)
         moments[moments <= floor] = -np.inf
         moments += 2 * pixels.exponents.reshape(per_plane)
-        finest: Any = (..., 0, *[int(self.marginals)] * len(n_octaves))
-        detail = moments[finest] / 2 if sums.size else np.full(len(sums), np.nan)
-        return Moments(moments, sums[:, -1], detail)
+        alike = np.arange(int(self.marginals), min(n_octaves))
+        index: Any = (..., 0, *[alike] * len(n_octaves))
+        diagonal = moments[index]
+        detail = diagonal[:, 0] / 2 if sums.size else np.full(len(sums), np.nan)
+        depth = np.isfinite(diagonal).cumprod(axis=1).sum(axis=1, keepdims=True)
+        return Moments(moments, sums[:, -1], detail, depth.repeat(len(n_octaves), 1))
 
 
 @lru_cache(maxsize=64)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._messages import Message
+from .._messages import Message, setting
 from .._regression import Inference, Model
 from .._regression.pooling import pool_tables, stack_padded
 from .._typing import Array, Octaves
@@ -23,6 +23,21 @@ class Sheet(Model[Bands]):
 
     name = "sheet"
     figure = SheetFigure
+    spacing_advice = Message(
+        "To compare them, use {spacing} with {unit}; for real surfaces, add {model} "
+        "and {wavelengths}.",
+        spacing="file",
+        model="surface",
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for name in "wavelengths", "angle":
+            if getattr(self, name):
+                cause = (
+                    "{} needs {model}, as a sheet is measured by octave along its axes."
+                )
+                raise ValueError(Message(cause, setting(name), model="surface"))
 
     def kernel(self, *, errors: bool = True, diagram: bool = False) -> Kernel:
         return HyperbolicKernel(self.bank)
@@ -58,7 +73,8 @@ class Sheet(Model[Bands]):
         octaves = [np.arange(a, b + 1) for a, b in zip(first, last, strict=True)]
         used: Any = (..., *(slice(j[0] - 1, j[-1]) for j in octaves))
         moments, counts = (p[used].reshape(len(tables), -1) for p in tables.parts[:2])
-        whole = Bands(moments, octaves, tables.shapes)
+        spacing = list(tables.spacing) if tables.spacing else None
+        whole = Bands(moments, octaves, tables.shapes, spacing=spacing)
         return self._covering(whole, counts) if tables.masked else whole
 
     def _covering(self, whole: Bands, counts: Array) -> Bands:
@@ -73,7 +89,8 @@ class Sheet(Model[Bands]):
         axes = zip(*(group.octaves for group in groups), strict=True)
         largest = np.vstack([g.shapes for g in groups]).max(axis=0, keepdims=True)
         octaves = [max(axis, key=len) for axis in axes]
-        whole = Bands(pool_tables(tables, counts)[0][None], octaves, largest)
+        pooled = pool_tables(tables, counts)[0][None]
+        whole = Bands(pooled, octaves, largest, spacing=groups[0].spacing)
         return self._covering(whole, counts.sum(axis=0))
 
     def _describe(
@@ -95,4 +112,5 @@ class Sheet(Model[Bands]):
                 "octaves": tuple(map(np.copy, octaves)),
                 "log_variance": table[tuple(filled)],
                 "_diagram": tuple(diagrams[i].reshape(3, *every.table_shape)),
+                "_log2_c": np.full(n_axes, inference.estimates[i, -1]),
             }

@@ -72,9 +72,9 @@ def _draw_residuals(ax: Axes, figure: Figure) -> list[Any]:
     lines, largest = [], 0.0
     for axis, curve in enumerate(figure.curves):
         residual, fitted = _standardised(curve), figure.octaves[axis]
-        octaves = np.arange(len(residual)) + 1
-        lines += ax.plot(octaves, residual, linewidth=1, **hollow(axis, ":"))
-        ax.plot(fitted, residual[fitted - 1], linewidth=1.5, **style(axis))
+        x = figure.place(axis, np.arange(len(residual)) + 1)
+        lines += ax.plot(x, residual, linewidth=1, **hollow(axis, ":"))
+        ax.plot(x[fitted - 1], residual[fitted - 1], linewidth=1.5, **style(axis))
         largest = max(largest, np.nanmax(np.abs(residual)))
     limit = max(1.1 * largest, _LARGE_RESIDUAL)
     if limit > 20:
@@ -86,8 +86,8 @@ def _draw_residuals(ax: Axes, figure: Figure) -> list[Any]:
         ax.set_yticks(ticks)
         ax.yaxis.set_major_formatter("{x:g}")
         ax.minorticks_off()
-    ax.locator_params(axis="x", integer=True)
-    ax.set(xlabel="octave", ylabel=_RESIDUAL_LABEL, ylim=(-limit, limit))
+    figure.label_places(ax)
+    ax.set(ylabel=_RESIDUAL_LABEL, ylim=(-limit, limit))
     ax.set_title("Residuals along each axis", fontsize="medium")
     return lines
 

@@ -42,6 +42,7 @@ class ModelCovariance:
             share = share.reshape(len(profiles), -1)
             noise = model.noise_dependence(n_octaves)
             self._parts = [(signal, share), (noise, np.sqrt(1 - share**2))]
+        self.n_axes = model.n_axes
         self.region = _region(profiles, len(model.line.bank.low))
         correlation = self.correlation(self.region)
         self.degrees = degrees_of_freedom(correlation)
@@ -52,7 +53,11 @@ class ModelCovariance:
     def correlation(self, box: _Box) -> Floats:
         """Mean squared correlation of the coefficients in each pair of means."""
         return np.sum(
-            [outer(share) * _correlation(part, box) for part, share in self._parts], 0
+            [
+                outer(share) * _correlation(part, box, self.n_axes)
+                for part, share in self._parts
+            ],
+            0,
         )
 
 
@@ -99,7 +104,7 @@ def _unseen(profiles: Profiles, modelled: ModelCovariance) -> Floats:
     n_cells, (counts, run) = profiles.grid.n_cells, modelled.region
     counts = np.maximum(counts / profiles.by_axis(n_cells), 1)
     # A cell is a cube, unless the region is thinner.
-    cell = _Box(counts, np.minimum(run, counts ** (1 / counts.shape[1])))
+    cell = _Box(counts, np.minimum(run, counts ** (1 / modelled.n_axes)))
     in_cell = degrees_of_freedom(modelled.correlation(cell))
     seen = ((modelled.degrees / in_cell - 1) / n_cells).clip(0, 1 - 1 / n_cells)
     return profiles.chain(modelled.of_means * outer(np.sqrt(1 - seen)))
@@ -147,14 +152,14 @@ def _region(profiles: Profiles, n_taps: int) -> _Box:
     return _Box(counts, counts / n_runs.clip(1, counts))
 
 
-def _correlation(dependence: Dependence, box: _Box) -> Floats:
+def _correlation(dependence: Dependence, box: _Box, n_dimensions: int) -> Floats:
     n_images, n_axes, n_means = box.counts.shape
     octave = np.arange(n_means) // 2
     length, width = (
         dependence.length[:, None, octave],
         dependence.width[:, None, octave],
     )
-    n_across = max(n_axes - 1, 1)  # in a signal, separate runs count as free lines
+    n_across = max(n_dimensions - 1, 1)  # a signal's separate runs count as free lines
     side = (box.counts / box.run) ** (1 / n_across)
     diagonal = _mean_over_pairs(box.run, length)
     diagonal *= _mean_over_pairs(side, width) ** n_across

@@ -55,11 +55,13 @@ class WorkingModel:
     """The model of one `line`, and the dependence of the coefficients of all lines."""
 
     def __init__(self, bank: FilterBank, sampling: str, n_axes: int) -> None:
-        averaged = sampling == "area"
+        averaged, self.n_axes = sampling == "area", n_axes
         self.line = line_model(bank, sampling, averaged * (n_axes - 1))
         # Above this, coefficients have long memory: `length` and `width` diverge.
         self.max_hurst = bank.vanishing_moments - n_axes / 4
         self._highest_node = self.max_hurst - 0.1
+        self.knots = np.unique(_NODES.clip(max=max(self._highest_node, 0.06)))
+        """The dependence is smooth between these exponents, and constant beyond."""
 
         # |x|^(2H) is a mixture of Gaussians of all widths, and a Gaussian is a product
         # over the axes, so that every sum over lags factorises.

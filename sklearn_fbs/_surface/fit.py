@@ -1,11 +1,12 @@
 """The regression for surfaces: a slope along each axis, with errors from the cells."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._regression import Distribution, Parameters, Prediction, Regression
+from .._regression import Distribution, Inference, Parameters, Prediction, Regression
 from .._regression.inference import misfit, tail_probability
 from .._regression.noise_floor import NoisyFit
 from .._regression.plot import Diagram
@@ -14,6 +15,7 @@ from .._typing import Array, Floats
 from .covariance import CellCovariance, ModelCovariance
 from .dependence import WorkingModel
 from .profiles import Profiles, predict
+from .tiles import tabulated
 
 
 class Scales(NamedTuple):
@@ -22,8 +24,10 @@ class Scales(NamedTuple):
     diagram: Diagram
     """Each part has shape (n_images, n_axes, n_octaves)."""
     local_hurst: Floats
-    """Shape (n_images, 3, n_axes, n_octaves - 1): the exponent between neighbouring
+    """Shape (n_images, n_axes, 3, n_octaves - 1): the exponent between neighbouring
     octaves, and what it would be with a slope two standard errors lower and higher."""
+    log2_c: Floats
+    """That of each axis."""
 
 
 class SurfaceDistribution(Distribution):
@@ -67,7 +71,12 @@ class SurfaceDistribution(Distribution):
         """What is needed to draw the fit. Empty bands hold values of no meaning."""
         stderr = np.sqrt(np.einsum("nbb->nb", self.covariance))
         parts = self._table + reference[:, None], self.mean + reference[:, None], stderr
-        return Scales(Diagram(*map(self._profiles.by_axis, parts)), self._local_hurst())
+        (hurst, level, *_), profiles = self._parameters, self._profiles
+        offsets = self._working.line.constant_offset(hurst, profiles.log2_spacing)[0]
+        diagram = Diagram(*map(profiles.by_axis, parts))
+        return Scales(
+            diagram, self._local_hurst(), reference[:, None] + level + offsets
+        )
 
     def _local_hurst(self) -> Floats:
         line, noise = self._working.line, self._parameters.noise
@@ -84,7 +93,7 @@ class SurfaceDistribution(Distribution):
         contrasts = np.kron(np.eye(n_axes), steps) / share.clip(min=1e-9)[:, None]
         errors = np.sqrt(np.einsum("nii->ni", sandwich(contrasts, self.covariance)))
         margins = 2 * errors.reshape(slopes.shape)
-        slopes = np.stack([slopes, slopes - margins, slopes + margins], axis=1)
+        slopes = np.stack([slopes, slopes - margins, slopes + margins], axis=2)
         weights = np.tile(steps, (slopes.size // len(steps), 1))
         octaves = self._profiles.octaves[0]
         return line.invert_slope(slopes.ravel(), weights, octaves).reshape(slopes.shape)
@@ -100,6 +109,35 @@ class SurfaceRegression(Regression[Profiles]):
 
     working: WorkingModel
 
+    def estimate(self, table: Profiles) -> Floats:
+        return self._widen(table, super().estimate(table), with_constant=True)
+
+    def infer(
+        self, table: Profiles, *, test: bool = True, draw: bool = False
+    ) -> Inference:
+        found = super().infer(table, test=test, draw=draw)
+        widen, scales = partial(self._widen, table), found.diagram
+        covariance = widen(widen(found.covariance, True).swapaxes(1, 2), True)
+        return found._replace(
+            estimates=widen(found.estimates, True),
+            covariance=covariance,
+            scores=widen(found.scores),
+            degrees=widen(found.degrees),
+            diagram=scales
+            and Scales(Diagram(*map(widen, scales[0])), *map(widen, scales[1:])),
+        )
+
+    def _widen(
+        self, table: Profiles, values: Floats, with_constant: bool = False
+    ) -> Floats:
+        """Put NaN in the place of the axes that are too short, and then of log2 C."""
+        n_axes = self.working.n_axes
+        if len(table.axes) == n_axes:
+            return values
+        wide = np.full((len(values), n_axes + with_constant, *values.shape[2:]), np.nan)
+        wide[:, table.axes] = values[:, : len(table.axes)]
+        return wide
+
     def _distribution(self, table: Profiles, parameters: Parameters) -> Distribution:
         return SurfaceDistribution(self.working, table, parameters)
 
@@ -110,32 +148,49 @@ class SurfaceRegression(Regression[Profiles]):
         if self.noise_floor:
             return self._fit_with_noise(table)
         (n_axes, n_octaves), octaves = table.table_shape, table.octaves[0]
-        hurst = np.full((len(table), n_axes), 0.5)
+        chained = table.chain(table.log_means).reshape(-1, n_octaves)
+        weigh = (
+            tabulated(self, table) if table.is_tile else partial(self.weights, table)
+        )
+        mean_hurst: Floats = np.full(len(table), 0.5)
         for _ in range(2):  # a pilot, then with the weights that it calls for
-            values, precision = self._weigh(table, hurst)
-            values = values.reshape(-1, n_octaves)
-            slope, intercept = _line_weights(table, precision)
-            exponents = self.line.invert_slope((slope * values).sum(1), slope, octaves)
+            slope, intercept, bias = (
+                weigh(mean_hurst).swapaxes(0, 1).reshape(3, -1, n_octaves)
+            )
+            values = chained - bias
+            exponents = self.line.invert_slope(
+                np.einsum("nj,nj->n", slope, values), slope, octaves
+            )
             hurst = exponents.reshape(-1, n_axes)
-        level = (intercept * (values - self.line.profile(exponents, octaves)[0])).sum(1)
+            mean_hurst = hurst.mean(axis=1)
+        level = np.einsum(
+            "nj,nj->n", intercept, values - self.line.profile(exponents, octaves)[0]
+        )
         rows = (w.reshape(len(table), 1, -1) for w in (slope, intercept))
         weights = np.hstack([row * table.membership.T for row in rows])
         return Parameters(hurst, level.reshape(-1, n_axes)), weights
 
-    def _weigh(
-        self, profiles: Profiles, hurst: Floats, share: Floats | None = None
-    ) -> tuple[Floats, Floats]:
-        """The table free of bias, and its precision under the working model."""
-        modelled = ModelCovariance(self.working, profiles, hurst, share)
-        table, present = profiles.chain(profiles.log_means), profiles.present
-        if self.line.corrects_bias:
-            table = table - modelled.bias
+    def weights(self, profiles: Profiles, mean_hurst: Floats) -> Floats:
+        """Shape (n_images, 3, n_bands): slope weights, level weights and bias."""
+        modelled = ModelCovariance(self.working, profiles, mean_hurst[:, None])
+        if profiles.steps:
+            steps = np.pad(profiles.steps, [(0, 0), (1, 1)])
+            pair = -np.diff(steps), (steps[:, 1:] + steps[:, :-1]) / 2
+            slope, level = (np.tile(own.ravel(), (len(profiles), 1)) for own in pair)
+        else:
+            pair = _line_weights(profiles, self._precision(profiles, modelled))
+            slope, level = (own.reshape(len(profiles), -1) for own in pair)
+        return np.stack([slope, level, modelled.bias * self.line.corrects_bias], axis=1)
+
+    def _precision(self, profiles: Profiles, modelled: ModelCovariance) -> Floats:
+        present = profiles.present
         if not self.generalised:
-            return table, np.eye(present.shape[1]) * outer(present)
+            return np.eye(present.shape[1]) * outer(present)
         # Weights across axes would let a misfit along one bend the others' exponents.
         same_axis = profiles.membership @ profiles.membership.T
-        covariance = isolate(modelled.matrix * same_axis, present)
-        return table, np.linalg.inv(covariance) * outer(present)
+        return np.linalg.inv(isolate(modelled.matrix * same_axis, present)) * outer(
+            present
+        )
 
     def _fit_with_noise(self, profiles: Profiles) -> tuple[Parameters, Floats]:
         def expect(parameters: Parameters) -> Prediction:
@@ -144,7 +199,12 @@ class SurfaceRegression(Regression[Profiles]):
         def weigh(
             images: Array, hurst: Floats, prediction: Prediction
         ) -> tuple[Floats, Floats]:
-            return self._weigh(profiles[images], hurst, prediction.signal_share)
+            some = profiles[images]
+            modelled = ModelCovariance(
+                self.working, some, hurst, prediction.signal_share
+            )
+            table = some.chain(some.log_means) - modelled.bias * self.line.corrects_bias
+            return table, self._precision(some, modelled)
 
         # Start from Brownian lines that no band is below.
         hurst: Floats = np.full(profiles.used.shape[:2], 0.5)
@@ -152,8 +212,7 @@ class SurfaceRegression(Regression[Profiles]):
         gaps = profiles.by_axis(profiles.chain(profiles.log_means) - lines)
         level = gaps.min(axis=2, where=profiles.used, initial=np.inf)
         fitted = NoisyFit(hurst.shape[1], expect, weigh).solve(level)
-        share = expect(fitted).signal_share
-        return fitted, self._weigh(profiles, fitted.hurst, share)[1]
+        return fitted, weigh(np.arange(len(profiles)), fitted.hurst, expect(fitted))[1]
 
 
 def _line_weights(profiles: Profiles, precision: Floats) -> tuple[Floats, Floats]:

@@ -1,16 +1,18 @@
 """The mean squares of the undecimated wavelet transform along each axis alone."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
+from numpy.lib.stride_tricks import as_strided
 
-from .._typing import Array, Floats, Octaves
+from .._messages import Message
+from .._typing import Array, Floats, Octaves, Spacing
 from .._wavelets import FilterBank, Kernel, PixelStatistics, Shape
 from .._wavelets.covariance import MAX_OCTAVE
+from .directions import Step, steps_at
 
 N_CELLS = 64
 
@@ -50,6 +52,11 @@ class Means(NamedTuple):
         """Shape (n_planes, n_axes, n_octaves): the means over all positions."""
         return self.log_means[..., ::2]
 
+    @property
+    def depth(self) -> Array:
+        """Shape (n_planes, n_axes): the octaves that are filled."""
+        return np.isfinite(self.log_variance).cumprod(axis=2).sum(axis=2)
+
 
 @dataclass(frozen=True)
 class ProfileKernel(Kernel):
@@ -59,8 +66,26 @@ class ProfileKernel(Kernel):
     max_octave: int = MAX_OCTAVE
     errors: bool = True
     """Whether to work out the `Cells`, which only standard errors need."""
+    angle: float = 0
+    steps: tuple[Step, ...] | None = None
+    """The steps that stand for the axes at that angle, once the spacing is known."""
+
+    def at(self, spacing: Spacing, n_axes: int) -> Kernel:
+        if not self.angle:
+            return self
+        if n_axes != 2:
+            cause = "it has {} axes, and {angle} turns only a 2-D image. Leave it at 0."
+            raise ValueError(Message(cause, n_axes))
+        return replace(self, steps=steps_at(self.angle, spacing or (1, 1)))
 
     def n_octaves(self, shape: Shape) -> Octaves:
+        if self.steps:
+            shape = tuple(
+                min(
+                    (n - 1) // abs(s) + 1 for n, s in zip(shape, step, strict=True) if s
+                )
+                for step in self.steps
+            )
         return tuple(len(self.bank.counts(length)) for length in shape)
 
     def sums_shape(self, shape: Shape) -> Shape:
@@ -71,15 +96,46 @@ class ProfileKernel(Kernel):
     def add_sums(self, plane: Floats, sums: Floats) -> None:
         grid = _grid(plane.shape)
         for axis, (energy, counts) in enumerate(sums.swapaxes(0, 1)):
-            every = _squares(plane, axis, self.bank)
+            every = self.squares(plane, axis)
             for mean, squares in zip(range(len(energy)), every, strict=False):
                 present = ~np.isnan(squares)
                 cells = _cells(grid, plane.shape, squares.shape)[present]
                 energy[mean] = np.bincount(cells, squares[present], N_CELLS)
                 counts[mean] = np.bincount(cells, minlength=N_CELLS)
 
-    def c_settings(self, sums_shape: Shape) -> tuple[Any, ...]:
-        return self.bank.low, self.bank.high, (sums_shape[2] + 1) // 2
+    def squares(self, plane: Floats, axis: int) -> Iterator[Floats]:
+        """The squared coefficients of each mean, NaN where they do not count."""
+        step = np.array(
+            self.steps[axis] if self.steps else np.arange(plane.ndim) == axis
+        )
+        smooth, finer, n_taps = plane, None, len(self.bank.low)
+        for level in range(self.n_octaves(plane.shape)[axis]):
+            span = (n_taps - 1) * 2**level * step
+            shape = tuple(smooth.shape - abs(span))
+            origin = smooth[tuple(slice(n, None) for n in np.maximum(-span, 0))]
+            stride = 2**level * step @ smooth.strides
+            windows = as_strided(origin, (n_taps, *shape), (stride, *smooth.strides))
+            smooth, detail = (
+                np.einsum("t...,t", windows, taps)
+                for taps in (self.bank.low, self.bank.high)
+            )
+            squares = np.square(detail, out=detail)
+            if finer is not None:
+                centred = finer[
+                    tuple(map(slice, abs(span) // 2, abs(span) // 2 + shape))
+                ]
+                has_gaps = np.isnan(squares.sum())
+                yield (
+                    np.where(np.isnan(squares), np.nan, centred)
+                    if has_gaps
+                    else centred
+                )
+            yield squares
+            finer = squares
+
+    def c_settings(self, sums_shape: Shape) -> tuple[Any, ...] | None:
+        n_octaves = (sums_shape[2] + 1) // 2
+        return None if self.steps else (self.bank.low, self.bank.high, n_octaves)
 
     def table(self, sums: Floats, pixels: PixelStatistics) -> Means:
         energy, counts = sums.sum(axis=-1).swapaxes(0, 1)
@@ -119,24 +175,6 @@ def _n_equal(shares: Floats) -> Floats:
 def _slabs(grid: Shape) -> Floats:
     """Shape (n_axes, N_CELLS, N_CELLS): 1 where a cell lies in a slab."""
     return np.eye(N_CELLS)[np.indices(grid).reshape(len(grid), -1)]
-
-
-def _squares(region: Floats, axis: int, bank: FilterBank) -> Iterator[Floats]:
-    """The squared coefficients of each mean, NaN where they do not count."""
-    smooth, finer = region.swapaxes(0, axis), None
-    for level in range(len(bank.counts(len(smooth)))):
-        step = 2**level
-        span = (len(bank.low) - 1) * step
-        windows = sliding_window_view(smooth, span + 1, axis=0)[..., ::step]
-        smooth, detail = (
-            np.einsum("...t,t", windows, taps) for taps in (bank.low, bank.high)
-        )
-        squares = np.square(detail)
-        if finer is not None:
-            centred = finer[span // 2 :][: len(squares)]
-            yield np.where(np.isnan(squares), np.nan, centred).swapaxes(0, axis)
-        yield squares.swapaxes(0, axis)
-        finer = squares
 
 
 @lru_cache(maxsize=1024)

@@ -1,21 +1,27 @@
 """From tables of profiles to the surface's regression, and on to results."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from .._messages import Message
 from .._regression import Inference, Model
-from .._typing import Array
+from .._typing import Array, Spacing
 from .._warnings import Causes
-from .._wavelets import Kernel, Tables, take
+from .._wavelets import OctaveRange, Tables
+from .._wavelets.advice import too_small
+from .._wavelets.octaves import FLAT
+from .._wavelets.wavelengths import in_octaves, step_weights
 from .dependence import working_model
+from .directions import angle_of
 from .fit import SurfaceRegression
 from .kernel import ProfileKernel
 from .plot import SurfaceFigure
 from .profiles import Profiles, pool_profiles
+from .scans import artefacts
+from .tiles import are_tiles
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,7 +30,11 @@ class Surface(Model[Profiles]):
 
     name = "surface"
     figure = SurfaceFigure
+    spacing_advice = Message(
+        "To compare them, use {spacing} with {unit} and {wavelengths}.", spacing="file"
+    )
     has_dimension = True
+    examine = staticmethod(artefacts)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -33,11 +43,48 @@ class Surface(Model[Profiles]):
                 "precomputed=True needs model='sheet', as the table holds the bands of "
                 "a sheet. For model='surface', pass the pixels."
             )
+        if self.angle % 90 and self.sampling == "area":
+            raise ValueError(
+                Message(
+                    "{angle} takes pixels that lie apart, so it needs {sampling}.",
+                    sampling="point",
+                )
+            )
 
-    def kernel(self, *, errors: bool = True, diagram: bool = False) -> Kernel:
+    @property
+    def allows_for_spacing(self) -> bool:
+        return self.wavelengths is not None
+
+    def kernel(self, *, errors: bool = True, diagram: bool = False) -> ProfileKernel:
+        kernel = ProfileKernel(self.bank, errors=errors, angle=self.angle)
         if diagram or self.max_octave is None:
-            return ProfileKernel(self.bank, errors=errors)
-        return ProfileKernel(self.bank, int(np.max(self.max_octave)), errors)
+            return kernel
+        return replace(kernel, max_octave=int(np.max(self.max_octave)))
+
+    def octaves(self, n_axes: int, spacing: Spacing = None) -> OctaveRange:
+        kernel: Any = self.kernel().at(spacing, n_axes)
+        sides = spacing or (1.0,) * n_axes
+        if kernel.steps:
+            sides = tuple(
+                np.linalg.norm(np.multiply(kernel.steps, sides), axis=1).tolist()
+            )
+        octaves = super().octaves(n_axes)
+        if self.wavelengths:
+            low, high = np.transpose(
+                [in_octaves(self.wavelengths, side) for side in sides]
+            )
+            first, last = (
+                tuple(map(int, j)) for j in (np.floor(low), np.ceil(high) - 1)
+            )
+            octaves = replace(octaves, first=first, last=last, needed=last)
+        return replace(
+            octaves,
+            kernel=kernel,
+            by_axis=True,
+            wavelengths=self.wavelengths,
+            sides=sides,
+            strides=kernel.steps,
+        )
 
     def regression(self, n_axes: int) -> SurfaceRegression:
         working = working_model(self.bank, self.sampling, n_axes)
@@ -51,29 +98,53 @@ class Surface(Model[Profiles]):
     def after_rejection(n_axes: int) -> str:
         return Message(
             "The slope changes with scale. Plot the diagram to see where, and choose "
-            "the scales that matter with {min_octave} and {max_octave}."
+            "the scales that matter with {wavelengths}, or with {min_octave} and "
+            "{max_octave}."
         )
 
     def select(
         self, tables: Tables, causes: Causes
     ) -> Iterator[tuple[Array, Profiles]]:
-        octaves, plain = self.octaves(tables.form.n_axes), tables.parts.log_variance
-        fits: Any = (
-            tables.shapes >= [self.bank.min_length(j) for j in octaves.needed]
-        ).all(1)
-        octaves.reject(tables[~fits], causes)
-        octave, first = np.arange(plain.shape[2]) + 1, np.array(octaves.first)[:, None]
-        last = np.array(octaves.last or [len(octave)])[:, None]
-        in_range = (first <= octave) & (octave <= last)
-        # A slope along each axis needs its two finest octaves.
-        required = (octave <= first + 1)[in_range]
-        values = plain[fits][:, in_range]
-        values[:, ~required] = np.nan_to_num(values[:, ~required], neginf=-np.inf)
-        answered = fits.copy()
-        answered[fits] = octaves.answered(tables[fits], values, required, causes)
-        if answered.any():
-            used = in_range & ~np.isnan(plain[answered])
-            yield answered, Profiles.of(take(tables.parts, answered), used)
+        octaves = self.octaves(tables.form.n_axes, tables.spacing)
+        plain, first = tables.parts.log_variance, np.array(octaves.first)
+        octave, filled = np.arange(plain.shape[2]) + 1, ~np.isnan(plain)
+        last = np.array(octaves.last or [len(octave)])
+        used = filled & (first[:, None] <= octave) & (octave <= last[:, None])
+        # A region uses the octaves that it has, unless they stand for given lengths.
+        needed = first + 1 if tables.masked and not self.wavelengths else octaves.needed
+        live = (filled.sum(axis=2) >= needed) & (first > 0)
+        used &= live[..., None]
+        flat = (used & np.isneginf(plain)).any(axis=(1, 2))
+        if flat.any() or not live.all():
+            tables.exclude(too_small(octaves, tables, ~live) | {FLAT: flat}, causes)
+        live[flat] = False
+
+        tiles = are_tiles(tables.shapes) & (not tables.masked)
+        kinds = np.hstack([live, tables.shapes * tiles[:, None]])
+        distinct = kinds[:1] if (kinds == kinds[0]).all() else np.unique(kinds, axis=0)
+        for kind in distinct:
+            if axes := np.flatnonzero(kind[: len(first)]).tolist():
+                planes = (kinds == kind).all(axis=1)
+                own = Profiles.of(tables[planes].parts, used[planes], axes)
+                yield planes, self._scaled(own, octaves, tables, bool(kind[-1]))
+
+    def _scaled(
+        self, profiles: Profiles, octaves: OctaveRange, tables: Tables, is_tile: bool
+    ) -> Profiles:
+        """Add what the spacing, the wavelengths and the angle mean for the fit."""
+        sides = [octaves.sides[axis] for axis in profiles.axes]
+        counts, steps = profiles.counts, None
+        if octaves.strides:
+            # The two steps span a coarser grid, on which the working model holds.
+            counts = counts / round(abs(np.linalg.det(octaves.strides)))
+        if self.wavelengths:
+            places = (in_octaves(self.wavelengths, side) for side in sides)
+            options = profiles.table_shape[1], self.method == "gls"
+            steps = [step_weights(own, *options) for own in places]
+        spacing = sides if tables.spacing or octaves.strides else None
+        return replace(
+            profiles, counts=counts, steps=steps, spacing=spacing, is_tile=is_tile
+        )
 
     def _pool(self, groups: Sequence[Profiles]) -> Profiles:
         return pool_profiles(groups)
@@ -81,18 +152,36 @@ class Surface(Model[Profiles]):
     def _describe(
         self, tables: Tables, bands: Profiles, inference: Inference
     ) -> Iterator[dict[str, Any]]:
-        plain, (diagram, local_hurst) = tables.parts.log_variance, inference.diagram
-        measurable = np.isfinite(plain)
+        plain, (diagram, local_hurst, log2_c) = (
+            tables.parts.log_variance,
+            inference.diagram,
+        )
+        measurable, n_axes = np.isfinite(plain), tables.form.n_axes
         diagrams = np.where(measurable, diagram, np.nan)
         pairs = measurable[..., 1:] & measurable[..., :-1]
-        local_hurst = np.where(pairs[:, None], local_hurst, np.nan)
-        for i, used in enumerate(bands.used):
-            log_variance = np.full((len(used), used.sum(axis=1).max()), np.nan)
+        local_hurst = np.where(pairs[:, :, None], local_hurst, np.nan).swapaxes(1, 2)
+        line = self.regression(n_axes).line
+        amplitudes = line.amplitude(inference.estimates[:, :-1], log2_c)
+        octaves, spacing = self.octaves(n_axes, tables.spacing), tables.spacing
+        shared: dict[str, Any] = {"_spacing": octaves.sides if bands.spacing else None}
+        if octaves.strides:
+            shared["_angles"] = [
+                angle_of(s, spacing or (1, 1)) for s in octaves.strides
+            ]
+            shared["_unit"] = self.unit if spacing else "pixels"
+        if not self.noise_floor:  # which is fitted over whole octaves
+            shared["_wavelengths"] = self.wavelengths
+        every = np.zeros(plain.shape, bool)
+        every[:, bands.axes] = bands.used
+        for i, used in enumerate(every):
+            log_variance = np.full((n_axes, used.sum(axis=1).max()), np.nan)
             for row, values, own in zip(log_variance, plain[i], used, strict=True):
                 row[: own.sum()] = values[own]
-            yield {
+            yield shared | {
                 "octaves": tuple(np.flatnonzero(own) + 1 for own in used),
                 "log_variance": log_variance,
+                "amplitude": amplitudes[i],
                 "_diagram": tuple(diagrams[:, i]),
                 "_local_hurst": local_hurst[i],
+                "_log2_c": log2_c[i],
             }

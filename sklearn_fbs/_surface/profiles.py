@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -26,19 +27,33 @@ class Profiles(Table):
     cells: Cells | None
     used: Array
     """Shape (n_images, n_axes, n_octaves): the bands to fit, which are not empty."""
+    axes: list[int]
+    """The axes of the image that these are. The others are too short."""
+    steps: list[Floats] | None = None
+    """For a range of wavelengths, the weight of each step between octaves, by axis."""
+    is_tile: bool = False
+    """Whether all are whole images of one common size, whose fit is tabulated."""
 
     @classmethod
-    def of(cls, means: Means, used: Array) -> Profiles:
-        """Those of a kernel's table."""
-        log_means, cells, flat = means.log_means.copy(), means.cells, (len(used), -1)
+    def of(cls, means: Means, used: Array, axes: list[int]) -> Profiles:
+        """Those of some axes of a kernel's table."""
+        log_means, cells, flat = means.log_means[:, axes], means.cells, (len(used), -1)
         matched, finer = log_means[..., 1::2], log_means[..., :-1:2]
         # If an octave is flat where the next one lies, the plain means must do.
         np.copyto(matched, finer, where=np.isneginf(matched) | np.isneginf(finer))
         if cells:
-            cells = Cells._make([*(p.reshape(flat) for p in cells[:-1]), cells.scatter])
-        octaves = [np.arange(used.shape[2]) + 1] * used.shape[1]
-        counts = means.counts.reshape(flat)
-        return cls(log_means.reshape(flat), octaves, counts, cells, used)
+            kept = (
+                np.arange(means.counts[0].size).reshape(used.shape[1], -1)[axes].ravel()
+            )
+            parts = (part[:, axes].reshape(flat) for part in cells[:-1])
+            cells = Cells._make([*parts, cells.scatter.take(kept, 1).take(kept, 2)])
+        octaves = [np.arange(used.shape[2]) + 1] * len(axes)
+        counts, used = means.counts[:, axes].reshape(flat), used.take(axes, axis=1)
+        return cls(log_means.reshape(flat), octaves, counts, cells, used, axes)
+
+    @property
+    def kind(self) -> tuple[Any, ...]:
+        return super().kind, tuple(self.axes)
 
     @property
     def grid(self) -> Cells:
@@ -92,7 +107,13 @@ class Profiles(Table):
         """Carry values of the means, or their covariance, over to the bands."""
         if values.ndim == 3:
             return self.links @ values @ self.links.swapaxes(1, 2)
-        return (self.links @ values[:, :, None])[..., 0]
+        means = self.by_axis(values)
+        chained = means[..., ::2].copy()
+        chained[..., 1:] -= means[..., 1::2]
+        chained = chained.cumsum(axis=2)
+        first = self.used.argmax(axis=2)[..., None]
+        chained += np.take_along_axis(means[..., ::2] - chained, first, axis=2)
+        return chained.reshape(len(self), -1)
 
     def by_axis(self, values: Array) -> Array:
         """Unflatten the last axis of `values`, which runs over bands or means."""
@@ -131,7 +152,14 @@ def pool_profiles(groups: Sequence[Profiles]) -> Profiles:
     )
     scatter = np.einsum("na,nb,nab->ab", shares, shares, scatters)
     parts = n_cells, n_slabs, (shares**2 * by_slabs).sum(axis=0), scatter
-    octaves = max((group.octaves for group in groups), key=lambda own: len(own[0]))
-    used = needed.any(axis=0).reshape(1, len(octaves), -1)[..., ::2]
+    used = needed.any(axis=0).reshape(1, shapes[0][0], -1)[..., ::2]
     cells = Cells(*(part[None] for part in parts))
-    return Profiles(pooled[None], octaves, totals[None], cells, used)
+    longest = max(groups, key=lambda group: group.table_shape)
+    return replace(
+        longest,
+        log_means=pooled[None],
+        counts=totals[None],
+        cells=cells,
+        used=used,
+        is_tile=False,
+    )

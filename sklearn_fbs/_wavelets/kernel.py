@@ -13,7 +13,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from .._typing import Array, Floats, Octaves
+from .._typing import Array, Floats, Octaves, Spacing
 
 Shape = tuple[int, ...]
 
@@ -64,8 +64,13 @@ class Kernel(ABC):
     def table(self, sums: Floats, pixels: PixelStatistics) -> Any:
         """Turn the sums of several planes into a named tuple of arrays.
 
-        It must also give `log2_detail`: the size of each plane's finest details.
+        It must also give `log2_detail`, the size of each plane's finest details. With a
+        wavelet, it gives `depth` too: the octaves that a plane fills along each axis.
         """
+
+    def at(self, spacing: Spacing, n_axes: int) -> Kernel:
+        """The kernel for such planes, which raises ValueError if they do not suit."""
+        return self
 
     def c_settings(self, sums_shape: Shape) -> tuple[Any, ...] | None:
         """The arguments of the C after the batch, or None if it cannot do the work."""

@@ -88,12 +88,24 @@ class LineModel:
         within = (inside - low) / (high - low) * _STEPS[cell]
         return _GRID[cell] + within + (slope - inside) / 2
 
-    def constant_offset(self, hurst: Floats) -> tuple[Floats, Floats]:
+    def constant_offset(
+        self, hurst: Floats, log2_spacing: Floats | float = 0
+    ) -> tuple[Floats, Floats]:
         """What an axis adds to the level to give log2 C, and its derivative in H."""
         cell, inside = locate(_GRID, np.maximum(hurst, _LOWEST_HURST_OF_CONSTANT))
         slope = (self._limit[cell + 1] - self._limit[cell]) / _STEPS[cell]
         limit = self._limit[cell] + slope * (inside - _GRID[cell])
-        return limit - (2 * hurst + 1), np.where(hurst == inside, slope, 0) - 2
+        rate = 2 * (1 + log2_spacing)
+        return limit - (rate * hurst + 1), np.where(hurst == inside, slope, 0) - rate
+
+    def amplitude(self, hurst: Floats, log2_c: Floats) -> Floats:
+        """The root mean square difference at a distance of 1; NaN unless 0 < H < 1."""
+        # The wavelet's variance vanishes at both ends as fast as H (1 - H), at most.
+        unit = np.log2(self._cascade.variances[:, -1] / (_GRID * (1 - _GRID)))
+        inside = np.where((hurst > 0) & (hurst < 1), hurst, np.nan)
+        log2_variance = np.interp(inside, _GRID, unit) + np.log2(inside * (1 - inside))
+        with np.errstate(over="ignore"):
+            return np.exp2((log2_c + 2 * hurst + 1 - log2_variance) / 2)
 
     def squared_correlation(
         self, hurst: Floats, lengths: Array, octaves: Array

@@ -9,18 +9,17 @@ from typing import Any
 import numpy as np
 
 from .._arguments import per_axis
-from .._messages import Message, join
+from .._messages import Message
 from .._typing import Array, Octaves
 from .._warnings import Causes, Naming, list_names, warn
-from .filters import filter_bank
+from .advice import too_small
 from .kernel import Kernel
 from .tables import Measurements, Tables
 
-_FLAT = (
+FLAT = (
     "flat (constant, a smooth trend or pure stripes), so that a band holds only "
     "round-off; an extreme no-data value can look the same."
 )
-_SHORT_WAVELETS = {"db2": "", "haar": " but reads smooth data as rougher than it is"}
 _NOT_A_NUMBER = "the precomputed table holds NaN."
 
 
@@ -33,6 +32,16 @@ class OctaveRange:
     last: Octaves | None
     needed: Octaves
     """The octaves that an image must reach to have an answer."""
+    span: int = 1
+    """The fewest octaves that make an answer."""
+    by_axis: bool = False
+    """Whether an axis has an answer of its own, whatever the others lack."""
+    wavelengths: tuple[float, float] | None = None
+    """Those that the bounds stand for, if they were given so."""
+    sides: tuple[float, ...] = ()
+    """The distance between the samples along each axis."""
+    strides: tuple[tuple[int, ...], ...] | None = None
+    """The steps that stand for the axes, if those are turned."""
 
     @classmethod
     def from_bounds(
@@ -52,7 +61,7 @@ class OctaveRange:
         first = per_axis("min_octave", lower, n_axes)
         lowest = tuple(j + span - 1 for j in first)
         if upper is None:
-            return cls(kernel, first, None, tuple(max(j, least) for j in lowest))
+            return cls(kernel, first, None, tuple(max(j, least) for j in lowest), span)
         last = per_axis("max_octave", upper, n_axes)
         if not all(map(ge, last, lowest)):
             cure = "Use a {max_octave} of at least {}, or a lower {min_octave}."
@@ -67,14 +76,15 @@ class OctaveRange:
                     max_octave=upper,
                 )
             )
-        return cls(kernel, first, last, last)
+        return cls(kernel, first, last, last, span)
 
     def check_supply(self, measured: Measurements) -> None:
         """Refuse bounds that were asked for and that no image can supply."""
-        asked = self.last is not None or max(self.first) > 1
+        asked = not self.wavelengths and (self.last is not None or max(self.first) > 1)
         shapes = {tuple(s) for t in measured.tables * asked for s in t.shapes.tolist()}
         supply = {shape: self.kernel.n_octaves(shape) for shape in sorted(shapes)}
-        if not supply or any(all(map(ge, j, self.needed)) for j in supply.values()):
+        enough = any if self.by_axis else all
+        if not supply or any(enough(map(ge, j, self.needed)) for j in supply.values()):
             return
         largest = max(supply, key=min)
         have = np.array(supply[largest])
@@ -113,41 +123,18 @@ class OctaveRange:
         """
         if np.isfinite(values).all():
             return np.ones(len(tables), bool)
-        faults: dict[str, Any] = {_FLAT: np.isneginf(values).any(axis=1)}
+        faults: dict[str, Any] = {FLAT: np.isneginf(values).any(axis=1)}
         if tables.masked:
-            faults[self._too_small(tables)] = np.isnan(values[:, required]).any(axis=1)
+            empty = np.isnan(values[:, required]).any(axis=1, keepdims=True)
+            faults |= too_small(self, tables, empty.repeat(len(self.first), axis=1))
         else:
             faults[_NOT_A_NUMBER] = np.isnan(values).any(axis=1)
         return tables.exclude(faults, causes)
 
     def reject(self, tables: Tables, causes: Causes) -> Array:
         """The same for planes that do not fit, of which none has an answer."""
-        every = np.ones(len(tables), bool)
-        return tables.exclude({self._too_small(tables): every}, causes)
-
-    def _too_small(self, tables: Tables) -> Message:
-        """Say what would work: only what the user can still lower or shorten."""
-        cures, own = [], self.kernel.bank  # type: ignore[attr-defined]
-        if max(self.first) > 1:
-            cures.append(Message("a lower {min_octave}"))
-        if self.last and max(np.subtract(self.last, self.first)) > 1:
-            cures.append(Message("a lower {max_octave}"))
-        for name, drawback in _SHORT_WAVELETS.items():
-            bank = filter_bank(name)
-            if len(bank.low) < len(own.low):
-                needs = self._size(bank) + drawback
-                cures.append(Message("{wavelet}, which needs {}", needs, wavelet=name))
-        return Message(
-            "the region is too small{}. With these settings it needs unbroken "
-            "stretches of at least {}."
-            if tables.masked
-            else "too small{}. With these settings it needs at least {}.",
-            Message("; try {}", join(", or ", cures)) if cures else "",
-            self._size(own),
-        )
-
-    def _size(self, bank: Any) -> str:
-        return " x ".join(str(bank.min_length(j)) for j in self.needed)
+        every = np.ones(tables.shapes.shape, bool)
+        return tables.exclude(too_small(self, tables, every), causes)
 
 
 def warn_of_small_images(samples: Array, reach: Array, name: Naming) -> None:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from .._messages import Message
-from .._typing import Array, Floats
+from .._typing import Array, Floats, Spacing
 from .._warnings import Causes, Naming
 from .kernel import PixelStatistics
 
@@ -60,6 +60,13 @@ class Tables:
     n_channels: int = 1
     masked: bool = False
     """Whether these planes have missing pixels: all of them do, or none."""
+    spacing: Spacing = None
+    """The size of a pixel along each axis, which all these planes share."""
+    shorter: Array | None = None
+    """Of masked planes, shape (n_planes, n_wavelets, n_axes): the octaves that shorter
+    wavelets would fill, or 0 where they were not tried."""
+    findings: Array | None = None
+    """For each plane that was examined, a tuple of caveats."""
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -102,7 +109,7 @@ class Tables:
         return answered
 
 
-_COLUMNS = "rows", "parts", "pixels", "log2_detail", "features"
+_COLUMNS = "rows", "parts", "pixels", "log2_detail", "features", "shorter", "findings"
 
 
 @dataclass(frozen=True)
@@ -125,7 +132,7 @@ def merge(groups: Iterable[Tables]) -> list[Tables]:
     kinds: dict[Any, list[Tables]] = {}
     for group in groups:
         sizes = group.parts and group.parts[0].shape[1:]
-        key = group.form, group.masked, sizes, group.features is None
+        key = group.form, group.masked, group.spacing, sizes, group.features is None
         kinds.setdefault(key, []).append(group)
     merged = [
         replace(

@@ -45,6 +45,9 @@ def test_json(run, save):
         "fit_pvalue": result.fit_pvalue,
         "equal_hurst_pvalue": result.equal_hurst_pvalue,
         "octaves": [[1, 2, 3], [1, 2, 3]],
+        "amplitude": None,
+        "wavelengths": [[2, 16], [2, 16]],
+        "angles": None,
         "caveats": [],
     }
 

@@ -8,7 +8,7 @@ from sklearn_fbs._wavelets import kernel
 
 SHARED = """-h --help --max-pixels --wavelet --min-octave --max-octave --channel-axis
     --channels --nan-policy --missing-values --model --method --sampling
-    --noise-floor"""
+    --noise-floor --spacing --unit --wavelengths --angle"""
 FEATURES = """-o --output --set --jobs --orders --marginals --no-marginals --normalize
     --no-normalize --regions --details"""
 

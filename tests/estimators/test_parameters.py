@@ -66,7 +66,7 @@ def test_every_argument_refuses_nonsense_by_name(Transformer, sheets):
     for name, value in product(
         Transformer().get_params(), ["nonsense", 1.5, [], [[1]]]
     ):
-        if (name, value) != ("missing_values", 1.5):
+        if value != 1.5 or name not in ("missing_values", "spacing", "angle"):
             with pytest.raises(ValueError, match=f"^{name}"):
                 Transformer(**{name: value}).fit(sheets)
 

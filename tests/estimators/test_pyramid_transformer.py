@@ -177,7 +177,10 @@ def test_a_rare_small_image_that_costs_octaves_is_named(rng):
 
 def test_an_image_that_is_too_small_is_told_the_size_that_works():
     fitted = Pyramid().fit([GRASS])
-    with pytest.warns(UndefinedEstimateWarning, match="too small.* 9 pixels a side"):
+    with (
+        pytest.warns(UserWarning, match="train with max_octave=1"),
+        pytest.warns(UndefinedEstimateWarning, match="too small.* 9 pixels a side"),
+    ):
         rows = fitted.transform([GRASS[:9, :9], GRASS[:8], GRASS[:2], GRASS[:0]])
     assert np.isfinite(rows[0]).all()
     assert np.isnan(rows[1:]).all()
@@ -253,5 +256,7 @@ def test_a_classifier_of_crops_knows_regions_of_other_outlines(rng, outline):
 )
 def test_a_region_with_no_solid_patch_has_no_answer(region):
     X = [np.where(region, GRASS[:64, :64], np.nan)]
-    with pytest.warns(UndefinedEstimateWarning, match="the region .* about 9 pixels"):
+    with pytest.warns(
+        UndefinedEstimateWarning, match="the region is (too small|empty)"
+    ):
         assert np.isnan(features(*X, nan_policy="omit", max_octave=3)).all()

@@ -64,7 +64,7 @@ def test_masks_and_marginals_in_any_combination(
     image = np.asarray(rng.normal(size=shape), order=order)
     image.flat[rng.integers(image.size, size=2 * masked)] = np.nan
     kernel = HyperbolicKernel(filter_bank(wavelet), (0.5, 2), marginals)
-    ((moments,), (counts,), _), _ = kernel([image], [None], np.zeros(1))
+    ((moments,), (counts,), *_), _ = kernel([image], [None], np.zeros(1))
     for q, values in zip((0.5, 2), moments, strict=True):
         expected = reference.table(image, wavelet, q, marginals)
         assert_allclose(values.ravel()[int(marginals) :], expected, rtol=0, atol=1e-9)

@@ -61,7 +61,7 @@ def test_small_images_give_nan_rows_and_cost_no_columns(WaveletTransformer, shee
         np.ones((3, 3)),
         np.ones((0, 9)),
     ]
-    causes = "sample 2, sample 4, sample 5: too small.*at least .6 x .6. sample 3: flat"
+    causes = "2: too small.*at least .6 x .6. sample 3: flat.*4, sample 5: too small"
     with pytest.warns(UndefinedEstimateWarning, match=causes) as record:
         features = WaveletTransformer().fit_transform(X)
     assert len(record) == 1
@@ -372,6 +372,6 @@ def test_values_outside_the_region_change_nothing(Transformer, sheets):
 
 def test_a_region_that_is_too_small_gives_a_nan_row(WaveletTransformer, sheets):
     sheets[1, 12:], sheets[2] = np.nan, np.nan
-    with pytest.warns(UndefinedEstimateWarning, match="1, sample 2: the region"):
+    with pytest.warns(UndefinedEstimateWarning, match="1: the region.*2: the region"):
         features = WaveletTransformer(nan_policy="omit").fit_transform(sheets)
     assert np.isnan(features).all(axis=1).tolist() == [0, 1, 1, 0, 0, 0]

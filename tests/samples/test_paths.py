@@ -196,7 +196,7 @@ def test_grey_with_an_extra_sample_gets_advice_that_works(Transformer, grey, tmp
 
 def test_unlike_nifti_orientations_warn(Transformer, rng, tmp_path):
     volume = rng.normal(size=(20, 22, 24))
-    affines = {"ras": np.eye(4), "las": np.diag([-2, 1, 1, 1])}
+    affines = {"ras": np.diag([-1, 1, 1, 1]), "las": np.diag([-1, 1, 1, 1])}
     affines["sagittal"] = np.eye(4)[:, [1, 2, 0, 3]]
     paths = [tmp_path / f"{name}.nii" for name in affines]
     for path, affine in zip(paths, affines.values(), strict=True):

@@ -1,0 +1,34 @@
+"""Exact profiles at an angle: the pixels that lie along a step of whole numbers."""
+
+import math
+from functools import lru_cache
+
+Step = tuple[int, ...]
+
+_TOLERANCE = 2  # degrees
+
+
+def angle_of(step: Step, spacing: tuple[float, ...]) -> float:
+    """Counter-clockwise from the horizontal, with axis 0 running down."""
+    return math.degrees(math.atan2(-step[0] * spacing[0], step[1] * spacing[1])) % 180
+
+
+@lru_cache(maxsize=256)
+def steps_at(angle: float, spacing: tuple[float, ...]) -> tuple[Step, Step]:
+    """The shortest steps across and along `angle`, which stand for axes 0 and 1."""
+    return _shortest(angle + 90, spacing), _shortest(angle, spacing)
+
+
+def _shortest(angle: float, spacing: tuple[float, ...]) -> Step:
+    # The shortest step between two neighbouring ones is their sum, so this meets all
+    # that might do, in order of length.
+    angle %= 180
+    low, high = ((0, 1), (-1, 0)) if angle < 90 else ((-1, 0), (0, -1))
+    while True:
+        for step in low, high:
+            if abs((angle_of(step, spacing) - angle + 90) % 180 - 90) <= _TOLERANCE:
+                return step
+        middle = low[0] + high[0], low[1] + high[1]
+        low, high = (
+            (middle, high) if angle_of(middle, spacing) < angle else (low, middle)
+        )

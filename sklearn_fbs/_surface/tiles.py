@@ -1,0 +1,58 @@
+"""The weights of a fit, tabulated for whole images of one size.
+
+They depend on an image only through its mean exponent, and smoothly, so polynomials
+give them to round-off at a small part of the cost of working them out.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from scipy.interpolate import PPoly
+
+from .._typing import Array, Floats
+from .profiles import Profiles
+
+_NODES = (1 - np.cos(np.linspace(0, np.pi, 10))) / 2
+_FIT = np.linalg.inv(np.vander(_NODES))
+
+
+def are_tiles(shapes: Array) -> Array:
+    """Mark the sizes that images tend to share, for which a table is worth making.
+
+    The rule sees one image alone, so that no row depends on its neighbours.
+    """
+    is_round = (shapes == shapes[:, :1]).all(axis=1) | (shapes % 8 == 0).all(axis=1)
+    return is_round & (shapes.shape[1] > 1)
+
+
+@dataclass(frozen=True)
+class _Size:
+    """One image that stands for all with the same key."""
+
+    key: tuple[Any, ...]
+    profiles: Profiles = field(compare=False)
+
+
+def tabulated(regression: Any, profiles: Profiles) -> Callable[[Floats], Floats]:
+    """What stands for ``regression.weights`` of these profiles."""
+    one = profiles[np.arange(1)]
+    parts = one.counts, one.used, np.array(one.steps or []), np.array(one.used.shape)
+    curves = _tabulate(regression, _Size(tuple(part.tobytes() for part in parts), one))
+    return lambda mean_hurst: curves(mean_hurst.clip(*curves.x[[0, -1]]))
+
+
+@lru_cache(maxsize=256)
+def _tabulate(regression: Any, size: _Size) -> PPoly:
+    knots = regression.working.knots
+    widths = np.diff(knots)
+    exponents = (knots[:-1] + np.outer(_NODES, widths)).ravel()
+    values = regression.weights(size.profiles[np.zeros(len(exponents), int)], exponents)
+    values = values.reshape(len(_NODES), len(widths), *values.shape[1:])
+    scales = widths ** np.arange(len(_NODES))[::-1, None]
+    # Measured from their first value, the curves lose no digit to the powers.
+    powers = np.tensordot(_FIT, values - values[0], 1) / scales[..., None, None]
+    powers[-1] += values[0]
+    return PPoly(powers, knots)
