@@ -6,17 +6,20 @@ surfaces, and features for classifying textures, as scikit-learn transformers.
 
 import copyreg as _copyreg
 
+from ._anisotropy import AnisotropyResult
 from ._display import LogscaleDisplay
 from ._estimators import (
+    AnisotropyEstimator,
     HurstResult,
     HurstSheetEstimator,
     PyramidTextureTransformer,
     WaveletLogVarianceTransformer,
+    estimate_anisotropy,
     estimate_hurst,
     make_texture_transformer,
 )
 from ._files import load_image
-from ._maps import hurst_map
+from ._maps import feature_map, hurst_map
 from ._regions import extract_regions
 from ._scans import clean_scan
 from ._sheet import make_fbs
@@ -26,6 +29,8 @@ from ._warnings import UndefinedEstimateWarning
 __version__ = "0.2.0"
 
 __all__ = [
+    "AnisotropyEstimator",
+    "AnisotropyResult",
     "HurstResult",
     "HurstSheetEstimator",
     "LogscaleDisplay",
@@ -33,8 +38,10 @@ __all__ = [
     "UndefinedEstimateWarning",
     "WaveletLogVarianceTransformer",
     "clean_scan",
+    "estimate_anisotropy",
     "estimate_hurst",
     "extract_regions",
+    "feature_map",
     "hurst_map",
     "load_image",
     "make_fbs",
@@ -54,6 +61,8 @@ def _reduce(instance: object) -> tuple[object, ...]:
 
 
 for _stored in (
+    AnisotropyEstimator,
+    AnisotropyResult,
     HurstResult,
     HurstSheetEstimator,
     PyramidTextureTransformer,

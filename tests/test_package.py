@@ -8,7 +8,7 @@ from PIL import Image
 import sklearn_fbs
 
 PACKAGE = Path(sklearn_fbs.__file__).parent
-METHODS = "_sheet", "_surface", "_pyramid"
+METHODS = "_sheet", "_surface", "_pyramid", "_anisotropy"
 CORE = "_wavelets", "_regression", *METHODS
 # Each may import only from those before it.
 STAGES = [

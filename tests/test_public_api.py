@@ -30,7 +30,12 @@ SIGNATURES = {
     f"max_octave=None, orders=(2,), marginals=False, normalize=False, {INPUT})",
     "make_texture_transformer": "(**params)",
     "estimate_hurst": "(image, **params)",
-    "hurst_map": "(image, window=64, step=None, **params)",
+    "hurst_map": "(image, window=64, step=None, *, min_valid=0, **params)",
+    "feature_map": "(image, transformer, window=64, step=None, *, min_valid=0.5)",
+    "AnisotropyEstimator": "(*, min_octave=2, max_octave=4, spacing=None, unit=None, "
+    f"wavelengths=None, {INPUT})",
+    "AnisotropyEstimator.estimate": "(self, X)",
+    "estimate_anisotropy": "(image, **params)",
     "extract_regions": "(image, labels)",
     "clean_scan": "(heights, *, line_axis=1)",
     "make_fbs": "(shape, hurst, *, n_samples=None, random_state=None)",
@@ -50,7 +55,8 @@ RESULTS = sorted(Path(__file__).with_name("pickles").glob("results/*.pkl"))
 
 def test_names():
     expected = {name.split(".")[0] for name in SIGNATURES} | {
-        "UndefinedEstimateWarning"
+        "AnisotropyResult",
+        "UndefinedEstimateWarning",
     }
     assert set(sklearn_fbs.__all__) == expected
     assert {name for name in vars(sklearn_fbs) if name[0] != "_"} == expected

@@ -81,6 +81,8 @@ def _format(path: str) -> str:
 def _check_plot(args: Namespace) -> None:
     if args.channels == "each":
         raise ValueError("--plot draws one result, so it cannot take --channels each.")
+    if args.method == "mle":
+        raise ValueError("--plot draws a fit to octaves, so it needs --method gls.")
     if _format(args.plot) not in _PLOT_FORMATS:
         raise ValueError(f"--plot must end in .png, .pdf or .svg; got '{args.plot}'.")
     check_output(args.plot, [args.image])

@@ -1,17 +1,14 @@
 """``sklearn-fbs features``: a CSV row for each image, or for each of its regions."""
 
 import os
-import sys
 from argparse import Namespace
-from importlib.util import find_spec
 from typing import Any
 
 from joblib import effective_n_jobs
 
-from .._estimators.details import DetailedHurst
 from .._files import IMAGE_SUFFIXES
 from .notices import reporting_warnings
-from .options import SETS, given_settings
+from .options import make_estimator
 from .output import check_output, write_output
 from .regions import RegionReader
 from .table import Row, csv_lines
@@ -21,8 +18,13 @@ from .wording import CommandWording
 
 def features(args: Namespace) -> dict[str, str]:
     """Write the table, and return the cause for each row that has one."""
-    settings = _settings(args)
-    estimator = (DetailedHurst if args.details else SETS[args.set])(**settings)
+    if args.regions is not None and args.nan_policy == "raise":
+        raise ValueError(
+            "--regions leaves out the pixels around each region, so it cannot take "
+            "--nan-policy raise."
+        )
+    policy = "raise" if args.regions is None else "omit"
+    estimator = make_estimator(args, on_error="nan", nan_policy=policy)
     reader = (
         None
         if args.regions is None
@@ -49,19 +51,6 @@ def features(args: Namespace) -> dict[str, str]:
     ]
     write_output(args.output, csv_lines(rows, names, values, reader is not None))
     return {row.name: row.error for row in rows if row.error}
-
-
-def _settings(args: Namespace) -> dict[str, Any]:
-    show_bar = sys.stderr.isatty() and find_spec("tqdm") is not None
-    settings = given_settings(args) | {"on_error": "nan", "verbose": int(show_bar)}
-    if args.details and args.set != "hurst":
-        raise ValueError(f"--set {args.set} does not take --details.")
-    if args.regions is not None and settings.setdefault("nan_policy", "omit") != "omit":
-        raise ValueError(
-            "--regions leaves out the pixels around each region, so it cannot take "
-            "--nan-policy raise."
-        )
-    return settings
 
 
 def _find_inputs(paths: list[str], label_files: list[str]) -> dict[str, str | None]:

@@ -1,16 +1,20 @@
 """The flags, and the estimator that they describe."""
 
+import sys
 from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction, Namespace
 from collections.abc import Callable, Sequence
+from importlib.util import find_spec
 from typing import Any
 
 from .. import __version__
 from .._estimators import (
+    AnisotropyEstimator,
     HurstSheetEstimator,
     PyramidTextureTransformer,
     WaveletLogVarianceTransformer,
     make_texture_transformer,
 )
+from .._estimators.details import DetailedAnisotropy, DetailedHurst
 from .._files import UNITS
 from .._wavelets import describe_kernels
 from .wording import flag
@@ -20,14 +24,20 @@ SETS: dict[str, Callable[..., Any]] = {
     "log-variance": WaveletLogVarianceTransformer,
     "texture": make_texture_transformer,
     "pyramid": PyramidTextureTransformer,
+    "anisotropy": AnisotropyEstimator,
 }
+_DETAILED = {"hurst": DetailedHurst, "anisotropy": DetailedAnisotropy}
 
 
 def _octaves(text: str) -> int | tuple[int, ...] | str:
     if text == "auto":  # which the estimator refuses where it has no meaning
         return text
-    octaves = _numbers(text, int, "an integer, or one for each axis such as 1,2")
-    return octaves if len(octaves) > 1 else octaves[0]
+    return _integers(text)
+
+
+def _integers(text: str) -> int | tuple[int, ...]:
+    values = _numbers(text, int, "an integer, or one for each axis such as 1,2")
+    return values if len(values) > 1 else values[0]
 
 
 def _orders(text: str) -> tuple[float, ...]:
@@ -68,7 +78,9 @@ def _option(help: str, **keywords: Any) -> dict[str, Any]:
 # Keyed by the estimators' argument names. None has a default here: a flag that is
 # not given leaves the estimator's own, or the preset's.
 _SHARED = {
-    "wavelet": _option("haar, dbN, symN or coifN; not for the pyramid", metavar="NAME"),
+    "wavelet": _option(
+        "haar, dbN, symN or coifN; for the sets with wavelets", metavar="NAME"
+    ),
     "min_octave": _option(
         "finest octave, from 1, for all axes or for each; or auto, for Hurst exponents",
         type=_octaves,
@@ -118,8 +130,9 @@ _HURST = {
         metavar="DEGREES",
     ),
     "method": _option(
-        "gls weighs the octaves by their precision, and ols equally",
-        choices=["gls", "ols"],
+        "gls weighs the octaves by their precision, and ols equally; mle is a "
+        "likelihood fit for sheets",
+        choices=["gls", "ols", "mle"],
     ),
     "sampling": _option(
         "what a pixel is: area suits cameras, and continuous corrects no bias",
@@ -153,7 +166,7 @@ def parse_arguments(argv: Sequence[str]) -> Namespace:
 
 
 def _make_parser() -> ArgumentParser:
-    """Describe the two commands."""
+    """Describe the commands."""
     parser = ArgumentParser(
         prog="sklearn-fbs",
         description="Measure the roughness of images and volumes along each axis.",
@@ -199,26 +212,57 @@ def _make_parser() -> ArgumentParser:
         "-o", "--output", default="-", metavar="FILE", help="default: standard output"
     )
     features.add_argument(
-        "--set", choices=SETS, default="hurst", help="the features (default: hurst)"
-    )
-    features.add_argument(
         "--regions",
         metavar="PATH",
         help="a row for each region of a label file, or of the file with the image's "
         "name in a folder of them",
     )
-    _add_options(features, _WORKERS)
-    hurst = features.add_argument_group("with --set hurst")
-    _add_options(hurst, _HURST)
-    hurst.add_argument(
-        "--details",
-        action="store_true",
-        help="add standard errors, the fit test's p-value and the number of pixels",
+
+    maps = add_command("map", "IMAGE -o OUT", "write a map of features over one image")
+    maps.add_argument("image", metavar="IMAGE", help="an image or a volume")
+    maps.add_argument(
+        "-o",
+        "--output",
+        required=True,
+        metavar="OUT",
+        help=".tif, .nii, .nii.gz or .npy",
     )
-    _add_options(
-        features.add_argument_group("with --set log-variance or texture"), _TABLE
+    sizes: dict[str, Any] = {"type": _integers, "metavar": "N[,N...]"}
+    maps.add_argument("--window", default=64, help="in pixels (default: 64)", **sizes)
+    maps.add_argument("--step", help="a cell's size (default: half a window)", **sizes)
+    maps.add_argument(
+        "--min-valid",
+        type=float,
+        default=0.5,
+        metavar="SHARE",
+        help="a window with less of its pixels present is NaN (default: 0.5)",
     )
+
+    for command in features, maps:
+        command.add_argument(
+            "--set", choices=SETS, default="hurst", help="the features (default: hurst)"
+        )
+        command.add_argument(
+            "--details",
+            action="store_true",
+            help="add standard errors, a test's p-value and the number of pixels, for "
+            "hurst and anisotropy",
+        )
+        _add_options(command, _WORKERS)
+        _add_options(command.add_argument_group("with --set hurst"), _HURST)
+        _add_options(
+            command.add_argument_group("with --set log-variance or texture"), _TABLE
+        )
     return parser
+
+
+def make_estimator(args: Namespace, **defaults: Any) -> Any:
+    """The transformer of the chosen set, with `defaults` for flags that are not given."""
+    if args.details and args.set not in _DETAILED:
+        raise ValueError(f"--set {args.set} does not take --details.")
+    defaults["verbose"] = int(sys.stderr.isatty() and find_spec("tqdm") is not None)
+    sets: dict[str, Any] = _DETAILED if args.details else SETS
+    return sets[args.set](**defaults | given_settings(args))
 
 
 def given_settings(args: Namespace) -> dict[str, Any]:

@@ -13,10 +13,11 @@ from .._messages import message_of
 from .console import report
 from .estimate import estimate
 from .features import features
+from .map import map_image
 from .options import parse_arguments
 from .wording import CommandWording
 
-_COMMANDS = {"estimate": estimate, "features": features}
+_COMMANDS = {"estimate": estimate, "features": features, "map": map_image}
 
 
 def main(argv: Sequence[str] | None = None) -> int:

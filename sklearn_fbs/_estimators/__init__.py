@@ -1,5 +1,6 @@
 """The scikit-learn transformers, and the functions that are shorthand for them."""
 
+from .anisotropy import AnisotropyEstimator, estimate_anisotropy
 from .hurst import HurstSheetEstimator, estimate_hurst
 from .log_variance import WaveletLogVarianceTransformer
 from .pyramid import PyramidTextureTransformer

@@ -1,6 +1,7 @@
 """What the transformers share: the way from `X` to a row of features."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from inspect import cleandoc, signature
 from typing import Any, TypeVar
 
@@ -189,6 +190,14 @@ class BaseImageTransformer(TransformerMixin, BaseEstimator, ABC):
     def _pool(self, measured: Measurements) -> None:
         """Set the fitted attributes that sum up the images, which no row needs."""
 
+    def _compare(self, measured: Measurements) -> None:
+        """Warn if the images are unlike those of `fit`."""
+        check_scale(self._scale, measured)
+
+    def _slider(self) -> Callable[..., Floats] | None:
+        """What gives the features of overlapping windows at once, if anything does."""
+        return None
+
     def _layout(self) -> Layout:
         """How to read the array of one image."""
         shape = None if self.image_shape is None else tuple(map(int, self.image_shape))
@@ -204,7 +213,7 @@ class BaseImageTransformer(TransformerMixin, BaseEstimator, ABC):
         return {"spacing_advice": "Resample them to one spacing."}
 
     def _worker(self, worker: Worker, goal: str) -> Worker:
-        """The worker, made to do as much as it can towards "tables" or "rows"."""
+        """The worker, made to do all it can towards the `goal` of `_measure`."""
         return worker
 
     def _tables(self, samples: Samples, worker: Worker) -> Measurements:
@@ -212,13 +221,16 @@ class BaseImageTransformer(TransformerMixin, BaseEstimator, ABC):
             samples,
             worker,
             n_jobs=self.n_jobs,
-            progress=self.verbose > 0,
+            progress=self.verbose > 0 and not samples.layout,
             notices=self._notices(),
             n_axes_if_unknown=n_axes_of_bounds(self),
         )
 
     def _measure(self, X: Any, *, reset: bool, goal: str = "tables") -> Measurements:
-        """Check the settings and `X`, measure every sample and, with `reset`, fit."""
+        """Check the settings and `X`, measure every sample and, with `reset`, fit.
+
+        The `goal` is "tables", "results", "rows", or the rows of part of a "map".
+        """
         if reset:  # a fit that fails must not leave the attributes of two fits mixed
             for name in [name for name in vars(self) if name.endswith("_")]:
                 delattr(self, name)
@@ -237,8 +249,8 @@ class BaseImageTransformer(TransformerMixin, BaseEstimator, ABC):
             self._scale = fit_scale(measured)
             self._fit(measured)
             self.n_axes_, self.n_channels_ = measured.form
-        else:
-            check_scale(self._scale, measured)
+        elif goal != "map":
+            self._compare(measured)
         return measured
 
     def _transform(self, X: Any, *, reset: bool) -> Floats:
@@ -246,7 +258,8 @@ class BaseImageTransformer(TransformerMixin, BaseEstimator, ABC):
         if reset:
             self._pool(measured)
         features = self._rows(measured)
-        warn_undefined(measured.causes, measured.name)
+        if not (isinstance(X, Samples) and X.layout):
+            warn_undefined(measured.causes, measured.name)
         return features
 
     def _rows(self, measured: Measurements) -> Floats:
@@ -277,3 +290,44 @@ class BaseImageTransformer(TransformerMixin, BaseEstimator, ABC):
                 f"X of shape {shape} looks like one colour image. Pass [X] and set "
                 f"channel_axis=-1."
             )
+
+
+class BaseImageEstimator(BaseImageTransformer):
+    """A transformer that can also give a full result for each image."""
+
+    def estimate(self, X: Any) -> list[Any]:
+        """Give the result for each image, with its errors and tests.
+
+        Parameters
+        ----------
+        X : array-like or sequence
+            Images in any form that `transform` takes.
+
+        Returns
+        -------
+        list
+            A result for each image. With ``channels="each"``, each is a list with one
+            for each channel.
+        """
+        return self._results(X, reset=False)
+
+    @abstractmethod
+    def _results_of(self, tables: Tables, causes: Causes) -> dict[int, Any]:
+        """The result of each plane that has an answer, by its row."""
+
+    @abstractmethod
+    def _no_result(self, cause: str) -> Any:
+        """That of one that has none."""
+
+    def _results(self, X: Any, *, reset: bool) -> list[Any]:
+        measured = self._measure(X, reset=reset, goal="results")
+        causes, n = measured.causes, self.n_channels_
+        found: dict[int, Any] = {}
+        for tables in measured.tables:
+            found |= self._results_of(tables, causes)
+        warn_undefined(causes, measured.name)
+        rows = range(measured.n_samples * n)
+        results = [found.get(row) or self._no_result(causes[row // n]) for row in rows]
+        if self.channels == "gray":
+            return results
+        return [results[start : start + n] for start in rows[::n]]

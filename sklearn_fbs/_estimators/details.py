@@ -1,4 +1,4 @@
-"""The Hurst features, with what a reader needs to judge each row."""
+"""The command's features, with what a reader needs to judge each row."""
 
 from dataclasses import replace
 from typing import Any
@@ -10,22 +10,37 @@ from .._samples import Worker
 from .._typing import Array, Floats
 from .._warnings import Causes, list_names, warn
 from .._wavelets import Measurements, Tables
+from .anisotropy import AnisotropyEstimator
+from .base import BaseImageTransformer
 from .hurst import HurstSheetEstimator
 
 
-class DetailedHurst(HurstSheetEstimator):
+class _Detailed(BaseImageTransformer):
     """Gives the features of all channels, and then the details of each."""
 
     def get_feature_names_out(self, input_features: Any = None) -> Array:
         return super().get_feature_names_out(input_features)[self._order()]
 
+    def _rows(self, measured: Measurements) -> Floats:
+        return super()._rows(measured)[:, self._order()]
+
     def _order(self) -> Array:
-        columns = np.arange(self.n_channels_ * len(self._names()))
-        return np.argsort(columns % len(self._names()) > self.n_axes_, kind="stable")
+        names = self._names()
+        first = next(i for i, name in enumerate(names) if "stderr" in name)
+        columns = np.arange(self.n_channels_ * len(names))
+        return np.argsort(columns % len(names) >= first, kind="stable")
+
+    def _slider(self) -> None:
+        return None
+
+
+class DetailedHurst(_Detailed, HurstSheetEstimator):
+    """Adds the standard errors, the fit test and the number of pixels."""
 
     def _worker(self, worker: Worker, goal: str) -> Worker:
-        finish, model = super()._worker(worker, goal).finish, self._model()
-        return replace(worker, finish=finish and model.details)
+        finish = super()._worker(worker, goal).finish
+        examine = None if worker.layout.is_crop else self._model().examine
+        return replace(worker, finish=finish and self._model().details, examine=examine)
 
     def _features(self, tables: Tables, causes: Causes) -> Floats:
         return self._model().details(tables, causes)
@@ -36,9 +51,33 @@ class DetailedHurst(HurstSheetEstimator):
 
     def _rows(self, measured: Measurements) -> Floats:
         rows, model = super()._rows(measured), self._model()
-        hurst = rows.reshape(len(rows), self.n_channels_, -1)[..., : self.n_axes_]
-        doubted = (hurst > model.max_hurst(self.n_axes_)).any(axis=(1, 2))
-        if remark := model.remark(hurst.reshape(-1, self.n_axes_).T):
-            names = list_names(np.flatnonzero(doubted).tolist(), measured.name)
+        features = rows[:, : self.n_channels_ * (self.n_axes_ + 1)]
+        doubted: dict[str, set[int]] = {}
+        for row, own in enumerate(features.reshape(-1, self.n_axes_ + 1)):
+            doubted.setdefault(model.remark(own[:-1]), set()).add(
+                row // self.n_channels_
+            )
+        for tables in measured.tables:
+            if tables.findings is not None:
+                for sample, findings in zip(
+                    tables.samples, tables.findings, strict=True
+                ):
+                    for finding in findings:
+                        doubted.setdefault(finding, set()).add(int(sample))
+        for remark in filter(None, doubted):
+            names = list_names(sorted(doubted[remark]), measured.name)
             warn(Message("{}: {}", names, remark))
-        return rows[:, self._order()]
+        return rows
+
+
+class DetailedAnisotropy(_Detailed, AnisotropyEstimator):
+    """Adds the standard error, the isotropy test and the number of pixels."""
+
+    def _features(self, tables: Tables, causes: Causes) -> Floats:
+        rows, grain = super()._features(tables, causes), tables.parts
+        details = np.column_stack([grain.angle_stderr, grain.isotropy_pvalue])
+        details[np.isnan(rows[:, -1])] = np.nan
+        return np.column_stack([rows, details, tables.pixels.n_pixels])
+
+    def _names(self) -> list[str]:
+        return [*super()._names(), "angle_stderr", "isotropy_pvalue", "n_pixels"]

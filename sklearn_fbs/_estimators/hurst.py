@@ -1,6 +1,6 @@
 """The transformer whose features are the Hurst exponents."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -9,9 +9,9 @@ from .._messages import Message
 from .._regression import Model
 from .._samples import Samples, Worker
 from .._typing import Floats
-from .._warnings import Causes, warn, warn_undefined
+from .._warnings import Causes, warn
 from .._wavelets import Kernel, Measurements, Tables, filter_bank
-from .base import BaseImageTransformer
+from .base import BaseImageEstimator
 from .parameters import (
     HURST_RULES,
     check_lengths,
@@ -29,7 +29,7 @@ _NO_START = (
 )
 
 
-class HurstSheetEstimator(BaseImageTransformer):
+class HurstSheetEstimator(BaseImageEstimator):
     """Hurst exponent of a sheet or a surface along each axis of an image.
 
     Fits a power law to the variances of wavelet coefficients, which grow by 2 H + 1
@@ -60,8 +60,10 @@ class HurstSheetEstimator(BaseImageTransformer):
         Turn the axes of a 2-D surface counter-clockwise by so many degrees, so that
         ``hurst_axis1`` is along that direction and ``hurst_axis0`` across it. Profiles
         follow the shortest step of whole pixels within 2 degrees of each.
-    method : {"gls", "ols"}, default="gls"
-        The two-step generalised least squares, or its first step.
+    method : {"gls", "ols", "mle"}, default="gls"
+        The two-step generalised least squares, or its first step. "mle" is a more
+        precise likelihood fit for whole sheets of 8 pixels a side or more. It takes no
+        octave bounds, noise floor or missing pixels, and has no diagram.
     sampling : {"point", "area", "continuous"}, default="point"
         Whether a pixel is the field at a point or its mean over the pixel, as in a
         camera or scanner. "continuous" corrects no bias, as in the paper.
@@ -151,44 +153,20 @@ class HurstSheetEstimator(BaseImageTransformer):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def estimate(self, X: Any) -> list[Any]:
-        """Estimate each image's exponents, with intervals and tests of the model.
+    def _results_of(self, tables: Tables, causes: Causes) -> dict[int, Any]:
+        found = self._model().results(tables, causes)
+        return {row: HurstResult(**fields) for row, fields in found.items()}
 
-        Parameters
-        ----------
-        X : array-like or sequence
-            Images in any form that `transform` takes.
+    def _no_result(self, cause: str) -> HurstResult:
+        return no_result(self.n_axes_, cause)
 
-        Returns
-        -------
-        list of HurstResult
-            One for each image. With ``channels="each"``, each is a list with one
-            for each channel.
-        """
-        return self._results(X, reset=False)
-
-    def _results(self, X: Any, *, reset: bool) -> list[Any]:
-        measured = self._measure(X, reset=reset, goal="results")
-        model, causes = self._model(), measured.causes
-        found: dict[int, dict[str, Any]] = {}
-        for tables in measured.tables:
-            found |= model.results(tables, causes)
-        warn_undefined(causes, measured.name)
-        n_axes, n = measured.form
-        results = [
-            HurstResult(**found[row])
-            if row in found
-            else no_result(n_axes, causes[row // n])
-            for row in range(measured.n_samples * n)
-        ]
-        if self.channels == "gray":
-            return results
-        return [results[start : start + n] for start in range(0, len(results), n)]
+    def _slider(self) -> Callable[..., Floats] | None:
+        return self._model().slider
 
     def _model(self) -> Model[Any]:
         """The model, from the octave that was chosen or else the finest allowed."""
         first = self.min_octave
-        return MODELS[self.model](
+        return MODELS.get(f"{self.model} {self.method}", MODELS[self.model])(
             bank=filter_bank(self.wavelet),
             min_octave=getattr(self, "min_octave_", 1) if is_auto(first) else first,
             max_octave=self.max_octave,
@@ -196,6 +174,8 @@ class HurstSheetEstimator(BaseImageTransformer):
             sampling=self.sampling,
             noise_floor=bool(self.noise_floor),
             precomputed=bool(self.precomputed),
+            omits_missing=self.nan_policy == "omit",
+            chooses_start=is_auto(first),
             unit=self.unit,
             wavelengths=check_lengths(self, (1, None)),
             angle=float(self.angle) % 180,

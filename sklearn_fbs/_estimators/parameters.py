@@ -160,11 +160,12 @@ LENGTH_RULES = SHARED_RULES | {
         ),
     ),
 }
+ANISOTROPY_RULES = LENGTH_RULES | {"min_octave": _ONE_OCTAVE, "max_octave": _ONE_OCTAVE}
 HURST_RULES = LENGTH_RULES | {
     "angle": (lambda a: _is_number(a) and math.isfinite(a), "a number of degrees"),
     "model": _one_of("sheet", "surface"),
     "min_octave": _or(_one_of("auto"), _OCTAVES),
-    "method": _one_of("gls", "ols"),
+    "method": _one_of("gls", "ols", "mle"),
     "sampling": _one_of("point", "area", "continuous"),
     "noise_floor": _BOOLEAN,
     "precomputed": _BOOLEAN,

@@ -150,15 +150,15 @@ class PyramidTextureTransformer(BaseImageTransformer):
         self._worthwhile = features.worthwhile_octave(usable) if usable else 0
 
     def _notices(self) -> dict[str, Any]:
-        return super()._notices() | {"cubes": True}
+        return super()._notices() | {"cubes": "Resample the images to equal sides."}
 
-    def _rows(self, measured: Measurements) -> Floats:
+    def _compare(self, measured: Measurements) -> None:
+        super()._compare(measured)
         first, last, _ = self._columns()
         filled = self._worthwhile
         if filled is None:
             filled = last * is_auto(self.max_octave)
         features.warn_of_smaller_images(measured.tables, min(last, filled), first)
-        return super()._rows(measured)
 
     def _columns(self) -> features.Columns:
         given: Any = self.max_octave

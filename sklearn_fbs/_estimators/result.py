@@ -8,19 +8,24 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
-from .._messages import Message
+from .._messages import Message, setting
 from .._regression import TEST_LEVEL, Model
 from .._regression.plot import (
     Diagram,  # which pickles of version 0.1 look for here
     Figure,
     TrueScale,
 )
-from .._sheet import Sheet
+from .._sheet import Sheet, SheetLikelihood
 from .._surface import Surface
 from .._typing import Array, Floats
 from .._wavelets.wavelengths import describe_range
 
-MODELS: dict[str, type[Model[Any]]] = {"sheet": Sheet, "surface": Surface}
+MODELS: dict[str, type[Model[Any]]] = {
+    "sheet": Sheet,
+    "sheet mle": SheetLikelihood,
+    "surface": Surface,
+}
+"""By the model's name, followed by the method's if that has a class of its own."""
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -46,7 +51,8 @@ class HurstResult:
     log_variance : ndarray
         log2 of the mean square of each band at those octaves. For a sheet it has one
         axis for each of the image's, with NaN in a band that missing pixels left
-        empty. For a surface it has a row for each axis, padded with NaN.
+        empty. For a surface it has a row for each axis, padded with NaN. With
+        ``method="mle"`` the bands are bins of cosines, from the lowest frequency.
     fit_pvalue : float
         Test that the model describes the table. NaN if no degree of freedom is left.
     equal_hurst_pvalue : float
@@ -291,6 +297,11 @@ def figure_of(result: HurstResult) -> Figure:
             f"result must be one HurstResult; got {type(result).__name__}. Draw the "
             f"results of several images or channels one at a time."
         )
+    if result._diagram is None and np.isfinite(result.hurst).any():
+        cause = (
+            "{} has no diagram, as it does not fit octaves. Draw the fit of {method}."
+        )
+        raise ValueError(Message(cause, setting("method", "mle"), method="gls"))
     if result._diagram is None:
         raise ValueError(f"This result has nothing to draw. {result._remark}".strip())
     title, pvalue = "Too few bands to test the model", result.fit_pvalue

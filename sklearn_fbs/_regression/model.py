@@ -1,7 +1,7 @@
 """A model with its settings: the one route from tables to rows, pools and results."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import count
 from typing import Any, ClassVar, Generic
@@ -47,6 +47,9 @@ class Model(ABC, Generic[Data]):
     sampling: str
     noise_floor: bool
     precomputed: bool
+    omits_missing: bool
+    chooses_start: bool
+    """Whether `min_octave` stands for "auto"."""
     unit: str | None
     wavelengths: tuple[float, float] | None
     angle: float
@@ -94,6 +97,16 @@ class Model(ABC, Generic[Data]):
         self, tables: Tables, bands: Data, inference: Inference
     ) -> Iterator[dict[str, Any]]:
         """For each plane, the fields of its result that describe its bands."""
+
+    @property
+    def min_side(self) -> int:
+        """The fewest pixels along an axis that give an exponent."""
+        return self.bank.min_length(2)
+
+    @property
+    def slider(self) -> Callable[..., Floats] | None:
+        """What gives the features of overlapping windows at once, if anything does."""
+        return None
 
     @property
     def allows_for_spacing(self) -> bool:

@@ -49,6 +49,8 @@ class Layout:
     spacing: Any = None
     """One number, one for each axis, "file" or None."""
     unit: str | None = None
+    is_crop: bool = False
+    """Whether the arrays were cut out by us, so that their axes are not in doubt."""
 
     def geometry_of(self, file: StoredImage | None, n_axes: int) -> Geometry | None:
         """That of an image's planes, without any axis that was taken for channels."""
@@ -101,7 +103,7 @@ class Layout:
             return self._reduce(image, file.has_alpha)
         if self.image_shape is not None:
             image = self._shaped(image)
-        if image.ndim > 2 and not (file and file.is_region):
+        if image.ndim > 2 and not (self.is_crop or (file and file.is_region)):
             self._refuse_other_channel_axis(image.shape)
         if self.channel_axis is None:
             return self._reduce(image[None], has_alpha=False)

@@ -74,12 +74,12 @@ def warn_of_traits(
     name: Naming,
     *,
     spacing_advice: str | None = "",
-    cubes: bool = False,
+    cubes: str = "",
 ) -> None:
     """Give the warnings for all the samples of a call.
 
     `spacing_advice` is the cure for unlike spacings, or None if they are allowed for.
-    `cubes` says that the features take the sides of a voxel to be equal.
+    `cubes` is the cure for oblong voxels, if the features take them for cubes.
     """
     grids: list[Any] = [
         (*own, i) for (kind, own), i in traits.items() if kind == "spacing"
@@ -97,9 +97,9 @@ def warn_of_traits(
         warn(
             Message(
                 "The voxels of {} have very unequal sides, such as {}, but these "
-                "features take voxels for cubes. Resample the images to equal sides.",
+                "features take voxels for cubes. {}",
                 list_names(sorted(i for *_, own in oblong for i in own), name),
-                _sides(*oblong[0][:2]),
+                *(_sides(*oblong[0][:2]), cubes),
             )
         )
     if models := _disagreement(traits, "photometric"):
@@ -190,7 +190,7 @@ def warn_of_image(
     layout: Layout,
     name: str,
     *,
-    cubes: bool = False,
+    cubes: str = "",
 ) -> None:
     """Give the warnings for one image that is measured in parts."""
     traits = {trait: [0] for trait in traits_of(planes, file, layout)}

@@ -39,7 +39,7 @@ class Samples:
     inspect: bool = False
     """Whether someone will read each result, so that it pays to check the pixels."""
     layout: Layout | None = None
-    """How to read each array, in place of the estimator's own settings."""
+    """How to read the windows of a map, whose maker reports on them all at once."""
     _paths: dict[int, Any] = field(default_factory=dict)
 
     @property

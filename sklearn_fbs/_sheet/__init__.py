@@ -1,5 +1,6 @@
 """The paper's fractional Brownian sheet, and the hyperbolic wavelet transform."""
 
 from .kernel import HyperbolicKernel
+from .likelihood import SheetLikelihood
 from .model import Sheet
 from .simulate import make_fbs

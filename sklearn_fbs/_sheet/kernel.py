@@ -7,10 +7,10 @@ from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import as_strided
 
 from .._typing import Array, Floats, Octaves
 from .._wavelets import FilterBank, Kernel, PixelStatistics, Shape
+from .._wavelets.filters import filter_first_axis
 from .._wavelets.kernel import sum_powers
 
 
@@ -102,10 +102,6 @@ def _round_off(kernel: HyperbolicKernel, n_octaves: Shape) -> Floats:
 def _details(values: Floats, bank: FilterBank) -> Iterator[Floats]:
     """The details along the first axis at each octave, without border coefficients."""
     taps = np.array([bank.low, bank.high])
-    smooth = np.ascontiguousarray(values).reshape(len(values), -1)
-    for count in bank.counts(len(values)):
-        row, column = smooth.strides
-        shape = count, taps.shape[1], smooth.shape[1]
-        windows = as_strided(smooth, shape, (2 * row, row, column))
-        smooth, detail = (taps @ windows).swapaxes(0, 1)
-        yield detail.reshape(count, *values.shape[1:])
+    for _ in bank.counts(len(values)):
+        values, detail = filter_first_axis(values, taps, stride=2)
+        yield detail

@@ -67,15 +67,19 @@ def make_fbs(
     return sheets[0] if n_samples is None else sheets
 
 
+def noise_covariance(n_lags: int, hurst: float) -> Floats:
+    """That of fractional Gaussian noise, from lag 0 to `n_lags`."""
+    lags, power = np.arange(2.0, n_lags + 1), 2 * hurst
+    # The second difference of lag^(2H), in a form that does not cancel at long lags.
+    ahead, behind = (np.expm1(power * np.log1p(step / lags)) for step in (1, -1))
+    return np.r_[1, 2 ** (power - 1) - 1, lags**power * (ahead + behind) / 2]
+
+
 def _amplitudes(length: int, hurst: float) -> Floats:
     """Standard deviation of each Fourier coefficient of the embedded increments."""
     half = fft.next_fast_len(length, real=True)
-    lags, power = np.arange(2.0, half + 1), 2 * hurst
-    # The second difference of lag^(2H), in a form that does not cancel at long lags.
-    ahead, behind = (np.expm1(power * np.log1p(step / lags)) for step in (1, -1))
-    covariance = np.r_[1, 2 ** (power - 1) - 1, lags**power * (ahead + behind) / 2]
     # These eigenvalues are never negative for fractional noise, bar round-off.
-    variances = np.maximum(fft.dct(covariance, type=1), 0) * half
+    variances = np.maximum(fft.dct(noise_covariance(half, hurst), type=1), 0) * half
     variances[[0, -1]] *= 2  # the two coefficients that have no imaginary part
     return np.sqrt(variances)
 

@@ -11,10 +11,9 @@ from numpy.lib.stride_tricks import as_strided
 from .._messages import Message
 from .._typing import Array, Floats, Octaves, Spacing
 from .._wavelets import FilterBank, Kernel, PixelStatistics, Shape
+from .._wavelets.cells import N_CELLS, cell_indices, grid_of
 from .._wavelets.covariance import MAX_OCTAVE
 from .directions import Step, steps_at
-
-N_CELLS = 64
 
 
 class Cells(NamedTuple):
@@ -70,7 +69,7 @@ class ProfileKernel(Kernel):
     steps: tuple[Step, ...] | None = None
     """The steps that stand for the axes at that angle, once the spacing is known."""
 
-    def at(self, spacing: Spacing, n_axes: int) -> Kernel:
+    def at(self, spacing: Spacing, n_axes: int) -> "ProfileKernel":
         if not self.angle:
             return self
         if n_axes != 2:
@@ -94,7 +93,7 @@ class ProfileKernel(Kernel):
         return 2, len(shape), 2 * max(n_octaves, 2) - 1, N_CELLS
 
     def add_sums(self, plane: Floats, sums: Floats) -> None:
-        grid = _grid(plane.shape)
+        grid = grid_of(plane.shape)
         for axis, (energy, counts) in enumerate(sums.swapaxes(0, 1)):
             every = self.squares(plane, axis)
             for mean, squares in zip(range(len(energy)), every, strict=False):
@@ -157,7 +156,7 @@ class ProfileKernel(Kernel):
 def _scatter(shares: Floats, influence: Floats, boxes: Array) -> Cells:
     if (boxes == boxes[0]).all():
         boxes = boxes[:1]
-    slabs = np.array([_slabs(_grid(tuple(box))) for box in boxes.tolist()])
+    slabs = np.array([_slabs(grid_of(tuple(box))) for box in boxes.tolist()])
     n_slabs = _n_equal(shares @ slabs)
     steps = np.diff(influence @ slabs, axis=2, prepend=0)
     by_slabs = (steps**2).sum(axis=-1) * n_slabs / np.maximum(n_slabs - 1, 1)
@@ -177,19 +176,8 @@ def _slabs(grid: Shape) -> Floats:
     return np.eye(N_CELLS)[np.indices(grid).reshape(len(grid), -1)]
 
 
-@lru_cache(maxsize=1024)
-def _grid(region: Shape) -> Shape:
-    """The cells along each axis. Halving the longest side keeps them near to cubes."""
-    grid = np.ones(len(region), int)
-    while grid.prod() < N_CELLS:
-        grid[np.argmax(region / grid)] *= 2
-    return tuple(grid.tolist())
-
-
 def _cells(grid: Shape, region: Shape, band: Shape) -> Array:
     """The cell that holds the centre of each coefficient of a band."""
-    indices = [
-        (np.arange(count) + (length - count) // 2) * n_cuts // length
-        for length, count, n_cuts in zip(region, band, grid, strict=True)
-    ]
-    return np.asarray(np.ravel_multi_index(np.ix_(*indices), grid))
+    centres = [np.arange(n) + (m - n) // 2 for m, n in zip(region, band, strict=True)]
+    indices = np.ix_(*cell_indices(grid, region, centres))
+    return np.asarray(np.ravel_multi_index(indices, grid))

@@ -1,16 +1,16 @@
 """From tables of profiles to the surface's regression, and on to results."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from .._messages import Message
+from .._messages import Message, setting
 from .._regression import Inference, Model
-from .._typing import Array, Spacing
+from .._typing import Array, Floats, Spacing
 from .._warnings import Causes
-from .._wavelets import OctaveRange, Tables
+from .._wavelets import OctaveRange, Shape, Tables
 from .._wavelets.advice import too_small
 from .._wavelets.octaves import FLAT
 from .._wavelets.wavelengths import in_octaves, step_weights
@@ -22,6 +22,7 @@ from .plot import SurfaceFigure
 from .profiles import Profiles, pool_profiles
 from .scans import artefacts
 from .tiles import are_tiles
+from .windows import window_tables
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,6 +44,10 @@ class Surface(Model[Profiles]):
                 "precomputed=True needs model='sheet', as the table holds the bands of "
                 "a sheet. For model='surface', pass the pixels."
             )
+        if self.method == "mle":
+            cause = "{} is for sheets, and cannot take {model}. Use {method}."
+            mle = setting("method", "mle")
+            raise ValueError(Message(cause, mle, model="surface", method="gls"))
         if self.angle % 90 and self.sampling == "area":
             raise ValueError(
                 Message(
@@ -55,6 +60,29 @@ class Surface(Model[Profiles]):
     def allows_for_spacing(self) -> bool:
         return self.wavelengths is not None
 
+    @property
+    def slider(self) -> Callable[..., Floats]:
+        return self._slide
+
+    def _slide(
+        self,
+        plane: Floats,
+        precision: float,
+        spacing: Spacing,
+        starts: list[Array],
+        size: Shape,
+    ) -> Floats:
+        """Shape (*grid, n_features), with NaN for the windows that need more care."""
+        kernel = self.kernel(errors=False).at(spacing, plane.ndim)
+        features = np.full((*map(len, starts), plane.ndim + 1), np.nan)
+        with np.errstate(all="ignore"):
+            tables = window_tables(kernel, plane, precision, spacing, starts, size)
+        if len(tables):
+            features.reshape(-1, plane.ndim + 1)[tables.rows] = self.features(
+                tables, {}
+            )
+        return features
+
     def kernel(self, *, errors: bool = True, diagram: bool = False) -> ProfileKernel:
         kernel = ProfileKernel(self.bank, errors=errors, angle=self.angle)
         if diagram or self.max_octave is None:
@@ -62,7 +90,7 @@ class Surface(Model[Profiles]):
         return replace(kernel, max_octave=int(np.max(self.max_octave)))
 
     def octaves(self, n_axes: int, spacing: Spacing = None) -> OctaveRange:
-        kernel: Any = self.kernel().at(spacing, n_axes)
+        kernel = self.kernel().at(spacing, n_axes)
         sides = spacing or (1.0,) * n_axes
         if kernel.steps:
             sides = tuple(

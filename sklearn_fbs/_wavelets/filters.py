@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pywt
+from numpy.lib.stride_tricks import as_strided
 
 from .._messages import Message
 from .._typing import Array, Floats
@@ -111,3 +112,26 @@ def _is_orthogonal(low: Floats, high: Floats) -> bool:
 
 def _refusal(name: str, reason: str) -> ValueError:
     return ValueError(Message("{wavelet} {}. {}", reason, _CURE, wavelet=name))
+
+
+def filter_first_axis(values: Floats, taps: Floats, stride: int) -> Floats:
+    """Apply each row of `taps` at every `stride`-th place that is clear of the border."""
+    flat = np.ascontiguousarray(values).reshape(len(values), -1)
+    count, (row, column) = (len(flat) - taps.shape[1]) // stride + 1, flat.strides
+    shape = count, taps.shape[1], flat.shape[1]
+    filtered = taps @ as_strided(flat, shape, (stride * row, row, column))
+    return filtered.swapaxes(0, 1).reshape(len(taps), count, *values.shape[1:])
+
+
+def box_sums(values: Floats, starts: list[Array], size: tuple[int, ...]) -> Floats:
+    """The sum of each box of a grid.
+
+    Each is added up by itself, as differences of running sums would lose a quiet box
+    beside a cliff.
+    """
+    for own, length in zip(starts, size, strict=True):
+        offsets = np.arange(len(values))[:, None] - own
+        inside = (offsets >= 0) & (offsets < length)
+        sums = values.reshape(len(values), -1).T @ inside.astype(float)
+        values = sums.reshape(*values.shape[1:], len(own))
+    return values

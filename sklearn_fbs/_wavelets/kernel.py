@@ -22,7 +22,8 @@ STOP: ContextVar[bytes | bytearray] = ContextVar("stop", default=b"\0")
 
 # Powers of pixels stay within this many bits of 1, which leaves room in a double for
 # sums above them and for small coefficients below.
-_SAFE_BITS = 256
+SAFE_BITS = 256
+_STRIP_PIXELS = 2**20
 
 
 class PixelStatistics(NamedTuple):
@@ -68,6 +69,10 @@ class Kernel(ABC):
         wavelet, it gives `depth` too: the octaves that a plane fills along each axis.
         """
 
+    def add_plane(self, plane: Array, mask: Array | None, sums: Floats) -> None:
+        """The same for a plane as it is stored, which a kernel may read in parts."""
+        self.add_sums(as_floats(plane, mask), sums)
+
     def at(self, spacing: Spacing, n_axes: int) -> Kernel:
         """The kernel for such planes, which raises ValueError if they do not suit."""
         return self
@@ -96,7 +101,7 @@ class Kernel(ABC):
             n_pixels = shapes.prod(axis=1) - totals[:, 0].astype(int)
             log2_power = np.log2(totals[:, 1] / np.maximum(n_pixels, 1))
             # Only the rare plane whose powers left the range of floats is read twice.
-            for i in np.flatnonzero(abs(log2_power) * self.max_order > 2 * _SAFE_BITS):
+            for i in np.flatnonzero(abs(log2_power) * self.max_order > 2 * SAFE_BITS):
                 peak = _peak(planes[i], masks[i])
                 if 0 < peak < np.inf:
                     exponents[i] = np.frexp(peak)[1]
@@ -127,16 +132,29 @@ class Kernel(ABC):
             module.sums((planes, masks, sums, totals, STOP.get()), *settings)
             return sums, totals
         for i, (plane, mask) in enumerate(zip(planes, masks, strict=True)):
-            values = np.ascontiguousarray(plane, dtype=float)
-            if mask is not None:
-                values = np.where(mask, np.nan, values)
-            energy, count = sum_powers(values, 2)
-            if self.crops and count < plane.size:
-                values = values[_bounding_box(~np.isnan(values))]
-            if sums.size and values.size:
-                self.add_sums(values, sums[i])
-            totals[i] = plane.size - count, energy, *values.shape
+            n_rows = max(_STRIP_PIXELS * len(plane) // max(plane.size, 1), 1)
+            energy, count = 0.0, 0
+            for start in range(0, len(plane), n_rows):
+                own = sum_powers(
+                    as_floats(plane, mask, np.s_[start : start + n_rows]), 2
+                )
+                energy, count = energy + own[0], count + own[1]
+            n_missing = plane.size - count
+            if self.crops and n_missing:
+                box = _bounding_box(
+                    ~(np.isnan(plane) | (False if mask is None else mask))
+                )
+                plane, mask = plane[box], mask if mask is None else mask[box]
+            if sums.size and plane.size:
+                self.add_plane(plane, mask, sums[i])
+            totals[i] = n_missing, energy, *plane.shape
         return sums, totals
+
+
+def as_floats(plane: Array, mask: Array | None, part: Any = ...) -> Floats:
+    """A part of a plane in C order, with NaN for its missing pixels."""
+    values = np.ascontiguousarray(plane[part], dtype=float)
+    return values if mask is None else np.where(mask[part], np.nan, values)
 
 
 def sum_powers(values: Floats, order: float) -> tuple[float, int]:

@@ -98,14 +98,20 @@ class LineModel:
         rate = 2 * (1 + log2_spacing)
         return limit - (rate * hurst + 1), np.where(hurst == inside, slope, 0) - rate
 
+    def unit_constant(self, hurst: Floats) -> tuple[Floats, Floats]:
+        """log2 C of a motion whose step of 1 has variance 1, and its derivative in H."""
+        # The wavelet's variance vanishes as 1 - H, which is taken out of the table.
+        smooth = np.log2(self._cascade.variances[:, -1] / (1 - _GRID))
+        cell, inside = locate(_GRID, hurst)
+        slope = (smooth[cell + 1] - smooth[cell]) / _STEPS[cell]
+        value = smooth[cell] + slope * (inside - _GRID[cell]) + np.log2(1 - inside)
+        return value - (2 * inside + 1), slope - 1 / (np.log(2) * (1 - inside)) - 2
+
     def amplitude(self, hurst: Floats, log2_c: Floats) -> Floats:
         """The root mean square difference at a distance of 1; NaN unless 0 < H < 1."""
-        # The wavelet's variance vanishes at both ends as fast as H (1 - H), at most.
-        unit = np.log2(self._cascade.variances[:, -1] / (_GRID * (1 - _GRID)))
         inside = np.where((hurst > 0) & (hurst < 1), hurst, np.nan)
-        log2_variance = np.interp(inside, _GRID, unit) + np.log2(inside * (1 - inside))
         with np.errstate(over="ignore"):
-            return np.exp2((log2_c + 2 * hurst + 1 - log2_variance) / 2)
+            return np.exp2((log2_c - self.unit_constant(inside)[0]) / 2)
 
     def squared_correlation(
         self, hurst: Floats, lengths: Array, octaves: Array

@@ -10,7 +10,7 @@ SHARED = """-h --help --max-pixels --wavelet --min-octave --max-octave --channel
     --channels --nan-policy --missing-values --model --method --sampling
     --noise-floor --spacing --unit --wavelengths --angle"""
 FEATURES = """-o --output --set --jobs --orders --marginals --no-marginals --normalize
-    --no-normalize --regions --details"""
+    --no-normalize --details"""
 
 
 @pytest.mark.parametrize(
@@ -18,7 +18,8 @@ FEATURES = """-o --output --set --jobs --orders --marginals --no-marginals --nor
     [
         ("", "-h --help --version"),
         ("estimate", f"{SHARED} --json --plot"),
-        ("features", f"{SHARED} {FEATURES}"),
+        ("features", f"{SHARED} {FEATURES} --regions"),
+        ("map", f"{SHARED} {FEATURES} --window --step --min-valid"),
     ],
 )
 def test_flags_are_pinned(run, command, flags):

@@ -1,0 +1,3 @@
+"""Features over sliding windows."""
+
+from .api import feature_map, hurst_map

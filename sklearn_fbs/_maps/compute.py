@@ -1,0 +1,174 @@
+"""Fill a map: fit on a sample of its windows, and then measure them all."""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import nullcontext
+from functools import partial
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from joblib import effective_n_jobs
+from sklearn.exceptions import NotFittedError
+from sklearn.pipeline import Pipeline
+from sklearn.utils.validation import check_is_fitted
+
+from .._estimators.base import BaseImageTransformer
+from .._messages import Message
+from .._samples import Planes
+from .._samples.loop import progress_bar
+from .._samples.parallel import Pace, parallel_map
+from .._typing import Array, Floats
+from .._warnings import Causes, warn_undefined
+from .._wavelets.filters import box_sums
+from .._wavelets.kernel import as_floats
+from .windows import Box, Windows
+
+_WINDOWS_AT_ONCE = 2**14
+_LEAST_OVERLAP = 8  # windows over a pixel, from which it pays to filter only once
+
+
+def split(transformer: Any) -> tuple[Any, list[Any]]:
+    """The transformer of ours that comes first, and the steps after it."""
+    if isinstance(transformer, Pipeline) and transformer.steps:
+        head, tail = split(transformer[0])
+        tail += [
+            step
+            for _, step in transformer.steps[1:]
+            if step not in (None, "passthrough")
+        ]
+        if all(hasattr(step, "transform") for step in tail):
+            return head, tail
+        raise TypeError(
+            "Every step of the pipeline must be a transformer. To label an image, map "
+            "pipeline[:-1], and pass the map's rows to pipeline[-1].predict."
+        )
+    if not isinstance(transformer, BaseImageTransformer):
+        raise TypeError(
+            f"transformer must be one of sklearn_fbs's, or a Pipeline that starts with "
+            f"one, such as PyramidTextureTransformer(); got {transformer!r}."
+        )
+    transformer._kernel()  # Wrong settings are refused before the image is read.
+    if vars(transformer).get("precomputed"):
+        raise ValueError("A map needs pixels, so precomputed must be False.")
+    return transformer, []
+
+
+def compute_map(
+    windows: Windows, head: Any, tail: list[Any], min_valid: float, n_fitted: int = 256
+) -> Floats:
+    """The features of every window. Unfitted steps are fitted on `n_fitted` of them."""
+    if not isinstance(min_valid, Real) or not 0 <= float(min_valid) <= 1:
+        cause = "{min_valid} must be a share from 0 to 1, such as 0.5; got {!r}."
+        raise ValueError(Message(cause, min_valid))
+    wanted = np.ones(windows.grid, bool)
+    for tile, shares in _by_tile(_present, windows, head) if min_valid else ():
+        wanted[tile] = shares >= min_valid
+    is_unfitted = not all(map(_is_fitted, tail))
+    sample = windows.samples(_spread(wanted, n_fitted * (8 if is_unfitted else 1)))
+    # This also gives the warnings that compare the image with those of `fit`.
+    rows = np.asarray(
+        frame := (head.transform if _is_fitted(head) else head.fit_transform)(sample)
+    )
+    finish = partial(_apply, tail, frame)
+    if tail and (answered := ~np.isnan(rows).any(axis=1)).any():
+        rows = finish(rows[answered])
+    elif tail:
+        raise ValueError(
+            "None of the windows that were tried has an answer, so the later steps have "
+            "nothing to work on. Map the first step alone to see why."
+        )
+    features = np.full((*windows.grid, rows.shape[1]), np.nan)
+
+    causes: Causes = {}
+    n_wanted = int(wanted.sum())
+    with progress_bar(n_wanted, "window") if head.verbose else nullcontext() as bar:
+        for cells, rows in _rows(windows, head, wanted, causes):
+            kept = ~np.isnan(rows).any(axis=1) | (not tail)
+            if kept.any():
+                features.reshape(wanted.size, -1)[cells[kept]] = finish(rows[kept])
+            if head.verbose:
+                bar.update(len(cells))  # type: ignore[union-attr]
+    warn_undefined(causes, windows.name)
+    return features
+
+
+def _rows(
+    windows: Windows, head: Any, wanted: Array, causes: Causes
+) -> Iterator[tuple[Array, Floats]]:
+    """The wanted cells and their rows, a few at a time. It uses up `wanted`."""
+    slide = head._slider()
+    if slide and math.prod(np.divide(windows.size, windows.step)) >= _LEAST_OVERLAP:
+        task = partial(_slide, slide, windows.layout.spacing)
+        for tile, rows in _by_tile(task, windows, head):
+            done = wanted[tile] & ~np.isnan(rows).any(axis=-1)
+            wanted[tile] &= ~done
+            places = [
+                own + run.start for own, run in zip(done.nonzero(), tile, strict=True)
+            ]
+            yield np.ravel_multi_index(places, windows.grid), rows[done]
+    left = np.flatnonzero(wanted)
+    for start in range(0, len(left), _WINDOWS_AT_ONCE):
+        cells = left[start : start + _WINDOWS_AT_ONCE]
+        measured = head._measure(windows.samples(cells), reset=False, goal="map")
+        yield cells, head._rows(measured)
+        causes |= {int(cells[i]): why for i, why in measured.causes.items()}
+
+
+def _by_tile(
+    function: Callable[..., Array], windows: Windows, head: Any
+) -> Iterator[tuple[Box, Array]]:
+    tiles = list(windows.tiles())
+    tasks = ((*windows.cut(tile), windows.size) for tile in tiles)
+    pace = Pace(effective_n_jobs(head.n_jobs), len(tiles))
+    return zip(tiles, parallel_map(partial(_call, function), tasks, pace), strict=True)
+
+
+def _call(function: Callable[..., Array], arguments: tuple[Any, ...]) -> Array:
+    return function(*arguments)
+
+
+def _present(planes: Planes, starts: list[Array], size: tuple[int, ...]) -> Array:
+    """The share of each window's pixels that are present."""
+    missing = np.isnan(planes.pixels) | (False if planes.mask is None else planes.mask)
+    if not missing.any():
+        return np.ones(1)
+    n_pixels = math.prod(size) * len(missing)
+    return (
+        n_pixels - box_sums(missing.sum(axis=0, dtype=float), starts, size)
+    ) / n_pixels
+
+
+def _slide(slide: Any, spacing: Any, planes: Planes, *windows: Any) -> Floats:
+    channels = as_floats(planes.pixels, planes.mask)
+    return np.concatenate(
+        [slide(c, planes.precision, spacing, *windows) for c in channels], -1
+    )
+
+
+def _spread(wanted: Array, count: int) -> Array:
+    """Some of the wanted cells, at steps that fall in with no row or column."""
+    cells = np.flatnonzero(wanted) if wanted.any() else np.arange(1)
+    golden = np.arange(count) * (5**0.5 - 1) / 2 % 1
+    return (
+        cells
+        if len(cells) <= count
+        else cells[np.unique((golden * len(cells)).astype(int))]
+    )
+
+
+def _apply(tail: list[Any], like: Any, rows: Any) -> Floats:
+    """Run the later steps, on a data frame if the first gives one, and fit as needed."""
+    if tail and hasattr(like, "columns"):
+        rows = type(like)(dict(zip(like.columns, rows.T, strict=True)))
+    for step in tail:
+        rows = step.transform(rows) if _is_fitted(step) else step.fit_transform(rows)
+    return rows.toarray() if hasattr(rows, "toarray") else np.asarray(rows)
+
+
+def _is_fitted(step: Any) -> bool:
+    try:
+        check_is_fitted(step)
+    except NotFittedError:
+        return False
+    return True

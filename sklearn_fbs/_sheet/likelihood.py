@@ -1,0 +1,253 @@
+"""``method="mle"``: the likelihood that takes the cosine coefficients as independent."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
+from typing import Any
+
+import numpy as np
+from scipy.special import expit
+
+from .._messages import Message, setting
+from .._regression import LOG2_E, Inference
+from .._regression.inference import misfit, tail_probability
+from .._regression.intervals import equality_chi_square, straight
+from .._regression.pooling import pool_tables
+from .._regression.table import degrees_of_freedom, log_bias, log_covariance, sandwich
+from .._typing import Array, Floats
+from .._warnings import Causes
+from .._wavelets import Kernel, LineModel, Tables, line_model
+from .._wavelets.octaves import FLAT
+from .bands import Bands, kron
+from .cosine import (
+    LOGITS,
+    MIN_SIDE,
+    CosineKernel,
+    bin_edges,
+    log_variances,
+    squared_correlations,
+)
+from .model import Sheet
+
+_MAX_ITERATIONS = 200
+_TOLERANCE = 1e-9  # on the logit of an exponent
+_EDGE = 0.002
+
+
+@dataclass(frozen=True)
+class Bins(Bands):
+    """The bins of images of one size. `coverage` counts the images that were pooled."""
+
+    @property
+    def kind(self) -> tuple[Any, ...]:
+        return super().kind, tuple(self.lengths)
+
+    @property
+    def lengths(self) -> list[int]:
+        """The number of increments along each axis."""
+        return (self.shapes[0] - 1).tolist()
+
+    @property
+    def shares(self) -> list[Floats]:
+        """For each axis, the share of its coefficients in each bin."""
+        return [np.diff(bin_edges(n)) / n for n in self.lengths]
+
+
+@dataclass(frozen=True)
+class Likelihood:
+    """Maximises over the exponents, with the variance profiled out."""
+
+    line: LineModel
+    """That of the wavelet whose constant log2 C is."""
+    averaged: bool
+
+    def estimate(self, table: Bins) -> Floats:
+        """The exponents and log2 C."""
+        logits = self._maximise(table)
+        return self._estimates(table, logits, self._ratios(table, logits)[1])
+
+    def infer(self, table: Bins, *, test: bool = True, draw: bool = False) -> Inference:
+        """The estimates with their covariance and, if asked, the tests."""
+        logits, n_axes = self._maximise(table), len(table.lengths)
+        ratios, log2_variance = self._ratios(table, logits)
+        hurst, axes = expit(logits), list(zip(table.lengths, logits.T, strict=True))
+        slopes = [
+            log_variances(n, self.averaged)(u, 1) / (expit(u) * expit(-u))[:, None]
+            for n, u in axes
+        ]
+        correlations = [squared_correlations(n, self.averaged)(u) for n, u in axes]
+
+        # The coefficients are not quite independent, so the covariance is a sandwich.
+        # Each exponent's error, and then the level's, is a product over the axes.
+        covariance = np.full((len(table), n_axes + 1, n_axes + 1), 2.0)
+        carry = np.eye(n_axes + 1)[None].repeat(len(table), axis=0)
+        carry[:, -1, :-1] = self.line.unit_constant(hurst)[1] - 2 * table.log2_spacing
+        carry[:, -1, -1] = LOG2_E
+        for axis, (share, slope) in enumerate(zip(table.shares, slopes, strict=True)):
+            mean = (slope * share).sum(axis=1, keepdims=True)
+            score = share * (slope - mean)
+            weights = np.tile(share, (len(table), n_axes + 1, 1))
+            weights[:, axis] = score / (score * slope).sum(axis=1, keepdims=True)
+            covariance *= sandwich(weights, correlations[axis])
+            carry[:, -1, axis] -= LOG2_E * mean[:, 0]
+        covariance = sandwich(carry, covariance)
+        if table.coverage is not None:
+            covariance /= table.coverage[:, :, None]
+
+        scores = straight(hurst, covariance).scores
+        fits = equal = np.full(len(table), np.nan)
+        if test:
+            fits = _fit_pvalue(table, ratios, slopes, correlations)
+            unequal = equality_chi_square(scores, covariance)
+            equal = tail_probability(unequal, np.array(n_axes - 1))
+        return Inference(
+            *(self._estimates(table, logits, log2_variance), covariance),
+            *(np.full(len(table), -np.inf), np.zeros(len(table), bool), fits, equal),
+            *(scores, np.full(hurst.shape, np.inf)),
+        )
+
+    def _estimates(self, table: Bins, logits: Floats, log2_variance: Floats) -> Floats:
+        hurst = expit(logits)
+        constants = self.line.unit_constant(hurst)[0] - 2 * hurst * table.log2_spacing
+        return np.column_stack([hurst, log2_variance + constants.sum(axis=1)])
+
+    def _ratios(self, table: Bins, logits: Floats) -> tuple[Floats, Floats]:
+        """Each bin over what is expected of it, and the best log2 of the variance."""
+        axes = zip(table.lengths, logits.T, strict=True)
+        precisions = kron(np.exp(-log_variances(n, self.averaged)(u)) for n, u in axes)
+        reference = table.log_means.max(axis=1)
+        ratios = np.exp2(table.log_means - reference[:, None]) * precisions
+        variance = (ratios * kron(s[None] for s in table.shares)).sum(axis=1)
+        return ratios / variance[:, None], reference + np.log2(variance)
+
+    def _maximise(self, table: Bins) -> Floats:
+        """The logits of the exponents, by Fisher scoring along one axis at a time."""
+        curves = [log_variances(n, self.averaged) for n in table.lengths]
+        logits, previous = np.zeros((2, *table.shapes.shape))
+        damping, active = np.ones_like(logits), np.arange(len(table))
+        energy = self._ratios(table, logits)[0] * kron(s[None] for s in table.shares)
+        energy = energy.reshape(-1, *table.table_shape)
+        for _ in range(_MAX_ITERATIONS):
+            for axis, (curve, share) in enumerate(
+                zip(curves, table.shares, strict=True)
+            ):
+                own, place = np.moveaxis(energy, axis + 1, 1), (active, axis)
+                found = own.reshape(len(own), len(share), -1).sum(axis=2)
+                found /= found.sum(axis=1, keepdims=True)
+                old = logits[place]
+                slope = curve(old, 1)
+                slope -= (slope * share).sum(axis=1, keepdims=True)
+                information = (slope**2 * np.maximum(share, found)).sum(axis=1)
+                step = ((slope * found).sum(axis=1) / information).clip(-1, 1)
+                # An image that is no sheet can make the steps swing to and fro.
+                damping[place] /= 1 + (
+                    step * previous[place] < -(previous[place] ** 2) / 2
+                )
+                logits[place] = new = (old + damping[place] * step).clip(
+                    *LOGITS[[0, -1]]
+                )
+                previous[place] = new - old
+                own.T[...] *= np.exp(curve(old) - curve(new)).T
+            # Each image stops on its own, so that its result does not depend on others.
+            moving = abs(previous[active]).max(axis=1) > _TOLERANCE
+            if not moving.any():
+                break
+            active, energy = active[moving], energy[moving]
+        return logits
+
+
+def _fit_pvalue(
+    table: Bins, ratios: Floats, slopes: list[Floats], correlations: list[Floats]
+) -> Floats:
+    """Test the bins, merged until their means are near enough to normal."""
+    cuts = [0, 1 / 8, 1 / 4, 1 / 2, 3 / 4] if len(slopes) < 4 else [0, 1 / 4, 1 / 2]
+    merges = []
+    for n, share in zip(table.lengths, table.shares, strict=True):
+        band = np.searchsorted(
+            np.round(np.multiply(cuts, n)), bin_edges(n)[:-1], "right"
+        )
+        merge = (np.unique(band)[:, None] == band) * share
+        merges.append(merge / merge.sum(axis=1, keepdims=True))
+    merged = ratios.reshape(-1, *table.table_shape)
+    for merge in merges:
+        merged = np.moveaxis(merged, 1, -1) @ merge.T
+    correlation = kron(map(sandwich, merges, correlations))
+    residual = np.log2(merged.reshape(len(table), -1))
+    residual -= log_bias(degrees_of_freedom(correlation))
+    positions = np.indices(merged.shape[1:]).reshape(len(merges), -1)
+    columns = [
+        (s @ m.T)[:, p] for s, m, p in zip(slopes, merges, positions, strict=True)
+    ]
+    jacobian = np.dstack([*columns, np.ones_like(residual)])
+    chi_square, n_fitted = misfit(residual, jacobian, log_covariance(correlation))
+    return tail_probability(chi_square, residual.shape[1] - n_fitted)
+
+
+class SheetLikelihood(Sheet):
+    """A sheet, fitted at all scales at once."""
+
+    def __post_init__(self) -> None:
+        refused = {
+            setting("noise_floor", True): self.noise_floor,
+            setting("precomputed", True): self.precomputed,
+            setting("min_octave"): self.chooses_start or np.max(self.min_octave) > 1,
+            setting("max_octave"): self.max_octave is not None,
+            setting("sampling", "continuous"): self.sampling == "continuous",
+            setting("nan_policy", "omit"): self.omits_missing,
+        }
+        for name in filter(refused.get, refused):
+            cause = (
+                "{} fits every pixel at every scale, and cannot take {}. Use {method}."
+            )
+            raise ValueError(
+                Message(cause, setting("method", "mle"), name, method="gls")
+            )
+        super().__post_init__()
+
+    @property
+    def min_side(self) -> int:
+        return MIN_SIDE
+
+    def kernel(self, *, errors: bool = True, diagram: bool = False) -> Kernel:
+        return CosineKernel()
+
+    def regression(self, n_axes: int) -> Any:
+        return Likelihood(line_model(self.bank, "point"), self.sampling == "area")
+
+    def max_hurst(self, n_axes: int) -> float:
+        return 1
+
+    def remark(self, hurst: Floats, only_noise: bool = False) -> str:
+        if not (abs(hurst - 0.5) > 0.5 - _EDGE).any():
+            return ""
+        return Message(
+            "An exponent is at the edge of (0, 1), which the likelihood cannot leave, so "
+            "its interval does not hold. With {method}, exponents can lie beyond it.",
+            method="gls",
+        )
+
+    def select(self, tables: Tables, causes: Causes) -> Iterator[tuple[Array, Bands]]:
+        small = f"too small; the likelihood needs {MIN_SIDE} pixels along every axis."
+        faults = {small: tables.shapes.min(axis=1) < MIN_SIDE}
+        faults[FLAT] = np.isneginf(tables.log2_detail)
+        answered, log_means = tables.exclude(faults, causes), tables.parts.log_means
+        bins = [np.arange(n) for n in log_means.shape[1:]]
+        spacing = list(tables.spacing) if tables.spacing else None
+        for shape in np.unique(tables.shapes[answered], axis=0):
+            planes = answered & (tables.shapes == shape).all(axis=1)
+            values = log_means[planes].reshape(planes.sum(), -1)
+            yield planes, Bins(values, bins, tables.shapes[planes], spacing=spacing)
+
+    def _pool(self, groups: Sequence[Any]) -> Bands:
+        tables, first = np.vstack([group.log_means for group in groups]), groups[0]
+        shares = np.broadcast_to(reduce(np.kron, first.shares), tables.shape)
+        pooled, count = pool_tables(tables, shares)[0][None], np.array([[len(tables)]])
+        return replace(first[:1], log_means=pooled, coverage=count)
+
+    def _describe(
+        self, tables: Tables, bands: Bands, inference: Inference
+    ) -> Iterator[dict[str, Any]]:
+        n_octaves = self.kernel().n_octaves(tuple(tables.shapes[0].tolist()))
+        for log_means in tables.parts.log_means:
+            octaves = tuple(np.arange(n) + 1 for n in n_octaves)
+            yield {"octaves": octaves, "log_variance": log_means}
