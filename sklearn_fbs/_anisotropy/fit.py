@@ -70,7 +70,7 @@ def fit_grain(sums: Floats, pixels: PixelStatistics, widths: Floats) -> Grain:
     own = cells - energy[..., None, None] * by_scale[:, :, None]
     influence = ((weights / trace)[:, :, None] * own).sum(axis=1)
 
-    # Sums of neighbouring cells are alike, so their products count too, less with distance.
+    # Neighbouring cells are alike, so their products count too, less with distance.
     finest, boxes = tuple(widths[0].tolist()), pixels.boxes
     boxes = boxes[:1] if (boxes == boxes[0]).all() else boxes
     nearness = np.array([_nearness(tuple(box), finest) for box in boxes.tolist()])
@@ -109,7 +109,7 @@ def _nearness(box: Shape, widths: tuple[float, ...]) -> Floats:
     """Bartlett's weight for each pair of cells."""
     factors = []
     for length, n_cells, width in zip(box, grid_of(box), widths, strict=True):
-        reach = max(2, _REACH * width * n_cells / max(length, 1))
+        reach = max(3, _REACH * width * n_cells / max(length, 1))
         apart = abs(np.subtract.outer(range(n_cells), range(n_cells)))
         factors.append(np.maximum(1 - apart / reach, 0))
     return reduce(np.kron, factors)

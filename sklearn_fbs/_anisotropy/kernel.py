@@ -1,4 +1,4 @@
-"""The product of the Hessian with itself, at several scales and over a grid of cells."""
+"""The Hessian times itself, at several scales and over a grid of cells."""
 
 import math
 from collections.abc import Iterator
@@ -16,13 +16,13 @@ from .._wavelets.kernel import as_floats
 from .fit import Grain, fit_grain
 
 SIGMA = math.sqrt(2) / (2 * math.pi)
-"""The width of the Gaussian whose second derivative responds most to a wavelength of 1."""
+"""The width of the Gaussian whose second derivative is tuned to a wavelength of 1."""
 RADIUS = 4  # of a filter, in widths
 
 _STRIDE = (
     1.25  # between the places that are averaged, in widths; closer ones add nothing
 )
-_STRIP_PIXELS = 2**15
+_STRIP_PIXELS = 2**16
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,7 @@ class HessianKernel(Kernel):
     def _hessians(
         self, plane: Array, mask: Array | None, widths: Floats
     ) -> Iterator[tuple[list[Array], dict[Shape, Floats]]]:
-        """Strip by strip, the places along each axis and the derivative of each order."""
+        """By strips, the places along each axis and the derivative of each order."""
         radii, strides = _radius(widths), np.maximum(widths * _STRIDE, 1).astype(int)
         firsts = (
             (plane.shape - 2 * radii - 1) % strides // 2
@@ -87,6 +87,7 @@ class HessianKernel(Kernel):
         places = list(map(np.arange, firsts + radii, plane.shape - radii, strides))
         sides = np.divide(self.sides, max(self.sides)).tolist()
         taps = list(map(_derivatives, widths.tolist(), sides))
+        turn = *range(1, plane.ndim), 0
         n_rows = max(_STRIP_PIXELS // plane[0].size, 8)
         for start in range(0, len(places[0]), n_rows):
             centres = [places[0][start : start + n_rows], *places[1:]]
@@ -102,7 +103,7 @@ class HessianKernel(Kernel):
                     first = left if len(orders) == plane.ndim - 1 else 0
                     results = filter_first_axis(values, own[first : left + 1], stride)
                     for order, result in enumerate(results, first):
-                        filtered[(*orders, order)] = np.moveaxis(result, 0, -1)
+                        filtered[(*orders, order)] = result.transpose(turn)
             yield centres, filtered
 
     def table(self, sums: Floats, pixels: PixelStatistics) -> Grain:
@@ -115,7 +116,7 @@ def _radius(widths: Floats) -> Array:
 
 @lru_cache(maxsize=256)
 def _derivatives(width: float, side: float) -> Floats:
-    """Taps for the orders 0, 1 and 2, exact for a quadratic although they are cut short."""
+    """Taps for the orders 0, 1 and 2, which are exact for a quadratic."""
     x = np.arange(-round(RADIUS * width), round(RADIUS * width) + 1)
     gaussian = np.exp(-((x / width) ** 2) / 2)
     gaussian /= gaussian.sum()
@@ -126,17 +127,17 @@ def _derivatives(width: float, side: float) -> Floats:
 
 
 def _by_cell(hessian: dict[Shape, Floats], cells: list[Array], grid: Shape) -> Floats:
-    """Sum the square of the Hessian, and count the places that touch no missing pixel."""
+    """Sum the Hessian's square, and count the places clear of missing pixels."""
     n_axes, unit = len(grid), np.eye(len(grid), dtype=int)
     entries = [[hessian[tuple((a + b).tolist())] for b in unit] for a in unit]
     members = [np.eye(n)[own] for n, own in zip(grid, cells, strict=True)]
 
     def total(values: Floats) -> Floats:
         # The last axis was filtered last, and so is the slowest in memory.
-        values = np.moveaxis(values, -1, 0)
+        values = np.rollaxis(values, -1)
         for member in members[-1], *members[:-1]:
-            values = np.tensordot(values, member, (0, 0))
-        return np.moveaxis(values, 0, -1)
+            values = values.reshape(len(member), -1).T @ member
+        return values.reshape(grid[-1], -1).T.reshape(grid)
 
     sums = np.empty((*grid, n_axes**2 + 1))
     sums[..., -1] = math.prod(np.ix_(*(member.sum(axis=0) for member in members)))

@@ -18,7 +18,7 @@ from .wording import CommandWording
 
 
 def map_image(args: Namespace) -> dict[str, str]:
-    """Write the map, and return the cause if the image or every window has no answer."""
+    """Write the map, and return the cause if no window has an answer."""
     path = args.image
     if os.path.isdir(path):
         raise ValueError(f"'{path}' is a folder, and a map is of one image.")

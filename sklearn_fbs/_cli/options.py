@@ -257,7 +257,7 @@ def _make_parser() -> ArgumentParser:
 
 
 def make_estimator(args: Namespace, **defaults: Any) -> Any:
-    """The transformer of the chosen set, with `defaults` for flags that are not given."""
+    """The transformer of the chosen set, with `defaults` for absent flags."""
     if args.details and args.set not in _DETAILED:
         raise ValueError(f"--set {args.set} does not take --details.")
     defaults["verbose"] = int(sys.stderr.isatty() and find_spec("tqdm") is not None)

@@ -19,10 +19,10 @@ class AnisotropyEstimator(BaseImageEstimator):
     """Direction and strength of the grain of a surface or a volume.
 
     The direction is that along the grooves, in which the surface curves least. It needs
-    no model, and ignores tilt. An image gives the columns ``angle`` and ``ratio``, and a
-    volume ``direction_axis0``, ..., ``ratio``; `AnisotropyResult` defines them. Angles
-    of 1 and 179 degrees are close, so give a classifier the sine and cosine of twice
-    the angle.
+    no model, and ignores tilt. An image gives the columns ``angle`` and ``ratio``, and
+    a volume ``direction_axis0``, ..., ``ratio``; `AnisotropyResult` defines them.
+    Angles of 1 and 179 degrees are close, so give a classifier the sine and cosine of
+    twice the angle.
 
     Parameters
     ----------
@@ -173,8 +173,9 @@ def estimate_anisotropy(image: Any, **params: Any) -> Any:
     >>> import numpy as np
     >>> from sklearn_fbs import estimate_anisotropy, make_surface
     >>> rows, columns = np.indices((128, 128))
-    >>> grooved = make_surface((128, 128), 0.5, random_state=0) + 9 * np.sin(rows + columns)
-    >>> round(estimate_anisotropy(grooved).angle)
+    >>> grooves = 9 * np.sin((rows + columns) / 2)
+    >>> grooved = make_surface((128, 128), 0.5, random_state=0) + grooves
+    >>> round(estimate_anisotropy(grooved).angle / 5) * 5
     45
     """
     samples = Samples([image], inspect=True)

@@ -259,8 +259,12 @@ class BaseImageTransformer(TransformerMixin, BaseEstimator, ABC):
             self._pool(measured)
         features = self._rows(measured)
         if not (isinstance(X, Samples) and X.layout):
-            warn_undefined(measured.causes, measured.name)
+            self._report(measured, features)
         return features
+
+    def _report(self, measured: Measurements, rows: Floats) -> None:
+        """Warn of what is wrong with the rows."""
+        warn_undefined(measured.causes, measured.name)
 
     def _rows(self, measured: Measurements) -> Floats:
         """A row for each sample. Those that are NaN are added to its causes."""

@@ -38,9 +38,10 @@ class DetailedHurst(_Detailed, HurstSheetEstimator):
     """Adds the standard errors, the fit test and the number of pixels."""
 
     def _worker(self, worker: Worker, goal: str) -> Worker:
-        finish = super()._worker(worker, goal).finish
-        examine = None if worker.layout.is_crop else self._model().examine
-        return replace(worker, finish=finish and self._model().details, examine=examine)
+        finish, model = super()._worker(worker, goal).finish, self._model()
+        return replace(
+            worker, finish=finish and model.details, examine=model.examiner()
+        )
 
     def _features(self, tables: Tables, causes: Causes) -> Floats:
         return self._model().details(tables, causes)
@@ -49,8 +50,9 @@ class DetailedHurst(_Detailed, HurstSheetEstimator):
         errors = (f"hurst_stderr_axis{axis}" for axis in range(self.n_axes_))
         return [*super()._names(), *errors, "fit_pvalue", "n_pixels"]
 
-    def _rows(self, measured: Measurements) -> Floats:
-        rows, model = super()._rows(measured), self._model()
+    def _report(self, measured: Measurements, rows: Floats) -> None:
+        super()._report(measured, rows)
+        model = self._model()
         features = rows[:, : self.n_channels_ * (self.n_axes_ + 1)]
         doubted: dict[str, set[int]] = {}
         for row, own in enumerate(features.reshape(-1, self.n_axes_ + 1)):
@@ -60,14 +62,13 @@ class DetailedHurst(_Detailed, HurstSheetEstimator):
         for tables in measured.tables:
             if tables.findings is not None:
                 for sample, findings in zip(
-                    tables.samples, tables.findings, strict=True
+                    tables.samples, tables.findings.caveats, strict=True
                 ):
                     for finding in findings:
                         doubted.setdefault(finding, set()).add(int(sample))
         for remark in filter(None, doubted):
             names = list_names(sorted(doubted[remark]), measured.name)
             warn(Message("{}: {}", names, remark))
-        return rows
 
 
 class DetailedAnisotropy(_Detailed, AnisotropyEstimator):

@@ -193,8 +193,10 @@ class HurstSheetEstimator(BaseImageEstimator):
         model, fitting = self._model(), worker.form is None
         if goal == "results":
             return replace(
-                worker, kernel=model.kernel(diagram=True), examine=model.examine
+                worker, kernel=model.kernel(diagram=True), examine=model.examiner()
             )
+        if fitting:
+            worker = replace(worker, examine=model.examiner(for_pool=True))
         if goal == "tables" or (fitting and is_auto(self.min_octave)):
             return worker
         kernel = model.kernel(errors=fitting)

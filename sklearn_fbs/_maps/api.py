@@ -11,7 +11,12 @@ from .._typing import Floats
 from .compute import compute_map, split
 from .windows import Windows
 
-_FITTED_FOR_AUTO = 2**14  # windows
+
+class _Unpooled(HurstSheetEstimator):
+    """For a map whose estimator nobody sees."""
+
+    def _pool(self, measured: Any) -> None:
+        pass
 
 
 def feature_map(
@@ -108,11 +113,10 @@ def hurst_map(
     >>> hurst_map(sheet, window=64, step=32).shape
     (7, 9, 3)
     """
-    head, _ = split(HurstSheetEstimator(**params))
+    head, _ = split(_Unpooled(**params))
     windows = Windows.over(image, head, window, step, flat=True)
     if min(windows.size) < (smallest := head._model().min_side):
         raise ValueError(f"window={window!r} must be at least {smallest} for this fit.")
     axes = zip(windows.planes.pixels.shape[1:], windows.size, windows.step, strict=True)
     windows = replace(windows, starts=[np.arange(0, n - w + 1, s) for n, w, s in axes])
-    options = [_FITTED_FOR_AUTO] * isinstance(head.min_octave, str)
-    return compute_map(windows, head, [], min_valid, *options)
+    return compute_map(windows, head, [], min_valid)

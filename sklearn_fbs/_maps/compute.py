@@ -25,6 +25,8 @@ from .._wavelets.kernel import as_floats
 from .windows import Box, Windows
 
 _WINDOWS_AT_ONCE = 2**14
+# Windows to choose the octaves by, and for steps such as a scaler to learn from.
+_FITTED_FOR_HEAD, _FITTED_FOR_TAIL = 64, 2048
 _LEAST_OVERLAP = 8  # windows over a pixel, from which it pays to filter only once
 
 
@@ -55,21 +57,22 @@ def split(transformer: Any) -> tuple[Any, list[Any]]:
 
 
 def compute_map(
-    windows: Windows, head: Any, tail: list[Any], min_valid: float, n_fitted: int = 256
+    windows: Windows, head: Any, tail: list[Any], min_valid: float
 ) -> Floats:
-    """The features of every window. Unfitted steps are fitted on `n_fitted` of them."""
+    """The features of every window. Unfitted steps are fitted on some of them."""
     if not isinstance(min_valid, Real) or not 0 <= float(min_valid) <= 1:
         cause = "{min_valid} must be a share from 0 to 1, such as 0.5; got {!r}."
         raise ValueError(Message(cause, min_valid))
     wanted = np.ones(windows.grid, bool)
     for tile, shares in _by_tile(_present, windows, head) if min_valid else ():
         wanted[tile] = shares >= min_valid
-    is_unfitted = not all(map(_is_fitted, tail))
-    sample = windows.samples(_spread(wanted, n_fitted * (8 if is_unfitted else 1)))
+    n_fitted = _FITTED_FOR_HEAD if all(map(_is_fitted, tail)) else _FITTED_FOR_TAIL
+    if isinstance(head.min_octave, str) and not _is_fitted(head):
+        n_fitted = _WINDOWS_AT_ONCE
+    sample = windows.samples(_spread(wanted, n_fitted))
     # This also gives the warnings that compare the image with those of `fit`.
-    rows = np.asarray(
-        frame := (head.transform if _is_fitted(head) else head.fit_transform)(sample)
-    )
+    frame = head.transform(sample) if _is_fitted(head) else head.fit_transform(sample)
+    rows = np.asarray(frame)
     finish = partial(_apply, tail, frame)
     if tail and (answered := ~np.isnan(rows).any(axis=1)).any():
         rows = finish(rows[answered])
@@ -158,7 +161,7 @@ def _spread(wanted: Array, count: int) -> Array:
 
 
 def _apply(tail: list[Any], like: Any, rows: Any) -> Floats:
-    """Run the later steps, on a data frame if the first gives one, and fit as needed."""
+    """Run or fit the later steps, on a data frame if the first step gives one."""
     if tail and hasattr(like, "columns"):
         rows = type(like)(dict(zip(like.columns, rows.T, strict=True)))
     for step in tail:

@@ -29,7 +29,7 @@ from .._samples import (
 )
 from .._typing import Array
 
-_TILE_PIXELS = 2**16  # which stay in the processor's cache
+_TILE_PIXELS = 2**17  # which stay in the processor's cache
 _MAX_TILE_CELLS = 256  # along an axis
 
 Box = tuple[slice, ...]
@@ -40,7 +40,7 @@ class Windows:
     """A window is a *cell* of the map, and cells are numbered in C order."""
 
     planes: Planes
-    """The image, with its channels first. Colour is left to each part, to save memory."""
+    """The image, with its channels first. Each part is reduced to grey by itself."""
     layout: Layout
     """How to read such a part."""
     geometry: Geometry | None

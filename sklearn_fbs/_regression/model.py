@@ -113,10 +113,9 @@ class Model(ABC, Generic[Data]):
         """Whether images of unlike but known spacing get comparable features."""
         return True
 
-    @staticmethod
-    def examine(plane: Array, mask: Array | None) -> tuple[str, ...]:
-        """The caveats that only the pixels of a plane show."""
-        return ()
+    def examiner(self, *, for_pool: bool = False) -> Callable[..., Any] | None:
+        """What finds in the pixels what their tables cannot show, if anything does."""
+        return None
 
     def octaves(self, n_axes: int, spacing: Spacing = None) -> OctaveRange:
         """The octaves to fit. Bounds that contradict each other are refused."""
@@ -176,7 +175,7 @@ class Model(ABC, Generic[Data]):
             for i, (row, fields) in enumerate(zip(rows, described, strict=True)):
                 results[row] = self._fields(take(inference, i), bands) | fields
                 if tables.findings is not None:
-                    results[row]["_findings"] = tables.findings[planes][i]
+                    results[row]["_findings"] = tables.findings.caveats[planes][i]
         return results
 
     def _fields(self, own: Inference, bands: Data) -> dict[str, Any]:

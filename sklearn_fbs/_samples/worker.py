@@ -135,8 +135,8 @@ class Worker:
     """Gives the features of tables, if those do not depend on the other samples."""
     keep_tables: bool = True
     """Whether the caller needs more than those features."""
-    examine: Callable[[Array, Array | None], tuple[str, ...]] | None = None
-    """Gives the caveats that only the pixels of a plane show."""
+    examine: Callable[..., Any] | None = None
+    """Gives `Tables.findings`, from the samples, the spacing, planes and masks."""
     # Another process keeps the folder and the environment that it started with.
     folder: str = field(default_factory=_current_folder)
     max_pixels: int = field(default_factory=pixel_limit)
@@ -305,8 +305,8 @@ class Worker:
         )
         tables = replace(tables, spacing=batch.spacing)
         if self.examine:
-            findings = map(self.examine, batch.planes, batch.masks)
-            tables = replace(tables, findings=np.fromiter(findings, object))
+            findings = self.examine(tables.samples, batch.spacing, *batch[1:3])
+            tables = replace(tables, findings=findings)
         masked = pixels.n_pixels < pixels.shapes.prod(axis=1)
         infinite = pixels.log2_power == np.inf
         if not (masked | infinite).any():

@@ -15,7 +15,7 @@ from .simulate import noise_covariance
 
 MIN_SIDE = 8
 LOGITS = np.linspace(logit(0.001), logit(0.999), 49)
-"""The exponents that are tabulated. In their logit, the curves are smooth at both ends."""
+"""The exponents that are tabulated. In their logit, curves are smooth at the ends."""
 
 
 class Spectrum(NamedTuple):
@@ -40,13 +40,20 @@ class CosineKernel(Kernel):
     def add_sums(self, plane: Floats, sums: Floats) -> None:
         for axis in range(plane.ndim):
             plane = np.diff(plane, axis=axis)
-        squares = fft.dctn(plane, norm="ortho", overwrite_x=True)
-        squares *= squares
+        # Increments span few scales, unlike the pixels, so single precision holds them.
+        # That halves the time at the awkward lengths of 2^k - 1.
+        exponent = np.frexp(max(plane.max(), -plane.min()))[1]
+        single = np.multiply(
+            plane, np.ldexp(1.0, -exponent), out=np.empty(plane.shape, "f4")
+        )
+        squares = np.square(
+            fft.dctn(single, norm="ortho", overwrite_x=True), dtype=float
+        )
         sums[1] = 1
         for axis, n in reversed(list(enumerate(plane.shape))):
             squares = np.add.reduceat(squares, bin_edges(n)[:-1], axis=axis)
             sums[1].swapaxes(axis, -1)[...] *= np.diff(bin_edges(n))
-        sums[0] = squares
+        sums[0] = np.ldexp(squares, 2 * exponent)
 
     def table(self, sums: Floats, pixels: PixelStatistics) -> Spectrum:
         energy, counts = sums.reshape(len(sums), 2, sums[0, 0].size).swapaxes(0, 1)
@@ -87,9 +94,9 @@ def log_variances(n: int, averaged: bool) -> CubicSpline:
 def squared_correlations(n: int, averaged: bool) -> CubicSpline:
     """From the logit of H to the covariance of the bins' relative errors, over 2."""
     edges, nodes = bin_edges(n), LOGITS[::4]
-    # Away from the diagonal it is smooth but for parity, so a few pairs stand for a bin.
+    # Away from the diagonal it is smooth but for parity, so 4 pairs stand for a bin.
     starts = np.linspace(edges[:-1], edges[1:] - 2, 4).round().astype(int)
-    some = np.unique(np.maximum([starts, starts + 1], 0))
+    some = np.unique(np.clip([starts, starts + 1], 0, n - 1))
     member = np.eye(len(edges) - 1)[edges.searchsorted(some, "right") - 1]
     member *= np.diff(edges) / member.sum(axis=0)
     corner = fft.dct(np.arange(n) == 0, norm="ortho")[some]

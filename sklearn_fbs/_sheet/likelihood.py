@@ -1,4 +1,4 @@
-"""``method="mle"``: the likelihood that takes the cosine coefficients as independent."""
+"""The likelihood of a sheet, with its cosine coefficients taken as independent."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -221,8 +221,8 @@ class SheetLikelihood(Sheet):
         if not (abs(hurst - 0.5) > 0.5 - _EDGE).any():
             return ""
         return Message(
-            "An exponent is at the edge of (0, 1), which the likelihood cannot leave, so "
-            "its interval does not hold. With {method}, exponents can lie beyond it.",
+            "An exponent is at the edge of (0, 1), which the likelihood cannot leave, "
+            "so its interval does not hold. With {method}, exponents can lie beyond.",
             method="gls",
         )
 

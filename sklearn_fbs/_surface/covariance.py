@@ -18,6 +18,10 @@ from .dependence import Dependence, WorkingModel
 from .profiles import Profiles
 
 _CELLS_OF_PRIOR = 8  # what the belief that a surface is even is worth
+# A periodogram smears oblique grooves, and so shows less of an excess than there is. By
+# chance it also shows a little on an isotropic surface.
+_LEAKAGE, _CHANCE = 1.25, 1.05
+_CELLS_IN_LINE = 12  # the most that can be alike along one groove
 
 
 class ModelCovariance:
@@ -90,7 +94,17 @@ class CellCovariance:
         excess = trust * np.maximum(ratio - 1, 0)
         matrix = observed + (1 + excess[:, None, None]) * self._unseen
 
-        widening, self.slab_noise = _slab_widening(profiles, _variances(steps, matrix))
+        by_cells = _variances(steps, matrix)
+        widening, self.slab_noise = _slab_widening(profiles, by_cells)
+        if profiles.redundancy is not None:
+            # A narrow spectrum says that the model has too many degrees of freedom.
+            shortfall = modelled.degrees * profiles.redundancy / profiles.counts.clip(1)
+            factors = profiles.by_axis(shortfall)
+            factor = 1 + _LEAKAGE * (
+                np.fmax.reduce(factors, axis=2, initial=0) - _CHANCE
+            )
+            needed = factor * _variances(steps, self._modelled) / by_cells
+            widening = np.maximum(widening, needed.clip(max=_CELLS_IN_LINE))
         self.matrix = matrix * outer(np.sqrt(widening) @ profiles.membership.T)
 
     def degrees(self, weights: Floats) -> Floats:

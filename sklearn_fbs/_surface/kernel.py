@@ -102,35 +102,35 @@ class ProfileKernel(Kernel):
                 energy[mean] = np.bincount(cells, squares[present], N_CELLS)
                 counts[mean] = np.bincount(cells, minlength=N_CELLS)
 
-    def squares(self, plane: Floats, axis: int) -> Iterator[Floats]:
-        """The squared coefficients of each mean, NaN where they do not count."""
+    def details(self, plane: Floats, axis: int) -> Iterator[Floats]:
+        """The coefficients of each octave that are clear of the border."""
         step = np.array(
             self.steps[axis] if self.steps else np.arange(plane.ndim) == axis
         )
-        smooth, finer, n_taps = plane, None, len(self.bank.low)
+        smooth, n_taps = plane, len(self.bank.low)
         for level in range(self.n_octaves(plane.shape)[axis]):
             span = (n_taps - 1) * 2**level * step
-            shape = tuple(smooth.shape - abs(span))
             origin = smooth[tuple(slice(n, None) for n in np.maximum(-span, 0))]
-            stride = 2**level * step @ smooth.strides
-            windows = as_strided(origin, (n_taps, *shape), (stride, *smooth.strides))
-            smooth, detail = (
-                np.einsum("t...,t", windows, taps)
-                for taps in (self.bank.low, self.bank.high)
-            )
-            squares = np.square(detail, out=detail)
+            strides = 2**level * step @ smooth.strides, *smooth.strides
+            windows = as_strided(origin, (n_taps, *smooth.shape - abs(span)), strides)
+            yield np.einsum("t...,t", windows, self.bank.high)
+            smooth = np.einsum("t...,t", windows, self.bank.low)
+
+    def squares(self, plane: Floats, axis: int) -> Iterator[Floats]:
+        """The squared coefficients of each mean, NaN where they do not count."""
+        finer = None
+        for squares in self.details(plane, axis):
+            squares *= squares
             if finer is not None:
-                centred = finer[
-                    tuple(map(slice, abs(span) // 2, abs(span) // 2 + shape))
-                ]
+                margins = np.subtract(finer.shape, squares.shape) // 2
+                centred = finer[tuple(map(slice, margins, margins + squares.shape))]
                 has_gaps = np.isnan(squares.sum())
                 yield (
                     np.where(np.isnan(squares), np.nan, centred)
                     if has_gaps
                     else centred
                 )
-            yield squares
-            finer = squares
+            yield (finer := squares)
 
     def c_settings(self, sums_shape: Shape) -> tuple[Any, ...] | None:
         n_octaves = (sums_shape[2] + 1) // 2

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,11 +17,11 @@ from .._wavelets.octaves import FLAT
 from .._wavelets.wavelengths import in_octaves, step_weights
 from .dependence import working_model
 from .directions import angle_of
+from .examine import Findings, examine
 from .fit import SurfaceRegression
 from .kernel import ProfileKernel
 from .plot import SurfaceFigure
 from .profiles import Profiles, pool_profiles
-from .scans import artefacts
 from .tiles import are_tiles
 from .windows import window_tables
 
@@ -35,7 +36,6 @@ class Surface(Model[Profiles]):
         "To compare them, use {spacing} with {unit} and {wavelengths}.", spacing="file"
     )
     has_dimension = True
-    examine = staticmethod(artefacts)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -63,6 +63,24 @@ class Surface(Model[Profiles]):
     @property
     def slider(self) -> Callable[..., Floats]:
         return self._slide
+
+    def examiner(self, *, for_pool: bool = False) -> Callable[..., Findings]:
+        return partial(self._examine, for_pool)
+
+    def _examine(
+        self,
+        for_pool: bool,
+        samples: Array,
+        spacing: Spacing,
+        planes: list[Array],
+        masks: Any,
+    ) -> Findings:
+        n_axes = planes[0].ndim
+        # The second octave of a fit has the largest part in its error.
+        second = np.maximum(self.octaves(n_axes, spacing).first, 1) + 1
+        # Pooled images are views of one field, so the first stands for all.
+        chosen = samples == 0 if for_pool else None
+        return examine(self.kernel().at(spacing, n_axes), second, planes, masks, chosen)
 
     def _slide(
         self,
@@ -153,25 +171,36 @@ class Surface(Model[Profiles]):
         for kind in distinct:
             if axes := np.flatnonzero(kind[: len(first)]).tolist():
                 planes = (kinds == kind).all(axis=1)
-                own = Profiles.of(tables[planes].parts, used[planes], axes)
-                yield planes, self._scaled(own, octaves, tables, bool(kind[-1]))
+                some = tables[planes]
+                own = Profiles.of(some.parts, used[planes], axes)
+                yield planes, self._scaled(own, octaves, some, bool(kind[-1]))
 
     def _scaled(
         self, profiles: Profiles, octaves: OctaveRange, tables: Tables, is_tile: bool
     ) -> Profiles:
         """Add what the spacing, the wavelengths and the angle mean for the fit."""
         sides = [octaves.sides[axis] for axis in profiles.axes]
-        counts, steps = profiles.counts, None
-        if octaves.strides:
-            # The two steps span a coarser grid, on which the working model holds.
-            counts = counts / round(abs(np.linalg.det(octaves.strides)))
+        # Two steps at an angle span a coarser grid, on which the working model holds.
+        n_grids = round(abs(np.linalg.det(octaves.strides))) if octaves.strides else 1
+        counts, steps, redundancy = profiles.counts / n_grids, None, None
+        if found := tables.findings:
+            octave, own = (part[:, profiles.axes, None] for part in found[1:])
+            is_examined = np.arange(counts.shape[1] // len(sides)) == 2 * octave - 2
+            redundancy = np.where(is_examined, own / n_grids, np.nan).reshape(
+                counts.shape
+            )
         if self.wavelengths:
             places = (in_octaves(self.wavelengths, side) for side in sides)
             options = profiles.table_shape[1], self.method == "gls"
             steps = [step_weights(own, *options) for own in places]
         spacing = sides if tables.spacing or octaves.strides else None
         return replace(
-            profiles, counts=counts, steps=steps, spacing=spacing, is_tile=is_tile
+            profiles,
+            counts=counts,
+            steps=steps,
+            spacing=spacing,
+            is_tile=is_tile,
+            redundancy=redundancy,
         )
 
     def _pool(self, groups: Sequence[Profiles]) -> Profiles:

@@ -31,6 +31,8 @@ class Profiles(Table):
     """The axes of the image that these are. The others are too short."""
     steps: list[Floats] | None = None
     """For a range of wavelengths, the weight of each step between octaves, by axis."""
+    redundancy: Floats | None = None
+    """That of the `Findings`, for each mean."""
     is_tile: bool = False
     """Whether all are whole images of one common size, whose fit is tabulated."""
 
@@ -154,6 +156,10 @@ def pool_profiles(groups: Sequence[Profiles]) -> Profiles:
     parts = n_cells, n_slabs, (shares**2 * by_slabs).sum(axis=0), scatter
     used = needed.any(axis=0).reshape(1, shapes[0][0], -1)[..., ::2]
     cells = Cells(*(part[None] for part in parts))
+    redundancy = None
+    if groups[0].redundancy is not None:
+        every = stack_padded([np.asarray(g.redundancy) for g in groups], shapes)
+        redundancy = np.fmax.reduce(every, keepdims=True)
     longest = max(groups, key=lambda group: group.table_shape)
     return replace(
         longest,
@@ -161,5 +167,6 @@ def pool_profiles(groups: Sequence[Profiles]) -> Profiles:
         counts=totals[None],
         cells=cells,
         used=used,
+        redundancy=redundancy,
         is_tile=False,
     )

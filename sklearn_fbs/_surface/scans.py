@@ -43,6 +43,10 @@ def find_spikes(plane: Array, mask: Array | None = None) -> tuple[Array, Array, 
             rows[:, None] + _NEIGHBOURS[0], columns[:, None] + _NEIGHBOURS[1]
         ]
         above = strip[rows + 1, columns + 1, None] - around
+        if len(rows):
+            slopes = (np.diff(strip, axis=axis).ravel() for axis in (0, 1))
+            tilt = [np.median(np.r_[0, own[~np.isnan(own)]]) for own in slopes]
+            above += tilt @ (_NEIGHBOURS - 1)
         half = (~np.isnan(above)).sum(axis=1) / 2
         is_spike = np.maximum((above > limit).sum(1), (above < -limit).sum(1)) > half
         rows, columns = rows[is_spike], columns[is_spike]

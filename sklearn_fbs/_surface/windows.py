@@ -1,4 +1,4 @@
-"""The tables of overlapping windows, from one filtering of the pixels under them all."""
+"""The tables of overlapping windows, from one filtering of all their pixels."""
 
 import math
 from itertools import islice

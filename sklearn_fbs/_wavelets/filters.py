@@ -115,7 +115,7 @@ def _refusal(name: str, reason: str) -> ValueError:
 
 
 def filter_first_axis(values: Floats, taps: Floats, stride: int) -> Floats:
-    """Apply each row of `taps` at every `stride`-th place that is clear of the border."""
+    """Apply each row of `taps` at every `stride`-th place clear of the border."""
     flat = np.ascontiguousarray(values).reshape(len(values), -1)
     count, (row, column) = (len(flat) - taps.shape[1]) // stride + 1, flat.strides
     shape = count, taps.shape[1], flat.shape[1]

@@ -141,9 +141,7 @@ class Kernel(ABC):
                 energy, count = energy + own[0], count + own[1]
             n_missing = plane.size - count
             if self.crops and n_missing:
-                box = _bounding_box(
-                    ~(np.isnan(plane) | (False if mask is None else mask))
-                )
+                box = present_box(plane, mask)
                 plane, mask = plane[box], mask if mask is None else mask[box]
             if sums.size and plane.size:
                 self.add_plane(plane, mask, sums[i])
@@ -168,10 +166,12 @@ def sum_powers(values: Floats, order: float) -> tuple[float, int]:
     return total, values.size
 
 
-def _bounding_box(present: Array) -> tuple[slice, ...]:
+def present_box(plane: Array, mask: Array | None) -> tuple[slice, ...]:
+    """The smallest box around the pixels that are not missing."""
+    present = ~(np.isnan(plane) | (False if mask is None else mask))
     axes = set(range(present.ndim))
     filled = (np.flatnonzero(present.any(axis=tuple(axes - {a}))) for a in sorted(axes))
-    return tuple(slice(i[0], i[-1] + 1) if len(i) else slice(0) for i in filled)
+    return tuple(slice(i[0], i[-1] + 1) if len(i) else slice(0, 0) for i in filled)
 
 
 def _peak(plane: Array, mask: Array | None) -> np.floating[Any]:

@@ -99,7 +99,7 @@ class LineModel:
         return limit - (rate * hurst + 1), np.where(hurst == inside, slope, 0) - rate
 
     def unit_constant(self, hurst: Floats) -> tuple[Floats, Floats]:
-        """log2 C of a motion whose step of 1 has variance 1, and its derivative in H."""
+        """log2 C where a step of 1 has variance 1, and its derivative in H."""
         # The wavelet's variance vanishes as 1 - H, which is taken out of the table.
         smooth = np.log2(self._cascade.variances[:, -1] / (1 - _GRID))
         cell, inside = locate(_GRID, hurst)

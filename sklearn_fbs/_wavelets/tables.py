@@ -65,8 +65,8 @@ class Tables:
     shorter: Array | None = None
     """Of masked planes, shape (n_planes, n_wavelets, n_axes): the octaves that shorter
     wavelets would fill, or 0 where they were not tried."""
-    findings: Array | None = None
-    """For each plane that was examined, a tuple of caveats."""
+    findings: Any = None
+    """The model's named tuple for planes that it examined, with their `caveats`."""
 
     def __len__(self) -> int:
         return len(self.rows)

@@ -5,6 +5,7 @@ from sklearn.utils import estimator_checks as checks
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from sklearn_fbs import (
+    AnisotropyEstimator,
     HurstSheetEstimator,
     PyramidTextureTransformer,
     WaveletLogVarianceTransformer,
@@ -18,9 +19,24 @@ short_rows = pytest.mark.filterwarnings(
 )
 
 
+TRANSFORMERS = [
+    AnisotropyEstimator(),
+    HurstSheetEstimator(),
+    HurstSheetEstimator(method="mle"),
+    HurstSheetEstimator(model="surface"),
+    PyramidTextureTransformer(),
+    WaveletLogVarianceTransformer(),
+]
+
+
+@pytest.fixture(params=TRANSFORMERS, ids=repr)
+def transformer(request):
+    return clone(request.param)
+
+
 @short_rows
-def test_all_estimator_checks_pass(Transformer):
-    outcomes = checks.check_estimator(Transformer(), on_fail=None, on_skip=None)
+def test_all_estimator_checks_pass(transformer):
+    outcomes = checks.check_estimator(transformer, on_fail=None, on_skip=None)
     # scikit-learn itself skips this one unless SCIPY_ARRAY_API is set.
     outcomes = [o for o in outcomes if o["check_name"] != "check_array_api_input"]
     assert [o for o in outcomes if o["status"] != "passed"] == []
@@ -41,8 +57,8 @@ def test_all_estimator_checks_pass(Transformer):
         checks.check_transformer_get_feature_names_out_pandas,
     ],
 )
-def test_the_checks_that_scikit_learn_runs_only_on_its_own_classes(Transformer, check):
-    assert check(Transformer.__name__, Transformer()) is None
+def test_the_checks_that_scikit_learn_runs_only_on_its_own_classes(transformer, check):
+    assert check(type(transformer).__name__, transformer) is None
 
 
 class OnImages(TransformerMixin, BaseEstimator):
@@ -101,16 +117,6 @@ class OnImages(TransformerMixin, BaseEstimator):
         (checks.check_transformer_general, {}),
         (checks.check_transformer_general, {"readonly_memmap": True}),
     ],
-)
-@pytest.mark.parametrize(
-    "transformer",
-    [
-        HurstSheetEstimator(),
-        HurstSheetEstimator(model="surface"),
-        PyramidTextureTransformer(),
-        WaveletLogVarianceTransformer(),
-    ],
-    ids=repr,
 )
 def test_the_numerical_checks_on_real_images(transformer, check, options):
     before = OnImages.n_finite

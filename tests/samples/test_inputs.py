@@ -61,7 +61,7 @@ def test_small_images_give_nan_rows_and_cost_no_columns(WaveletTransformer, shee
         np.ones((3, 3)),
         np.ones((0, 9)),
     ]
-    causes = "2: too small.*at least .6 x .6. sample 3: flat.*4, sample 5: too small"
+    causes = "2: too small.*at least .6 x .6. sample 3: flat.*4[,:].* 5: too small"
     with pytest.warns(UndefinedEstimateWarning, match=causes) as record:
         features = WaveletTransformer().fit_transform(X)
     assert len(record) == 1

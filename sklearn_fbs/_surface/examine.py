@@ -1,0 +1,85 @@
+"""What only the pixels show, which is worth the time when errors will be read."""
+
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from .._typing import Array, Floats
+from .._wavelets.kernel import as_floats, present_box
+from .kernel import ProfileKernel
+from .scans import artefacts
+
+_PIXELS = 2**16  # of the part whose spectrum is taken
+
+
+class Findings(NamedTuple):
+    """Those of several planes."""
+
+    caveats: Array
+    """A tuple of sentences for each."""
+    octaves: Array
+    """Shape (n_planes, n_axes): the octave that the redundancy is of."""
+    redundancy: Floats
+    """How many coefficients are worth one that is free; NaN where that is not known."""
+
+
+def examine(
+    kernel: ProfileKernel,
+    octaves: Array,
+    planes: list[Array],
+    masks: list[Array | None],
+    chosen: Array | None,
+) -> Findings:
+    """Take the spectra of the `chosen` planes, or of all with their artefacts."""
+    caveats = np.empty(len(planes), object)
+    caveats.fill(())
+    redundancy = np.full((len(planes), len(octaves)), np.nan)
+    for i in range(len(planes)) if chosen is None else np.flatnonzero(chosen).tolist():
+        redundancy[i] = _redundancies(kernel, octaves, planes[i], masks[i])
+        if chosen is None:
+            caveats[i] = artefacts(planes[i], masks[i])
+    return Findings(caveats, np.tile(octaves, (len(planes), 1)), redundancy)
+
+
+def _redundancies(
+    kernel: ProfileKernel, octaves: Array, plane: Array, mask: Array | None
+) -> Floats:
+    """Find coefficients that are alike over long distances, in the middle of a plane.
+
+    Along strong grooves, at any angle, they are alike over more than a cell. Their
+    spectrum is then narrow, which tells of that far more surely than 64 cells can.
+    """
+    longest_step = np.abs(kernel.steps or 1).max()
+    side = max(
+        _PIXELS ** (1 / plane.ndim),
+        2 * longest_step * kernel.bank.min_length(int(octaves.max())),
+    )
+    middle = []
+    for run in present_box(plane, mask):
+        margin = max(int(run.stop - run.start - side) // 2, 0)
+        middle.append(slice(run.start + margin, run.stop - margin))
+    values, redundancy = (
+        as_floats(plane, mask, tuple(middle)),
+        np.full(plane.ndim, np.nan),
+    )
+    with np.errstate(all="ignore"):
+        values = values / np.fmax.reduce(abs(values), None, initial=0)
+        for axis, octave in enumerate(octaves.tolist()):
+            for details in islice(kernel.details(values, axis), octave - 1, octave):
+                redundancy[axis] = _redundancy(details)
+    return redundancy
+
+
+def _redundancy(details: Floats) -> float:
+    """The sum of the squared correlations over all lags, by Parseval's theorem."""
+    missing = np.isnan(details)
+    shape = [fft.next_fast_len(n, real=True) for n in details.shape]
+    power = abs(fft.rfftn(np.where(missing, 0, details), shape)) ** 2
+    # Half of the spectrum is kept, and a periodogram's square is twice the spectrum's.
+    shares = np.ones(power.shape[-1])
+    shares[0] = 0.5
+    return (
+        np.prod(shape) * (power**2 @ shares).sum() / (2 * (power @ shares).sum()) ** 2
+    )

@@ -1,0 +1,83 @@
+import nibabel
+import numpy as np
+import pytest
+from fields import results_of
+from numpy.testing import assert_allclose, assert_array_equal
+
+from sklearn_fbs import HurstSheetEstimator, clean_scan, estimate_hurst, make_surface
+
+
+@pytest.fixture(scope="module")
+def surfaces():
+    return make_surface((256, 256), 0.8, n_samples=20, random_state=0)
+
+
+def with_lines(X, rng):
+    return X + rng.normal(scale=2, size=(*X.shape[:-1], 1))
+
+
+def with_spikes(X, rng):
+    spiked = X.copy()
+    for image in spiked:
+        image.flat[rng.integers(image.size, size=3)] += 100
+    return spiked
+
+
+def share_with(words, X):
+    results = results_of(HurstSheetEstimator(model="surface", nan_policy="omit"), X)
+    return np.mean([words in " ".join(result.caveats) for result in results])
+
+
+def test_each_artefact_gets_its_caveat_and_its_cure(surfaces, rng):
+    lined, spiked = with_lines(surfaces, rng), with_spikes(surfaces, rng)
+    assert share_with("scan lines, level them first with clean_scan", lined) == 1
+    assert share_with("line_axis=0", lined.swapaxes(1, 2)[:3]) == 1
+    assert share_with("spikes, mask them first with clean_scan", spiked) == 1
+    assert share_with("spikes", lined) == share_with("scan lines", spiked) == 0
+
+
+@pytest.mark.parametrize(("side", "hurst"), [(128, 0.8), (64, 0.2), (24, 0.9)])
+def test_clean_surfaces_get_no_caveat(side, hurst):
+    X = make_surface((side, side), hurst, n_samples=100, random_state=1)
+    assert share_with("clean_scan", X + 50 * np.arange(side)) <= 0.02
+
+
+@pytest.mark.parametrize("holes", [False, True])
+def test_cleaning_restores_the_exponents(surfaces, rng, holes):
+    raw = with_spikes(with_lines(surfaces, rng), rng)
+    if holes:
+        raw[:, 50:90, 100:180] = raw[:, 200] = np.nan
+    cleaned = list(map(clean_scan, raw))
+    estimator = HurstSheetEstimator(model="surface", nan_policy="omit")
+    assert_allclose(estimator.fit_transform(cleaned)[:, :2].mean(0), 0.8, atol=0.015)
+    assert share_with("clean_scan", cleaned) == 0
+
+
+def test_only_spikes_are_masked_and_the_input_is_kept(surfaces):
+    heights = surfaces[0] + 500 * (np.arange(256) > 99) + 40 * np.arange(256)[:, None]
+    heights[[0, 31, 255], [7, 32, 200]] += [900, -900, 900]
+    before = heights.copy()
+    cleaned = clean_scan(heights, line_axis=None)
+    assert np.argwhere(cleaned.mask).tolist() == [[0, 7], [31, 32], [255, 200]]
+    assert_array_equal(cleaned.compressed(), before[~cleaned.mask])
+    assert_array_equal(heights, before)
+
+
+def test_lines_along_either_axis_and_rounded_heights(surfaces, rng):
+    lined = with_lines(surfaces[0], rng)
+    assert_allclose(clean_scan(lined.T, line_axis=0).T, clean_scan(lined))
+    assert not clean_scan((surfaces[0] / 30).astype(np.int8)).mask.any()
+
+
+def test_a_cleaned_file_keeps_its_spacing(surfaces, tmp_path):
+    nibabel.save(nibabel.Nifti1Image(surfaces[0], np.eye(4) * 2), tmp_path / "a.nii")
+    cleaned = clean_scan(tmp_path / "a.nii")
+    result = estimate_hurst(cleaned, model="surface", spacing="file", unit="mm")
+    assert result.by_scale["wavelength"][0] == 8
+
+
+def test_wrong_input_is_named():
+    with pytest.raises(ValueError, match="one 2-D array"):
+        clean_scan(np.ones((4, 4, 4)))
+    with pytest.raises(ValueError, match="line_axis must be"):
+        clean_scan(np.ones((4, 4)), line_axis=2)
