@@ -1,38 +1,22 @@
-/* The inner loops of kernel.c. "Columns" are those of LANES interleaved rows. */
+/* The inner loops of kernel.c. "Columns" are those of LANES interleaved rows.
 
-#ifndef HYPERBOLIC_LOOPS_H
-#define HYPERBOLIC_LOOPS_H
+   The filters give about as many details as there are pixels. So by asking for a pixel
+   with each detail, they keep ahead of the reading and never wait for memory. */
 
-#include <math.h>
-#include <stddef.h>
+#pragma once
 
-#include "kernel.h"
-#include "simd.h"
-
-#if LANES == 4
-#include <immintrin.h>
-#endif
-
-/* Declare `smooth` and `detail`, from the samples at an address that depends on `tap`.
-   Without `volatile`, gcc loads each sample once for each filter. */
-#define APPLY_FILTERS(type, address)                                                   \
-    int tap = 0;                                                                       \
-    type sample = *(const volatile type *)(address);                                   \
-    type smooth = low_taps[0] * sample, detail = high_taps[0] * sample;                \
-    for (tap = 1; tap < n_taps; tap++) {                                               \
-        sample = *(const volatile type *)(address);                                    \
-        smooth += low_taps[tap] * sample;                                              \
-        detail += high_taps[tap] * sample;                                             \
-    }
+#include "bank.h"
+#include "plane.h"
 
 /* One slice of approximations and one of details, from a window of n_taps slices. */
-INLINE void filter_slices(int n_taps, const double *restrict low_taps,
-                          const double *restrict high_taps,
+INLINE void filter_slices(int n_pairs, const Bank *restrict bank,
                           const double *const *restrict window, ptrdiff_t size,
-                          double *restrict low, double *restrict high)
+                          double *restrict low, double *restrict high, Plane *plane)
 {
+    uintptr_t upcoming = plane->upcoming, step = LANES * (uintptr_t)plane->itemsize;
     ptrdiff_t k = 0;
     for (; k + LANES <= size; k += LANES) {
+        PREFETCH(upcoming += step);
         APPLY_FILTERS(Vector, window[tap] + k)
         VECTOR_AT(low + k) = smooth;
         VECTOR_AT(high + k) = detail;
@@ -42,49 +26,30 @@ INLINE void filter_slices(int n_taps, const double *restrict low_taps,
         low[k] = smooth;
         high[k] = detail;
     }
+    plane->upcoming = upcoming;
 }
 
 /* `count` columns of approximations and of details, and each lane's squared details. */
-INLINE void filter_columns(int n_taps, const double *restrict low_taps,
-                           const double *restrict high_taps, const double *columns,
-                           ptrdiff_t count, double *restrict low, double *restrict high,
-                           double *restrict squares, Plane *plane)
+INLINE void filter_columns(int n_pairs, const Bank *restrict bank,
+                           const double *columns, ptrdiff_t count, double *restrict low,
+                           double *restrict high, Vector *squares, Plane *plane)
 {
     Vector total = {0};
     uintptr_t upcoming = plane->upcoming, step = LANES * (uintptr_t)plane->itemsize;
     for (ptrdiff_t k = 0; k < count; k++) {
-        /* There are about as many details as pixels, so the next are fetched in time.
-         */
         PREFETCH(upcoming += step);
         APPLY_FILTERS(Vector, columns + LANES * (2 * k + tap))
         VECTOR_AT(low + LANES * k) = smooth;
         VECTOR_AT(high + LANES * k) = detail;
         total += detail * detail;
     }
-    VECTOR_AT(squares) = total;
+    *squares = total;
     plane->upcoming = upcoming;
 }
 
-INLINE void interleave(const double *const *restrict rows, ptrdiff_t count,
-                       double *restrict columns)
-{
-    ptrdiff_t k = 0;
-#if LANES == 4 /* Compilers do not find this transposition, which is twice as fast. */
-    for (; k + 2 <= count; k += 2) {
-        __m256d even = _mm256_loadu2_m128d(rows[2] + k, rows[0] + k);
-        __m256d odd = _mm256_loadu2_m128d(rows[3] + k, rows[1] + k);
-        VECTOR_AT(columns + 4 * k) = _mm256_unpacklo_pd(even, odd);
-        VECTOR_AT(columns + 4 * k + 4) = _mm256_unpackhi_pd(even, odd);
-    }
-#endif
-    for (; k < count; k++)
-        for (int lane = 0; lane < LANES; lane++)
-            columns[LANES * k + lane] = rows[lane][k];
-}
-
 /* Each lane's sum of |value|^order, without the NaNs. Order 0 counts the others. */
-static void sum_powers(const double *restrict columns, ptrdiff_t count, double order,
-                       double *restrict powers, double *restrict totals)
+static Vector sum_powers(const double *restrict columns, ptrdiff_t count, double order,
+                         double *restrict powers)
 {
 #define SET_POWERS(power)                                                              \
     for (ptrdiff_t k = 0; k < LANES * count; k++) {                                    \
@@ -108,14 +73,8 @@ static void sum_powers(const double *restrict columns, ptrdiff_t count, double o
         SET_POWERS(pow(size, order))
 #undef SET_POWERS
 
-    Vector even = {0}, odd = {0};
-    for (ptrdiff_t k = 0; k + 1 < count; k += 2) {
-        even += VECTOR_AT(powers + LANES * k);
-        odd += VECTOR_AT(powers + LANES * (k + 1));
-    }
-    if (count % 2)
-        even += VECTOR_AT(powers + LANES * (count - 1));
-    VECTOR_AT(totals) = even + odd;
+    Vector total = {0};
+    for (ptrdiff_t k = 0; k < count; k++)
+        total += VECTOR_AT(powers + LANES * k);
+    return total;
 }
-
-#endif

@@ -127,8 +127,8 @@ class Kernel(ABC):
         totals = np.zeros((len(planes), 2 + planes[0].ndim))
         settings = None if twin or not sums.size else self.c_settings(shape)
         if settings is not None and (module := compiled_module(type(self))):
-            # C reads every real type but a long double that is wider than a double.
-            planes = [p if p.itemsize <= 8 else p.astype(float) for p in planes]
+            # A long double may be too wide for the C, or in an order that NumPy hides.
+            planes = [p.astype(float) if p.dtype.char == "g" else p for p in planes]
             module.sums((planes, masks, sums, totals, STOP.get()), *settings)
             return sums, totals
         for i, (plane, mask) in enumerate(zip(planes, masks, strict=True)):
@@ -188,22 +188,25 @@ def _peak(plane: Array, mask: Array | None) -> np.floating[Any]:
 @cache
 def compiled_module(kernel: type[Kernel]) -> ModuleType | None:
     """The fastest build of a kernel that this processor can run, if there is any."""
-    module, package = None, kernel.__module__.rpartition(".")[0]
+    package = kernel.__module__.rpartition(".")[0]
     try:
         module = import_module("._kernel", package)
-        if module.has_avx2():
-            module = import_module("._kernel_avx2", package)
     except ImportError:
-        pass
+        return None
+    for name in reversed(module.instruction_sets()):
+        try:
+            return import_module(f"._kernel_{name}", package)
+        except ImportError:  # The compiler did not know that instruction set.
+            continue
     return module
 
 
 def describe_kernels() -> str:
     """Say in words whether C or NumPy does the work."""
+    words = {"avx2": "C with AVX2", "avx512": "C with AVX-512", "kernel": "C"}
     builds = set()
     for kernel in Kernel.__subclasses__():
         if kernel.c_settings is not Kernel.c_settings:
             module = compiled_module(kernel)
-            avx2 = module and module.__name__.endswith("_avx2")
-            builds.add("NumPy" if not module else "C with AVX2" if avx2 else "C")
+            builds.add(words[module.__name__.split("_")[-1]] if module else "NumPy")
     return " and ".join(sorted(builds))

@@ -1,4 +1,5 @@
 import re
+from types import ModuleType
 
 import pytest
 
@@ -32,6 +33,14 @@ def test_version_says_which_kernels_run(run, monkeypatch):
     expected = f"sklearn-fbs {__version__} (kernels: "
     built = kernel.compiled_module(HyperbolicKernel)
     assert run("--version").out.startswith(expected + ("C" if built else "NumPy"))
+    for suffix, words in (
+        ("", ""),
+        ("_avx2", " with AVX2"),
+        ("_avx512", " with AVX-512"),
+    ):
+        module = ModuleType(f"sklearn_fbs._sheet._kernel{suffix}")
+        monkeypatch.setattr(kernel, "compiled_module", lambda name, it=module: it)
+        assert run("--version").out == f"{expected}C{words})\n"
     monkeypatch.setattr(kernel, "compiled_module", lambda name: None)
     assert run("--version") == (0, f"{expected}NumPy)\n", "")
 

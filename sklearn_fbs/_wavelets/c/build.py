@@ -1,11 +1,13 @@
 """Compile the kernels: as a hook when a wheel is built, or in place as a script.
 
-The C of each method becomes its extension ``_kernel`` and, on x86-64, ``_kernel_avx2``.
-Without a compiler nothing is built, and the package runs the NumPy twins.
+Each ``kernel.c`` becomes the extension ``_kernel`` of its folder and, on x86-64, also
+``_kernel_avx2`` and ``_kernel_avx512``. Without a compiler and Python's headers nothing
+is built, and the package runs the NumPy twins. With them, a failure is an error.
 """
 
 from __future__ import annotations
 
+import os
 import platform
 import sys
 from importlib.machinery import EXTENSION_SUFFIXES
@@ -15,52 +17,93 @@ from typing import Any
 
 from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 from setuptools import Distribution, Extension
+from setuptools.command.build_ext import build_ext
+from setuptools.errors import BaseError, CCompilerError
 
 SOURCES = Path(__file__).resolve().parent
 PACKAGE = SOURCES.parents[1]
-# Neither flag changes a result. They let loops with sqrt or a choice be vectorised.
-_FLAGS = ["-O3", "-fno-math-errno", "-fno-trapping-math", "-fvisibility=hidden"]
-_VARIANTS = {"": _FLAGS}
+# These follow the user's CFLAGS, and undo fast math. In the compiler that would hide
+# NaN, and in the linker it would flush tiny numbers to zero in the whole process.
+_STRICT = ["-O3", "-fno-fast-math", "-fno-unsafe-math-optimizations"]
+# These let loops with sqrt or a choice be vectorised, and products be fused with sums.
+_FAST = ["-fno-math-errno", "-fno-trapping-math", "-ffp-contract=fast"]
+_FLAGS = [*_STRICT, *_FAST, "-fvisibility=hidden", "-g0"]
+_VARIANTS = {"_kernel": _FLAGS}
 if sys.platform == "win32":
-    _VARIANTS[""] = ["/std:c11"]
+    _VARIANTS["_kernel"] = ["/std:c11", "/fp:precise"]
 elif platform.machine() in ("x86_64", "amd64"):
-    _VARIANTS["_avx2"] = [*_FLAGS, "-mavx2", "-mfma"]
+    _VARIANTS["_kernel_avx2"] = [*_FLAGS, "-mavx2", "-mfma"]
+    _VARIANTS["_kernel_avx512"] = [
+        *_VARIANTS["_kernel_avx2"],
+        *(f"-mavx512{part}" for part in ("f", "vl", "dq", "bw")),
+    ]
+_ADVICE = (
+    "The C of sklearn_fbs did not compile. Please report the errors above. To install "
+    "without it, on the slower NumPy kernels, set the environment variable CC=none."
+)
 
 
-def compile_kernels(folder: Path, *, optional: bool = True) -> list[Path]:
-    """Put the extensions in `folder`, and list those that were built."""
-    built = []
-    for method in sorted(path.parent for path in PACKAGE.glob("*/kernel.c")):
-        sources = [*method.glob("*.c"), *SOURCES.glob("*.c")]
-        for variant, flags in _VARIANTS.items():
-            name = f"_kernel{variant}"
-            extension = Extension(
-                name,
-                sorted(map(str, sources)),
-                define_macros=[
-                    ("MODULE_NAME", name),
-                    ("MODULE_INIT", f"PyInit_{name}"),
-                ],
-                include_dirs=[str(SOURCES)],
-                extra_compile_args=flags,
-                libraries=[] if sys.platform == "win32" else ["m"],
-                optional=optional,
-            )
-            built.append(_compile(extension, folder / method.name))
-    return [path for path in built if path.exists()]
+class _BuildVariant(build_ext):
+    """Builds one variant of every kernel, and compiles what they share only once."""
+
+    def build_extensions(self) -> None:
+        name = self.extensions[0].name.rpartition(".")[2]
+        probe = Path(self.build_temp, "probe.c")
+        probe.write_text("#include <Python.h>\n")
+        try:
+            self._compile([probe], name)
+        except (BaseError, CCompilerError) as error:
+            print(f"No compiler here can build {name}: {error}", file=sys.stderr)
+            return
+        shared = self._compile(sorted(SOURCES.glob("*.c")), name)
+        for extension in self.extensions:
+            extension.extra_objects = shared
+            self.build_extension(extension)
+
+    def _compile(self, sources: list[Path], name: str) -> list[str]:
+        return self.compiler.compile(
+            list(map(str, sources)),
+            self.build_temp,
+            macros=[("MODULE_NAME", name), ("MODULE_INIT", f"PyInit_{name}")],
+            extra_postargs=_VARIANTS[name],
+        )
 
 
-def _compile(extension: Extension, folder: Path) -> Path:
-    path = folder / (extension.name + EXTENSION_SUFFIXES[0])
-    path.unlink(missing_ok=True)  # so that a failure does not leave a stale one
-    command: Any = Distribution({"ext_modules": [extension]}).get_command_obj(
-        "build_ext"
+def compile_kernels(folder: Path, names: list[str] | None = None) -> list[Path]:
+    """Put the named variants, or else all, in `folder`, and list the files."""
+    methods = sorted(path.parent for path in PACKAGE.glob("*/kernel.c"))
+    paths = [
+        folder / method.name / (name + EXTENSION_SUFFIXES[0])
+        for method in methods
+        for name in _VARIANTS
+    ]
+    for path in paths:
+        path.unlink(missing_ok=True)  # so that a failure does not leave a stale one
+    for name in names or _VARIANTS:
+        if os.environ.get("CC") != "none":  # which MSVC's build would not notice
+            _build([_extension(method, name) for method in methods], folder)
+    return [path for path in paths if path.exists()]
+
+
+def _extension(method: Path, name: str) -> Extension:
+    return Extension(
+        f"{method.name}.{name}",
+        sorted(map(str, method.glob("*.c"))),
+        include_dirs=[str(SOURCES)],
+        extra_compile_args=_VARIANTS[name],
+        extra_link_args=[] if sys.platform == "win32" else [*_STRICT, "-lm"],
     )
+
+
+def _build(extensions: list[Extension], folder: Path) -> None:
+    command: Any = _BuildVariant(Distribution({"ext_modules": extensions}))
     with TemporaryDirectory() as command.build_temp:
         command.build_lib = str(folder)
         command.ensure_finalized()
-        command.run()
-    return path
+        try:
+            command.run()
+        except CCompilerError as error:
+            raise RuntimeError(_ADVICE) from error
 
 
 class CompileHook(BuildHookInterface):
@@ -83,4 +126,6 @@ class CompileHook(BuildHookInterface):
 
 
 if __name__ == "__main__":
-    print(*compile_kernels(PACKAGE, optional=False), sep="\n")
+    built = compile_kernels(PACKAGE, sys.argv[1:])
+    print(*built, sep="\n")
+    sys.exit(not built)

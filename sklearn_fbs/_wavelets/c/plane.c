@@ -1,15 +1,14 @@
 #include "plane.h"
 
-#include <math.h>
-#include <stdint.h>
 #include <string.h>
 
 #include "simd.h"
 
 enum {
     CACHED_PIXELS = 1 << 19, /* a plane of no more is quick to read in any order */
-    WIDE_SLICE = 1 << 20,    /* a kernel holds dozens of slices at once */
-    BLOCK = 256,
+    WIDE_SLICE = 1 << 14,    /* a kernel holds dozens of slices at once */
+    LEAD = 8192,             /* bytes by which prefetching should lead the reading */
+    BLOCK = 1024,
 };
 
 static double from_half(uint16_t bits)
@@ -31,25 +30,30 @@ INLINE void load(void *item, const char *from, size_t size, bool swapped)
 }
 
 #define CONVERT_EACH(value, stride, swapped)                                           \
-    for (ptrdiff_t k = 0; k < count; k++) {                                            \
-        load(&item, from + k * (stride), sizeof item, swapped);                        \
-        to[k] = (double)(value);                                                       \
-    }
+    for (; n_rows--; from += row_stride, to += count)                                  \
+        for (ptrdiff_t k = 0; k < count; k++) {                                        \
+            load(&item, from + k * (stride), sizeof item, swapped);                    \
+            to[k] = (double)(value);                                                   \
+        }
 
 /* The common case has a loop of its own, which can be vectorised. */
 #define CONVERT(type, value)                                                           \
     {                                                                                  \
         type item;                                                                     \
-        if (stride == sizeof item && !swapped)                                         \
+        if (swapped)                                                                   \
+            CONVERT_EACH(value, stride, true)                                          \
+        else if (stride == sizeof item)                                                \
             CONVERT_EACH(value, (ptrdiff_t)sizeof item, false)                         \
         else                                                                           \
-            CONVERT_EACH(value, stride, swapped)                                       \
+            CONVERT_EACH(value, stride, false)                                         \
     }                                                                                  \
     break
 
-static void convert(const Plane *plane, const char *restrict from, ptrdiff_t count,
-                    double *restrict to)
+/* `count` pixels along the last axis, at each of `n_rows` places along the first. */
+static void convert(const Plane *plane, const char *restrict from, ptrdiff_t n_rows,
+                    ptrdiff_t count, double *restrict to)
 {
+    ptrdiff_t row_stride = plane->axes[0].stride;
     ptrdiff_t stride = plane->axes[plane->n_axes - 1].stride;
     bool swapped = plane->swapped;
     switch (plane->kind << 4 | plane->itemsize) {
@@ -68,52 +72,39 @@ static void convert(const Plane *plane, const char *restrict from, ptrdiff_t cou
     }
 }
 
-static void hide(const char *restrict mask, ptrdiff_t stride, ptrdiff_t count,
-                 double *restrict values)
+static void hide(const Plane *plane, const char *restrict mask, ptrdiff_t n_rows,
+                 ptrdiff_t count, double *restrict values)
 {
-    if (stride == 1)
-        for (ptrdiff_t k = 0; k < count; k++)
-            values[k] = mask[k] ? NAN : values[k];
-    else
-        for (ptrdiff_t k = 0; k < count; k++)
-            values[k] = mask[k * stride] ? NAN : values[k];
-}
-
-static double sum_squares(const double *values, ptrdiff_t count)
-{
-    Vector sums[4] = {0}; /* several, so that no addition waits for another */
-    ptrdiff_t k = 0;
-    for (; k + 4 * LANES <= count; k += 4 * LANES)
-        for (int i = 0; i < 4; i++)
-            sums[i] +=
-                VECTOR_AT(values + k + i * LANES) * VECTOR_AT(values + k + i * LANES);
-    double lanes[LANES], total = 0;
-    VECTOR_AT(lanes) = (sums[0] + sums[1]) + (sums[2] + sums[3]);
-    for (int lane = 0; lane < LANES; lane++)
-        total += lanes[lane];
-    for (; k < count; k++)
-        total += values[k] * values[k];
-    return total;
+    ptrdiff_t stride = plane->axes[plane->n_axes - 1].mask_stride;
+    for (; n_rows--; mask += plane->axes[0].mask_stride, values += count)
+        if (stride == 1)
+            for (ptrdiff_t k = 0; k < count; k++)
+                values[k] = mask[k] ? NAN : values[k];
+        else
+            for (ptrdiff_t k = 0; k < count; k++)
+                values[k] = mask[k * stride] ? NAN : values[k];
 }
 
 static void tally(Plane *plane, const double *values, ptrdiff_t count)
 {
-    double energy = sum_squares(values, count);
-    if (!isnan(energy)) {
-        plane->energy += energy;
-        return;
-    }
-    for (ptrdiff_t start = 0; start < count; start += BLOCK) {
-        ptrdiff_t size = count - start < BLOCK ? count - start : BLOCK, n_missing = 0;
-        double present[BLOCK];
-        for (ptrdiff_t k = 0; k < size; k++) {
-            bool missing = isnan(values[start + k]);
-            present[k] = missing ? 0 : values[start + k];
-            n_missing += missing;
+    double energy = dot(values, values, count);
+    if (isnan(energy)) {
+        Vector squares = {0}, present = {0}, zero = {0};
+        ptrdiff_t k = 0;
+        for (; k + LANES <= count; k += LANES) {
+            Vector value = VECTOR_AT(values + k);
+            squares += unless_nan(value, value * value);
+            present += unless_nan(value, zero + 1);
         }
-        plane->n_missing += n_missing;
-        plane->energy += sum_squares(present, size);
+        energy = add_lanes(squares);
+        plane->n_missing += k - (ptrdiff_t)add_lanes(present);
+        for (; k < count; k++)
+            if (isnan(values[k]))
+                plane->n_missing++;
+            else
+                energy += values[k] * values[k];
     }
+    plane->energy += energy;
 }
 
 /* Whether the pixels, and the mask, lie in C order with no gaps. */
@@ -148,18 +139,19 @@ static ptrdiff_t locate(const Plane *plane, ptrdiff_t position, ptrdiff_t *offse
 const double *pixels_at(const Plane *plane, ptrdiff_t position, ptrdiff_t count,
                         double *buffer)
 {
-    const Axis *row = &plane->axes[plane->n_axes - 1];
+    check_stop(plane->job, count);
     bool is_double = plane->kind == 'f' && plane->itemsize == 8 && !plane->swapped;
     for (ptrdiff_t done = 0, run, offset, mask_offset; done < count; done += run) {
-        run = locate(plane, position + done, &offset, &mask_offset);
-        run = run < count - done ? run : count - done;
+        run =
+            lesser(locate(plane, position + done, &offset, &mask_offset), count - done);
         const char *from = plane->pixels + offset;
-        bool is_packed = row->stride == 8 && (uintptr_t)from % 8 == 0;
-        if (run == count && is_double && is_packed && !plane->mask)
+        bool is_packed = plane->axes[plane->n_axes - 1].stride == 8;
+        if (run == count && is_double && is_packed && !plane->mask &&
+            (uintptr_t)from % 8 == 0)
             return (const void *)from;
-        convert(plane, from, run, buffer + done);
+        convert(plane, from, 1, run, buffer + done);
         if (plane->mask)
-            hide(plane->mask + mask_offset, row->mask_stride, run, buffer + done);
+            hide(plane, plane->mask + mask_offset, 1, run, buffer + done);
     }
     return buffer;
 }
@@ -168,18 +160,55 @@ const double *read_pixels(Plane *plane, ptrdiff_t count, double *buffer)
 {
     const double *values = pixels_at(plane, plane->n_read, count, buffer);
     plane->n_read += count;
-    plane->upcoming =
+    uintptr_t next =
         (uintptr_t)plane->pixels + (size_t)plane->n_read * (size_t)plane->itemsize;
+    if (plane->upcoming - next > 2 * (LEAD + (size_t)count * 8))
+        plane->upcoming = next + LEAD;
     tally(plane, values, count);
     return values;
 }
 
-void read_to_end(Plane *plane)
+void copy_lines(const Plane *plane, ptrdiff_t position, ptrdiff_t width, double *to)
 {
-    double buffer[BLOCK];
-    for (ptrdiff_t left = count_pixels(plane, 0) - plane->n_read; left > 0;
-         left -= BLOCK)
-        read_pixels(plane, left < BLOCK ? left : BLOCK, buffer);
+    ptrdiff_t offset, mask_offset, length = plane->axes[0].length;
+    locate(plane, position, &offset, &mask_offset);
+    convert(plane, plane->pixels + offset, length, width, to);
+    if (plane->mask)
+        hide(plane, plane->mask + mask_offset, length, width, to);
+}
+
+bool crop(Plane *plane)
+{
+    int last = plane->n_axes - 1;
+    ptrdiff_t low[MAX_AXES], high[MAX_AXES] = {0}, n_pixels = count_pixels(plane, 0);
+    ptrdiff_t index[MAX_AXES] = {0}; /* of the next pixel */
+    for (int i = 0; i <= last; i++)
+        low[i] = plane->axes[i].length;
+    while (plane->n_read < n_pixels) {
+        double buffer[BLOCK];
+        ptrdiff_t count = lesser(BLOCK, plane->axes[last].length - index[last]);
+        ptrdiff_t first = 0, stop = count;
+        const double *values = read_pixels(plane, count, buffer);
+        while (first < stop && isnan(values[first]))
+            first++;
+        while (first < stop && isnan(values[stop - 1]))
+            stop--;
+        for (int i = 0; i <= last && first < stop; i++) {
+            low[i] = lesser(low[i], index[i] + (i == last ? first : 0));
+            high[i] = greater(high[i], index[i] + (i == last ? stop : 1));
+        }
+        index[last] += count;
+        for (int i = last; i > 0 && index[i] == plane->axes[i].length; i--)
+            index[i] = 0, index[i - 1]++;
+    }
+    for (int i = 0; i <= last; i++) {
+        Axis *axis = &plane->axes[i];
+        plane->box[axis->number] = axis->length = greater(high[i] - low[i], 0);
+        plane->pixels += axis->length ? low[i] * axis->stride : 0;
+        if (plane->mask && axis->length)
+            plane->mask += low[i] * axis->mask_stride;
+    }
+    return high[0] > 0;
 }
 
 ptrdiff_t count_pixels(const Plane *plane, int first)
@@ -190,34 +219,39 @@ ptrdiff_t count_pixels(const Plane *plane, int first)
     return count;
 }
 
+void move_to_front(Plane *plane, int axis)
+{
+    Axis moved = plane->axes[axis];
+    memmove(plane->axes + 1, plane->axes, (size_t)axis * sizeof moved);
+    plane->axes[0] = moved;
+}
+
 static ptrdiff_t step(Axis axis)
 {
-    return axis.stride < 0 ? -axis.stride : axis.stride;
+    return greater(axis.stride, -axis.stride);
 }
 
-static void move_axis(Axis *axes, int from, int to)
+void follow_memory(Plane *plane)
 {
-    Axis moved = axes[from];
-    memmove(axes + to + 1, axes + to, (size_t)(from - to) * sizeof *axes);
-    axes[to] = moved;
-}
-
-void order_axes(Plane *plane)
-{
-    Axis *axes = plane->axes;
     if (count_pixels(plane, 0) <= CACHED_PIXELS)
         return;
-    for (int from = 1; from < plane->n_axes; from++) {
-        int to = from;
-        while (to > 0 && step(axes[to - 1]) < step(axes[from]))
-            to--;
-        move_axis(axes, from, to);
+    for (int n_sorted = 0; n_sorted < plane->n_axes; n_sorted++) {
+        int closest = n_sorted;
+        for (int axis = n_sorted; axis < plane->n_axes; axis++)
+            if (step(plane->axes[axis]) <= step(plane->axes[closest]))
+                closest = axis;
+        move_to_front(plane, closest);
     }
-    if (count_pixels(plane, 1) <= WIDE_SLICE)
-        return;
+}
+
+void narrow_slices(Plane *plane)
+{
     int longest = 0;
     for (int axis = 1; axis < plane->n_axes; axis++)
-        if (axes[axis].length > axes[longest].length)
+        if (plane->axes[axis].length > plane->axes[longest].length)
             longest = axis;
-    move_axis(axes, longest, 0);
+    /* Reading across memory is slow, and not worth a small saving. */
+    if (count_pixels(plane, 1) > WIDE_SLICE &&
+        plane->axes[longest].length / 2 >= plane->axes[0].length)
+        move_to_front(plane, longest);
 }

@@ -3,22 +3,24 @@
    A missing pixel is read as NaN. It spreads to every coefficient that it touches, so
    a kernel needs no mask: it leaves the NaNs out of its sums. */
 
-#ifndef PLANE_H
-#define PLANE_H
+#pragma once
 
-#include <stdbool.h>
-#include <stddef.h>
 #include <stdint.h>
 
+#include "job.h"
+
 #define MAX_AXES 64 /* as in NumPy */
+#define MAX_OCTAVES 64
+#define WRONG_SUMS "The sums have the wrong size."
 
 typedef struct {
     ptrdiff_t length;
     ptrdiff_t stride, mask_stride; /* in bytes */
-    int number;                    /* the caller's, which `order_axes` keeps */
+    int number;                    /* the caller's, which stays as the axes move */
 } Axis;
 
 typedef struct {
+    Job *job;
     const char *pixels;
     const char *mask; /* NULL, or a byte for each pixel, not 0 where it is missing */
     char kind;        /* 'u', 'i' or 'f', as in NumPy, or 'b' for booleans */
@@ -29,13 +31,14 @@ typedef struct {
 
     /* What `read_pixels` has met so far. */
     ptrdiff_t n_read, n_missing;
-    uintptr_t upcoming; /* the address of the next pixels, if the plane is contiguous */
+    uintptr_t upcoming; /* the address to prefetch, if the plane is contiguous */
     double energy;      /* the sum of the squares of the pixels that are not missing */
-    ptrdiff_t box[MAX_AXES]; /* the sides of the box that the kernel worked in */
+    ptrdiff_t box[MAX_AXES]; /* the sides that the kernel worked in, by axis number */
 } Plane;
 
-/* A kernel adds to `sums`, which start at zero, and returns false if memory ran out. */
-typedef bool Kernel(Plane *plane, const void *settings, double *sums);
+/* The kernel.c of each method defines this. It reads every pixel once with
+   `read_pixels`, and adds to the sums, which start at zero. */
+void add_sums(Plane *plane, double *sums, ptrdiff_t n_sums);
 
 /* The `count` pixels from `position` on, in C order: in `buffer`, or where they are if
    they can be used as they are stored. */
@@ -45,14 +48,33 @@ const double *pixels_at(const Plane *plane, ptrdiff_t position, ptrdiff_t count,
 /* The same for the next pixels, which are added to the plane's totals. */
 const double *read_pixels(Plane *plane, ptrdiff_t count, double *buffer);
 
-/* Complete the totals. */
-void read_to_end(Plane *plane);
+/* From `position` on, `width` neighbouring lines along the first axis, side by side. */
+void copy_lines(const Plane *plane, ptrdiff_t position, ptrdiff_t width, double *to);
 
-/* Permute the axes of a large plane, before reading, so that its slices along the
-   first axis are small and close together in memory. */
-void order_axes(Plane *plane);
+/* Read the whole plane, and narrow it to the smallest box around the pixels that are
+   present. Returns false if there are none. */
+bool crop(Plane *plane);
+
+/* Permute the axes of a large plane, so that it is read in the order of its memory. */
+void follow_memory(Plane *plane);
+
+/* Bring the longest axis to the front, if slices along the first would be far larger.
+ */
+void narrow_slices(Plane *plane);
+
+/* Make an axis the first. The others keep their order. */
+void move_to_front(Plane *plane, int axis);
 
 /* The number of pixels in the axes from `first` on. */
 ptrdiff_t count_pixels(const Plane *plane, int first);
 
-#endif
+/* Not `min` and `max`, which MSVC's <stdlib.h> defines as macros. */
+static inline ptrdiff_t lesser(ptrdiff_t a, ptrdiff_t b)
+{
+    return a < b ? a : b;
+}
+
+static inline ptrdiff_t greater(ptrdiff_t a, ptrdiff_t b)
+{
+    return a > b ? a : b;
+}
