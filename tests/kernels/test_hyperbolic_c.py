@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import pywt
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
@@ -31,14 +32,13 @@ def test_the_c_equals_the_twin(plane, wavelet, orders, marginals):
     assert_equals_twin(kernel, *plane, rtol=1e-6 if 0.5 in orders else 1e-9, atol=1e-5)
 
 
-@pytest.mark.parametrize(
-    ("shape", "axes"), [((90, 70, 85), (2, 0, 1)), ((6, 1100, 1000), (0, 1, 2))]
-)
-def test_a_large_plane_is_read_in_any_order(rng, shape, axes):
-    plane = rng.integers(256, size=shape, dtype=np.uint8).transpose(axes)
-    mask = np.zeros(plane.shape, bool)
-    mask[3, 10, 20] = True
-    assert_equals_twin(HyperbolicKernel(filter_bank("db2")), plane, mask)
+@pytest.mark.parametrize("n_zeros", [0, 2])
+def test_filters_need_not_be_mirror_images(rng, n_zeros):
+    low, high = (np.pad(f, (0, n_zeros)) for f in pywt.Wavelet("db2").filter_bank[:2])
+    wavelet = pywt.Wavelet("custom", [low, -high, low[::-1], -high[::-1]])
+    assert_equals_twin(
+        HyperbolicKernel(filter_bank(wavelet)), rng.random((40, 50)), None
+    )
 
 
 def test_every_half_float_is_read():

@@ -33,6 +33,14 @@ def test_regions_of_any_outline(rng, shape, share_missing, blob_size):
     assert_equals_twin(PyramidKernel(), rng.random(shape), mask, atol=1e-9)
 
 
+@pytest.mark.parametrize("length", [511, 512, 513, 514, 1024, 1025, 2049, 3075, 9217])
+@pytest.mark.parametrize("share_missing", [0, 0.2])
+def test_a_signal_has_no_seams_between_its_pieces(rng, length, share_missing):
+    mask = rng.random(length) < share_missing
+    mask[[0, -1]] = False
+    assert_equals_twin(PyramidKernel(), rng.random(length), mask, atol=1e-9)
+
+
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_the_layout_in_memory_changes_no_bit(rng, layout):
     plane = rng.integers(256, size=(37, 50), dtype=np.uint8)
