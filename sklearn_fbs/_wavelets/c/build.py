@@ -24,17 +24,18 @@ SOURCES = Path(__file__).resolve().parent
 PACKAGE = SOURCES.parents[1]
 # These follow the user's CFLAGS, and undo fast math. In the compiler that would hide
 # NaN, and in the linker it would flush tiny numbers to zero in the whole process.
-_STRICT = ["-O3", "-fno-fast-math", "-fno-unsafe-math-optimizations"]
+_FLAGS = ["-O3", "-fno-fast-math"]
+_LINK_FLAGS = [*_FLAGS, "-fno-unsafe-math-optimizations", "-lm"]
 # These let loops with sqrt or a choice be vectorised, and products be fused with sums.
-_FAST = ["-fno-math-errno", "-fno-trapping-math", "-ffp-contract=fast"]
-_FLAGS = [*_STRICT, *_FAST, "-fvisibility=hidden", "-g0"]
-_VARIANTS = {"_kernel": _FLAGS}
+_FLAGS += ["-fno-math-errno", "-fno-trapping-math", "-ffp-contract=fast"]
+_FLAGS += ["-fvisibility=hidden", "-g0"]
+_VARIANTS: dict[str, list[str]] = {"_kernel": []}
 if sys.platform == "win32":
-    _VARIANTS["_kernel"] = ["/std:c11", "/fp:precise"]
+    _FLAGS, _LINK_FLAGS = ["/std:c11", "/fp:precise"], []
 elif platform.machine() in ("x86_64", "amd64"):
-    _VARIANTS["_kernel_avx2"] = [*_FLAGS, "-mavx2", "-mfma"]
+    _VARIANTS["_kernel_avx2"] = ["-mavx2", "-mfma"]
     _VARIANTS["_kernel_avx512"] = [
-        *_VARIANTS["_kernel_avx2"],
+        "-mfma",
         *(f"-mavx512{part}" for part in ("f", "vl", "dq", "bw")),
     ]
 _ADVICE = (
@@ -51,21 +52,21 @@ class _BuildVariant(build_ext):
         probe = Path(self.build_temp, "probe.c")
         probe.write_text("#include <Python.h>\n")
         try:
-            self._compile([probe], name)
+            self._compile([probe], name, [])
         except (BaseError, CCompilerError) as error:
             print(f"No compiler here can build {name}: {error}", file=sys.stderr)
             return
-        shared = self._compile(sorted(SOURCES.glob("*.c")), name)
+        shared = self._compile(sorted(SOURCES.glob("*.c")), name, _FLAGS)
         for extension in self.extensions:
             extension.extra_objects = shared
             self.build_extension(extension)
 
-    def _compile(self, sources: list[Path], name: str) -> list[str]:
+    def _compile(self, sources: list[Path], name: str, flags: list[str]) -> list[str]:
         return self.compiler.compile(
             list(map(str, sources)),
             self.build_temp,
             macros=[("MODULE_NAME", name), ("MODULE_INIT", f"PyInit_{name}")],
-            extra_postargs=_VARIANTS[name],
+            extra_postargs=flags + _VARIANTS[name],
         )
 
 
@@ -90,8 +91,8 @@ def _extension(method: Path, name: str) -> Extension:
         f"{method.name}.{name}",
         sorted(map(str, method.glob("*.c"))),
         include_dirs=[str(SOURCES)],
-        extra_compile_args=_VARIANTS[name],
-        extra_link_args=[] if sys.platform == "win32" else [*_STRICT, "-lm"],
+        extra_compile_args=_FLAGS + _VARIANTS[name],
+        extra_link_args=_LINK_FLAGS,
     )
 
 
