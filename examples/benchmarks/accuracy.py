@@ -1,13 +1,12 @@
 """Measure bias, error, coverage and the power of the tests, on simulated sheets."""
 
-import argparse
 import warnings
 from functools import cache
 from itertools import product
 
 import numpy as np
 from pywt import Wavelet
-from report import heading, row, size
+from report import heading, row, run_sections, size
 from scipy.linalg import toeplitz
 from scipy.special import gamma
 from study import Study, blurred, in_disc, noisy, settings, to_8_bits
@@ -54,7 +53,7 @@ def true_log2_c(h):
     )
 
 
-def cramer_rao(side, h):
+def cramer_rao(side, h, n_axes=2):
     """The least RMSE of an unbiased H for a square sheet of unknown variance.
 
     The covariance is a Kronecker product, so the information is that of one line, with
@@ -66,10 +65,10 @@ def cramer_rao(side, h):
     derivative = toeplitz((terms * 2 * np.log(np.maximum(lags, 1))).sum(axis=0))
     ratio = np.linalg.solve(covariance, derivative)
     information = np.trace(ratio @ ratio) - np.trace(ratio) ** 2 / side
-    return np.sqrt(2 / (side * information))
+    return np.sqrt(2 / (side ** (n_axes - 1) * information))
 
 
-def accuracy(n):
+def accuracy(n, args):
     columns = "Bias", "RMSE", "Bound", "Mean error of log2_c"
     heading("Defaults", "Size", "Sheets", "H", *columns)
     for shape, count in ((512, 512), n(1000)), ((64, 64), n(4000)):
@@ -80,20 +79,41 @@ def accuracy(n):
             row(size(shape), count, h, *figures, f"{error:+.3f}")
 
 
-def small_tiles(n):
+def small_tiles(n, args):
     count, wavelets = n(2000), ("haar", "db2", "db3")
-    heading(f"RMSE on {count} tiles", "Model", "Size", "H", *wavelets, "Bound")
+    heading(f"RMSE on {count} tiles", "Model", "Size", "H", *wavelets, "mle", "Bound")
     for model, make in ("sheet", make_fbs), ("surface", make_surface):
         for side, h in product((16, 32, 64), (0.2, 0.5, 0.8)):
             X = make((side, side), h, n_samples=count, random_state=side)
-            estimators = (HurstSheetEstimator(model=model, wavelet=w) for w in wavelets)
+            estimators = [HurstSheetEstimator(model=model, wavelet=w) for w in wavelets]
+            estimators += [HurstSheetEstimator(method="mle")] * (model == "sheet")
             errors = (e.fit_transform(X)[:, :2] - h for e in estimators)
             rmse = (f"{np.sqrt(np.mean(error**2)):.3f}" for error in errors)
-            bound = f"{cramer_rao(side, h):.3f}" if model == "sheet" else ""
-            row(model, size((side, side)), h, *rmse, bound)
+            rest = [f"{cramer_rao(side, h):.3f}"] if model == "sheet" else ["", ""]
+            row(model, size((side, side)), h, *rmse, *rest)
 
 
-def calibration(n):
+def likelihood(n, args):
+    columns = "RMSE", "Over the bound", "GLS over the bound", "Coverage"
+    tests = "Fit test rejects", "Equality test rejects"
+    heading('method="mle"', "Size", "Sheets", "H", *columns, *tests)
+    cases = [((s, s), 2000) for s in (16, 32, 128)] + [
+        ((512, 512), 500),
+        ((16,) * 3, 2000),
+    ]
+    for (shape, count), h in product(cases, (0.1, 0.3, 0.5, 0.9)):
+        mle, gls = (
+            Study(sheets(shape, h, n(count), 8), h, method=m) for m in ("mle", "gls")
+        )
+        # An offset and trends along the axes are unknown, which costs a pixel a side.
+        bound = cramer_rao(shape[0] - 1, h, len(shape))
+        rmse = [np.sqrt(np.mean(study.errors**2)) for study in (mle, gls)]
+        figures = f"{rmse[0]:.4f}", *(f"{e / bound:.2f}" for e in rmse), mle.coverage()
+        rejected = mle.rejected(), mle.rejected("equal_hurst_pvalue")
+        row(size(shape), n(count), h, *figures, *rejected)
+
+
+def calibration(n, args):
     columns = "Coverage of 95% intervals", "Fit test rejects", "Equality test rejects"
     heading("True sheets", "Size", "Sheets", "H", "Method", *columns)
     cases = [((4096,), 2000), ((64, 64), 2000), ((256, 256), 2000), ((64,) * 3, 1000)]
@@ -105,7 +125,7 @@ def calibration(n):
             row(size(shape), n(count), h, method, study.coverage(), *tests)
 
 
-def coarsest_octaves(n):
+def coarsest_octaves(n, args):
     count, columns = n(2000), ("Coverage of 95% intervals", "Equality test rejects")
     heading(f"Octaves 4 and 5 alone, on {count} sheets of 160x160", "H", *columns)
     for seed, h in enumerate((0.1, 0.3, 0.5, 0.8)):
@@ -113,7 +133,7 @@ def coarsest_octaves(n):
         row(h, study.coverage(), study.rejected("equal_hurst_pvalue"))
 
 
-def power(n):
+def power(n, args):
     sides, count = (64, 128, 256), n(200)
     heading(
         f"Power, over {count} images", "Test", "Images", *(f"{s}x{s}" for s in sides)
@@ -131,6 +151,8 @@ def power(n):
         "White noise, sigma 0.2": damaged(noisy(0.2)),
     }.items():
         row("Fit", label, *(Study(images(side), 0).rejected() for side in sides))
+        studies = (Study(images(side), 0, method="mle") for side in sides)
+        row("Fit, mle", label, *(study.rejected() for study in studies))
     for hurst in (0.49, 0.51), (0.475, 0.525), (0.45, 0.55):
         studies = (Study(sheets((s, s), hurst, count, 2), 0) for s in sides)
         row(
@@ -140,7 +162,7 @@ def power(n):
         )
 
 
-def measurements(n):
+def measurements(n, args):
     columns = "Bias", "RMSE", "Median stderr", "Coverage", "Fit test rejects"
     heading("Simulated instruments", "Images", "Count", "H", "Settings", *columns)
 
@@ -164,7 +186,7 @@ def measurements(n):
     case("200x200, inside a disc", discs, HURST, nan_policy="omit")
 
 
-def automatic_octave(n):
+def automatic_octave(n, args):
     count = n(200)
     columns = "Keeps octave 1", "Median start", "RMSE", "RMSE from octave 1"
     heading(f'min_octave="auto" on each of {count} 512x512 sheets', "Images", *columns)
@@ -187,12 +209,8 @@ def automatic_octave(n):
 
 
 def main(argv=None):
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="one image for each row")
-    args = parser.parse_args(argv)
-    sections = accuracy, small_tiles, calibration, coarsest_octaves, power, measurements
-    for section in *sections, automatic_octave:
-        section(lambda count: 1 if args.quick else count)
+    sections = accuracy, small_tiles, likelihood, calibration, coarsest_octaves, power
+    run_sections(__doc__, [*sections, measurements, automatic_octave], argv)
 
 
 if __name__ == "__main__":

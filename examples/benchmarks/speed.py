@@ -1,9 +1,9 @@
-"""Measure speed, scaling, memory and parallel gain, each against a peer in this run.
+"""Measure speed, scaling and memory, each against a peer in the same run.
 
-The baseline is PyWavelets' hyperbolic transform and the log mean square of each band,
-with no regression. Ours is all of ``HurstSheetEstimator().fit_transform``. Run this on
-an idle machine; it needs about 4 GiB of memory and 1 GiB of temporary disk. Memory is
-measured on Linux only.
+The baseline is PyWavelets' hyperbolic transform and the log mean square of the bands
+that we use, with no regression. Ours is all of ``fit_transform``. Run this on an idle
+machine; it needs about 4 GiB of memory and 1 GiB of temporary disk. Memory is measured
+on Linux only.
 """
 
 import argparse
@@ -12,19 +12,21 @@ import re
 import subprocess
 import sys
 import tempfile
-import time
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 from unittest import mock
 
 import numpy as np
 import pywt
-from PIL import Image
-from report import heading, row, size
+from report import heading, race, row, size
 from threadpoolctl import threadpool_limits
 
-from sklearn_fbs import HurstSheetEstimator, estimate_hurst, make_fbs
+from sklearn_fbs import (
+    AnisotropyEstimator,
+    HurstSheetEstimator,
+    PyramidTextureTransformer,
+    estimate_hurst,
+)
 
 FIRST_ESTIMATE = """
 import time, numpy, sklearn_fbs
@@ -37,32 +39,28 @@ print(time.perf_counter() - start)
 
 def baseline(images):
     for image in images:
-        bands = pywt.fswavedecn(image, "db3", mode="periodization")
-        for key in bands.detail_keys():
+        levels = [pywt.dwt_max_level(n, "db3") for n in image.shape]
+        bands = pywt.fswavedecn(image, "db3", "periodization", levels)
+        for key in filter(all, bands.detail_keys()):  # details along every axis
             np.log2(np.mean(bands[key] ** 2))
 
 
-def baseline_transform(images):
-    for image in images:
-        pywt.fswavedecn(image, "db3", mode="periodization")
+def ours(images, **params):
+    return HurstSheetEstimator(**params).fit_transform(images)
 
 
-def ours(images, n_jobs=None, **params):
-    return HurstSheetEstimator(n_jobs=n_jobs, **params).fit_transform(images)
+def grain(images):
+    return AnisotropyEstimator().fit_transform(images)
+
+
+def pyramid(images):
+    return PyramidTextureTransformer().fit_transform(images)
 
 
 def twin(images):
     """Ours, as it runs where there was no compiler."""
     with mock.patch("sklearn_fbs._wavelets.kernel.compiled_module", return_value=None):
         return ours(images)
-
-
-def products(mapper, matrix):
-    return list(mapper(lambda _: (matrix @ matrix).sum(), range(40)))
-
-
-def milliseconds(*times):
-    return [f"{seconds * 1e3:.0f}" for seconds in times]
 
 
 def resident_mib(field):
@@ -117,39 +115,37 @@ class Benchmark:
         mask[(slice(None), *(slice(n // 4) for n in values.shape[1:]))] = True
         return np.ma.array(values, mask=mask)
 
-    def race(self, *functions, rounds=9):
-        """Best time of each function, taking turns so that all meet the same load."""
-        times = np.empty((1 if self.quick else rounds, len(functions)))
-        for index in np.ndindex(times.shape):
-            start = time.perf_counter()
-            functions[index[1]]()
-            times[index] = time.perf_counter() - start
-        return times.min(axis=0)
+    def race(self, *functions):
+        return race(*functions, rounds=1 if self.quick else 5)
 
     def ratios(self):
-        heading(
-            "One thread",
-            *("Work", "Baseline, ms", "Ours, ms", "Faster by", "Without the C"),
-        )
+        title = "How many times as fast as the baseline, on one thread"
+        rivals = {
+            "Sheet": ours,
+            "Without the C": twin,
+            "Sheet, mle": partial(ours, method="mle"),
+            "Surface": partial(ours, model="surface"),
+            "Direction": grain,
+        }
+        heading(title, "Work", "Baseline, ms", *rivals)
         cases = (500, 64, 64), (150, 200, 200), (30, 512, 512), (2, 2048, 2048)
         for shape in *cases, (3, 128, 128, 128):
             X = self.floats(*shape)
-            full, fast, slow = self.race(
-                *(partial(f, X) for f in (baseline, ours, twin))
-            )
-            row(
-                f"{len(X)} x {size(X.shape[1:])}",
-                *(f"{full * 1e3:.0f}", f"{fast * 1e3:.1f}"),
-                *(f"{full / fast:.1f}", f"{full / slow:.1f}"),
-            )
+            times = [
+                self.race(partial(baseline, X), partial(f, X)) for f in rivals.values()
+            ]
+            ratios = (f"{theirs / own:.1f}" for theirs, own in times)
+            row(f"{len(X)} x {size(X.shape[1:])}", f"{times[0][0] * 1e3:.0f}", *ratios)
+        orders = X, list(map(np.asfortranarray, X))
+        c, fortran = self.race(*(partial(ours, own, model="surface") for own in orders))
+        print(f"\nA surface in Fortran order takes {fortran / c:.2f} times as long.")
         X = self.floats(1, 512, 512)
-        full, fast = self.race(
-            partial(baseline, X), partial(estimate_hurst, X[0]), rounds=60
+        full, fast = self.race(partial(baseline, X), partial(estimate_hurst, X[0]))
+        print(
+            f"One estimate_hurst call on {size(X.shape[1:])}: {fast * 1e3:.1f} ms, ",
+            end="",
         )
-        row(
-            f"One `estimate_hurst` call on {size(X.shape[1:])}",
-            *(f"{full * 1e3:.1f}", f"{fast * 1e3:.1f}", f"{full / fast:.1f}", ""),
-        )
+        print(f"{full / fast:.1f} times as fast as the baseline.")
 
     def scaling(self):
         heading("Scaling", "Work", "ns a pixel", "Ratio to the first of its group")
@@ -164,7 +160,7 @@ class Benchmark:
             lambda: [list(self.floats(1, 10**7))],
         ):
             work = group()
-            times = self.race(*(partial(ours, X) for X in work), rounds=5)
+            times = self.race(*(partial(ours, X) for X in work))
             costs = times / [sum(image.size for image in X) for X in work]
             for X, cost in zip(work, costs, strict=True):
                 low, high = (
@@ -177,18 +173,11 @@ class Benchmark:
                 )
 
     def start_up(self):
-        sheet = self.floats(1, 512, 512)
-        simulate = partial(make_fbs, sheet.shape[1:], 0.3, random_state=0)
-        made, transformed = self.race(
-            simulate, partial(baseline_transform, sheet), rounds=30
-        )
-        print(f"\nmake_fbs at 512x512: {made * 1e3:.0f} ms, ", end="")
-        print(f"{made / transformed:.1f} times the baseline's transform")
         if not self.quick:
             seconds = float(
                 subprocess.check_output([sys.executable, "-c", FIRST_ESTIMATE])
             )
-            print(f"First estimate in a new process, after import: {seconds:.3f} s")
+            print(f"\nFirst estimate in a new process, after import: {seconds:.3f} s")
 
     def memory(self):
         ours(self.bytes(1, 64, 64))  # The model's tables are built once.
@@ -206,40 +195,20 @@ class Benchmark:
             fits = X[0].size < 2**27 and label != "masked"
             without = extra_mib(partial(twin, X)) if fits else "not run"
             row(f"{len(X)} x {size(X.shape[1:])}, {label}", with_c, without)
-        shape = self.shrink((1, 256, 256, 256))[1:]
-        row(
-            f"`make_fbs` of {size(shape)}, float64",
-            *(extra_mib(partial(make_fbs, shape, 0.5)), ""),
-        )
-
-    def parallel(self):
-        heading("Parallel", "Work", "One job, ms", "Two jobs, ms", "Faster by")
-        matrix = self.floats(1, 500, 500)[0]
-        with ThreadPoolExecutor(2) as pool:
-            one, two = self.race(
-                *(partial(products, mapper, matrix) for mapper in (map, pool.map))
+        for label, function, X in [
+            ("surface", partial(ours, model="surface"), self.bytes(1, 8192, 8192)),
+            ("direction", grain, self.bytes(1, 8192, 8192)),
+            ("pyramid", pyramid, self.bytes(1, 32, 2_000_000)),
+        ]:
+            row(
+                f"{size(X.shape[1:])}, {label}",
+                extra_mib(partial(function, X)),
+                "not run",
             )
-        row(
-            "Matrix products, for reference",
-            *milliseconds(one, two),
-            f"{one / two:.2f}",
-        )
-        paths = []
-        for index, image in enumerate(self.bytes(6000, 200, 200) // 16):
-            paths.append(self.folder / f"{index}.png")
-            Image.fromarray(image).save(paths[-1])
-        shapes = (400, 512, 512), (2000, 200, 200), (20_000, 64, 64), (10, 64, 64)
-        work = {f"{s[0]} x {size(s[1:])}": partial(self.bytes, *s) for s in shapes}
-        for count in 6000, 2000, 10:
-            work[f"{count} PNG files, 200x200"] = partial(list, paths[:count])
-        for label, make in work.items():
-            X = make()
-            one, two = self.race(partial(ours, X, 1), partial(ours, X, 2), rounds=7)
-            row(label, *milliseconds(one, two), f"{one / two:.2f}")
 
 
 def main(argv=None):
-    sections = "ratios", "scaling", "start_up", "memory", "parallel"
+    sections = "ratios", "scaling", "start_up", "memory"
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=sections, nargs="+", default=sections)
     parser.add_argument(

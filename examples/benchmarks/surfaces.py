@@ -1,17 +1,13 @@
 """Measure model="surface" on simulated and real surfaces, beside the usual methods."""
 
-import argparse
-import time
 from functools import partial
-from pathlib import Path
+from itertools import product
 
 import numpy as np
 from matplotlib.cbook import get_sample_data
-from report import heading, row, size
-from speed import baseline, extra_mib
+from report import heading, row, run_sections, size
 from study import Study, blurred, by_axis, in_disc, noisy, settings, to_8_bits
 from surface_rivals import RIVALS, profile_spectrum
-from threadpoolctl import threadpool_limits
 
 from sklearn_fbs import HurstSheetEstimator, estimate_hurst, make_fbs, make_surface
 
@@ -26,9 +22,9 @@ def surfaces(shape, hurst, count, seed):
 
 
 def dense_surfaces(side, variogram, count, seed):
-    """Exact fields from a Cholesky factor, given the variogram at each pair of lags."""
-    lags = np.abs(np.subtract.outer(np.arange(side), np.arange(side)))
-    between = variogram[lags[:, None, :, None], lags[:, None]].reshape(side**2, -1)
+    """Exact fields from a Cholesky factor, given the variogram of a pair of lags."""
+    rows, columns = np.indices((side, side)).reshape(2, -1)
+    between = variogram(rows[:, None] - rows, columns[:, None] - columns)
     root = np.linalg.cholesky(
         (between[0, 1:, None] + between[0, 1:] - between[1:, 1:]) / 2
     )
@@ -36,9 +32,12 @@ def dense_surfaces(side, variogram, count, seed):
     return np.pad(values, [(0, 0), (1, 0)]).reshape(count, side, side)
 
 
-def operator_scaling(side, hurst, count):
-    powers = (np.arange(side) ** (2 * h / max(hurst)) for h in hurst)
-    return dense_surfaces(side, np.add.outer(*powers) ** max(hurst), count, 0)
+def stretched(angle, hurst):
+    """The variogram of a surface that is 20 times as long along an angle."""
+    cos, sin = np.cos(np.radians(angle)), np.sin(np.radians(angle))
+    return lambda y, x: (
+        np.hypot(20 * (cos * y + sin * x), cos * x - sin * y) ** (2 * hurst)
+    )
 
 
 def pixel_means(side, hurst, count):
@@ -48,7 +47,8 @@ def pixel_means(side, hurst, count):
     means = [
         weights @ (np.add.outer(own, squares) ** hurst @ weights) for own in squares
     ]
-    return dense_surfaces(side, np.array(means) - means[0][0], count, 1)
+    table = np.array(means) - means[0][0]
+    return dense_surfaces(side, lambda y, x: table[abs(y), abs(x)], count, 1)
 
 
 def rejections(study):
@@ -116,8 +116,11 @@ def harder(n, args):
         case(f"Pixel means, {side}x{side}", X, h, sampling="area")
     case(f"Pixel means, {side}x{side}", X, h)
     hurst = 0.35, 0.7
-    X = operator_scaling(side, hurst, n(2000))
+    X = dense_surfaces(side, lambda y, x: (abs(y) + x**2.0) ** 0.7, n(2000), 0)
     case(f"Operator-scaling, {side}x{side}", X, hurst)
+    for angle, h in product((0, 30), (0.3, 0.7)):
+        X = dense_surfaces(side, stretched(angle, h), n(1000), 2)
+        case(f"Stretched 20 times at {angle}°, {side}x{side}", X, h)
     X = make_fbs((256, 256), 0.5, n_samples=n(500), random_state=5)
     case("A sheet, measured as a surface", X, 0.5)
     shape = (side * 3 // 4 + 4,) * 3
@@ -140,7 +143,11 @@ def real(n, args):
     grids = {
         "Jacksboro": get_sample_data("jacksboro_fault_dem.npz")["elevation"],
         "topobathy": get_sample_data("topobathy.npz")["topo"],
-    } | {path.name: np.loadtxt(path, encoding="latin-1") for path in args.heights}
+    }
+    if args.data:
+        grids["afm.txt"] = np.loadtxt(
+            args.data / "surfaces/afm.txt", encoding="latin-1"
+        )
     for name, grid in grids.items():
         z = grid / np.std(grid, dtype=float)  # some rivals lose heights of nanometres
         ours, as_sheet = (
@@ -152,44 +159,8 @@ def real(n, args):
         row(name, size(z.shape), *(by_axis(values, ".2f") for values in figures))
 
 
-def cost(n, args):
-    def milliseconds(function, X):
-        start = time.process_time()
-        function(X)
-        return 1e3 * (time.process_time() - start)
-
-    columns = "Baseline, ms", "Ours, ms", "Faster by", "Extra MiB"
-    heading("Time and memory on one thread", "Work", *columns)
-    ours = HurstSheetEstimator(model="surface").fit_transform
-    for count, *shape in (
-        (500, 64, 64),
-        (30, 512, 512),
-        (3, 128, 128, 128),
-        (1, 8192, 8192),
-    ):
-        shape = [min(length, 40) for length in shape] if args.quick else shape
-        X = np.random.default_rng(0).normal(size=(n(count), *shape))
-        with threadpool_limits(1):
-            memory = extra_mib(partial(ours, X))
-            rounds = [
-                [milliseconds(f, X) for f in (baseline, ours)] for _ in range(n(3))
-            ]
-        theirs, own = np.min(rounds, axis=0)
-        figures = f"{theirs:.0f}", f"{own:.0f}", f"{theirs / own:.1f}", memory
-        row(f"{len(X)} x {size(shape)}", *figures)
-
-
-SECTIONS = {f.__name__: f for f in (accuracy, calibration, harder, shifts, real, cost)}
-
-
 def main(argv=None):
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("heights", nargs="*", type=Path, help="text files of heights")
-    parser.add_argument("--only", choices=SECTIONS, help="print one table")
-    parser.add_argument("--quick", action="store_true", help="one image for each row")
-    args = parser.parse_args(argv)
-    for name in [args.only] if args.only else SECTIONS:
-        SECTIONS[name](lambda count: 1 if args.quick else count, args)
+    run_sections(__doc__, [accuracy, calibration, harder, shifts, real], argv)
 
 
 if __name__ == "__main__":

@@ -78,8 +78,8 @@ def compute_map(
         rows = finish(rows[answered])
     elif tail:
         raise ValueError(
-            "None of the windows that were tried has an answer, so the later steps have "
-            "nothing to work on. Map the first step alone to see why."
+            "None of the windows that were tried has an answer, so the later steps "
+            "have nothing to work on. Map the first step alone to see why."
         )
     features = np.full((*windows.grid, rows.shape[1]), np.nan)
 

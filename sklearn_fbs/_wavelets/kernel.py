@@ -18,7 +18,7 @@ from .._typing import Array, Floats, Octaves, Spacing
 Shape = tuple[int, ...]
 
 STOP: ContextVar[bytes | bytearray] = ContextVar("stop", default=b"\0")
-"""A byte that is set to end the C early, as only the main thread sees Ctrl-C."""
+"""A byte that is set to end a kernel early, as only the main thread sees Ctrl-C."""
 
 # Powers of pixels stay within this many bits of 1, which leaves room in a double for
 # sums above them and for small coefficients below.
@@ -151,6 +151,8 @@ class Kernel(ABC):
 
 def as_floats(plane: Array, mask: Array | None, part: Any = ...) -> Floats:
     """A part of a plane in C order, with NaN for its missing pixels."""
+    if STOP.get()[0]:
+        raise KeyboardInterrupt
     values = np.ascontiguousarray(plane[part], dtype=float)
     return values if mask is None else np.where(mask[part], np.nan, values)
 

@@ -34,6 +34,7 @@ def save_grid(heights, transform):
 
 @pytest.mark.parametrize("turn", [0, 25])
 def test_a_geotiff_gives_one_that_lies_over_it(run, heights, turn):
+    cos, sin = 2 * np.cos(np.radians(turn)), 2 * np.sin(np.radians(turn))
     transform = Affine(cos, sin, 5e5, sin, -cos, 5e6)
     heights[:, 70:] = -9999
     save_grid(heights, transform)
