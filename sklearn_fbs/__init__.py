@@ -5,28 +5,9 @@ surfaces, and features for classifying textures, as scikit-learn transformers.
 """
 
 import copyreg as _copyreg
+import os as _os
 
-from ._anisotropy import AnisotropyResult
-from ._display import LogscaleDisplay
-from ._estimators import (
-    AnisotropyEstimator,
-    HurstResult,
-    HurstSheetEstimator,
-    PyramidTextureTransformer,
-    WaveletLogVarianceTransformer,
-    estimate_anisotropy,
-    estimate_hurst,
-    make_texture_transformer,
-)
-from ._files import load_image
-from ._maps import feature_map, hurst_map
-from ._regions import extract_regions
-from ._scans import clean_scan
-from ._sheet import make_fbs
-from ._surface import make_surface
-from ._warnings import UndefinedEstimateWarning
-
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "AnisotropyEstimator",
@@ -60,12 +41,35 @@ def _reduce(instance: object) -> tuple[object, ...]:
     return _new, (type(instance).__name__,), instance.__reduce_ex__(2)[2]
 
 
-for _stored in (
-    AnisotropyEstimator,
-    AnisotropyResult,
-    HurstResult,
-    HurstSheetEstimator,
-    PyramidTextureTransformer,
-    WaveletLogVarianceTransformer,
-):
-    _copyreg.pickle(_stored, _reduce)  # type: ignore[arg-type]
+# Our worker processes need none of these, and start in a third of the time without
+# scikit-learn.
+if "_SKLEARN_FBS_WORKER" not in _os.environ:
+    from ._anisotropy import AnisotropyResult
+    from ._display import LogscaleDisplay
+    from ._estimators import (
+        AnisotropyEstimator,
+        HurstResult,
+        HurstSheetEstimator,
+        PyramidTextureTransformer,
+        WaveletLogVarianceTransformer,
+        estimate_anisotropy,
+        estimate_hurst,
+        make_texture_transformer,
+    )
+    from ._files import load_image
+    from ._maps import feature_map, hurst_map
+    from ._regions import extract_regions
+    from ._scans import clean_scan
+    from ._sheet import make_fbs
+    from ._surface import make_surface
+    from ._warnings import UndefinedEstimateWarning
+
+    for _stored in (
+        AnisotropyEstimator,
+        AnisotropyResult,
+        HurstResult,
+        HurstSheetEstimator,
+        PyramidTextureTransformer,
+        WaveletLogVarianceTransformer,
+    ):
+        _copyreg.pickle(_stored, _reduce)  # type: ignore[arg-type]

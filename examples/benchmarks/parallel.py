@@ -1,6 +1,6 @@
 """Measure what a second worker gains, and how much of the work could never overlap.
 
-The data folder holds ``eurosat`` and ``kth_tips``, whose files are each read three times.
+The data folder holds ``eurosat`` and ``kth_tips``, whose files are read three times.
 """
 
 import hashlib

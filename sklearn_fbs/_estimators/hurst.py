@@ -201,7 +201,11 @@ class HurstSheetEstimator(BaseImageEstimator):
             return worker
         kernel = model.kernel(errors=fitting)
         return replace(
-            worker, kernel=kernel, finish=model.features, keep_tables=fitting
+            worker,
+            kernel=kernel,
+            finish=model.features,
+            iterates=model.noise_floor,
+            keep_tables=fitting,
         )
 
     def _notices(self) -> dict[str, Any]:

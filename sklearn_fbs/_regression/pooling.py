@@ -1,17 +1,24 @@
 """One table from many views of the same field."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from .._typing import Array, Floats
-from .._wavelets import Shape
+from .._wavelets import Shape, concatenate
 
 _N_ITERATIONS = 4
 
 
 def stack_padded(groups: Sequence[Array], shapes: Sequence[Shape]) -> Floats:
     """Stack flattened tables of several shapes, with 0 where one is smaller."""
+    if len(set(shapes)) == 1:
+        return (
+            concatenate(groups)
+            .reshape(-1, math.prod(shapes[0]))
+            .astype(float, copy=False)
+        )
     largest = np.max(shapes, axis=0)
     padded = (
         np.pad(group.reshape(-1, *shape), [(0, n) for n in (0, *largest - shape)])

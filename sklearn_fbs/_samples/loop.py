@@ -1,6 +1,5 @@
 """The one parallel loop: share the samples among workers, and gather their tables."""
 
-import math
 from collections import Counter
 from contextlib import ExitStack, closing
 from typing import Any
@@ -30,7 +29,7 @@ def measure(
     n_samples, parts = 0, []
     causes: Causes = {}
     traits: Traits = {}
-    pace = Pace(effective_n_jobs(n_jobs), samples.count or math.inf)
+    pace = Pace(effective_n_jobs(n_jobs), samples.count)
     reports: Any = parallel_map(worker, samples.chunks(pace), pace)
     try:
         with ExitStack() as stack:

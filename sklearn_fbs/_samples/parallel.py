@@ -1,9 +1,8 @@
 """Where each task runs: in the caller, a thread, a process or joblib's backend.
 
 Threads share arrays without a copy and cost nothing to start, but take turns at the
-Python part of the work, which is most of it for a small file. So a call starts on
-threads, and moves to processes if its first chunks show that this pays. It never waits
-for those to start.
+Python part of the work. That is most of the work on a small file, and of an iterated
+fit, so those go to processes. A call never waits for the processes to start.
 """
 
 import math
@@ -20,6 +19,7 @@ from concurrent.futures import (
     wait,
 )
 from contextlib import suppress
+from contextvars import ContextVar
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any
@@ -31,16 +31,15 @@ from joblib.parallel import get_active_backend
 from .._wavelets import STOP
 
 _FIRST_CHUNK = 32  # samples, before anything is known of their cost
-_CHUNK_SECONDS = 0.01, 0.1  # the shortest that repays a fit's fixed cost, and the usual
-_ALL_PYTHON, _LITTLE_PYTHON = 3e-4, 1e-2  # seconds a sample
-_BYTES_A_SECOND = (
-    1e8  # of work, above which copying to a process would hold up the rest
-)
-_WORTH_A_POOL = 0.2  # seconds of work that are left
+_CHUNK_SECONDS = 0.02, 0.2  # the shortest that repays a fit's fixed cost, and the usual
+_ALL_PYTHON = 3e-4  # seconds a file, under which threads only hinder each other
+_WORTH_A_POOL = 1000  # samples
 _GREETING_SECONDS = 0.01  # in which processes that are already running answer
 _IDLE_SECONDS = 300  # after which the processes end, as joblib's own do
-_ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL")}
+_ENVIRONMENT = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL")}
+_ENVIRONMENT["_SKLEARN_FBS_WORKER"] = "1"  # which the package's __init__ looks for
 
+_WORKERS: ContextVar[Any] = ContextVar("workers", default=None)
 _pools: dict[tuple[int, int], Any] = {}
 _pools_lock = threading.Lock()
 
@@ -50,37 +49,38 @@ class Pace:
     """What the chunks so far have shown of the work."""
 
     n_workers: int
-    n_left: float
-    """The samples that are not yet in a chunk; infinite for a stream."""
+    n_samples: int | None
+    """None for a stream."""
+    n_taken: int = 0
+    """The samples that have been put in chunks."""
     seconds: float = math.inf
     """For one sample, in the latest chunk."""
-    least_seconds: float = math.inf
     n_timed: int = 0
-    n_bytes: float = math.inf
-    """What sending a sample of the latest chunk to a process would copy."""
+    small_files: bool = False
+    """Whether the latest chunk is of such files."""
 
     def record(self, n_samples: int, seconds: float) -> None:
         """Learn from a chunk that is done."""
         self.seconds = max(seconds / n_samples, 1e-7)
-        self.least_seconds = min(self.least_seconds, self.seconds)
         self.n_timed += 1
 
     def chunk_size(self) -> int:
         """Chunks shrink towards the end, so that no worker waits long for the last."""
-        share = self.n_left / (2 * self.n_workers) if self.n_workers > 1 else math.inf
+        share = math.inf
+        if self.n_samples and self.n_workers > 1:
+            share = (self.n_samples - self.n_taken) / (3 * self.n_workers)
         if not self.n_timed:
-            return math.ceil(min(share / 2, _FIRST_CHUNK)) or 1
+            return math.ceil(min(share, _FIRST_CHUNK)) or 1
         least, usual = (seconds / self.seconds for seconds in _CHUNK_SECONDS)
         return math.ceil(min(max(share, least), usual))
 
-    @property
-    def suits_processes(self) -> bool:
-        """Whether samples are quick, yet take much longer than to copy them."""
-        seconds = self.least_seconds  # The first chunks also build the model's tables.
-        return (
-            self.n_timed > 2
-            and self.n_bytes / _BYTES_A_SECOND < seconds < _LITTLE_PYTHON
-        )
+
+def in_a_process(function: Callable[[Any], Any], argument: Any) -> Any:
+    """Have a worker thread hand on a step that is mostly Python, if it can."""
+    workers = _WORKERS.get()
+    if workers and workers.pool_is_ready():
+        return workers.pool.submit(function, argument).result()
+    return function(argument)
 
 
 def parallel_map(
@@ -109,10 +109,16 @@ class _Workers:
 
     def __init__(self, pace: Pace) -> None:
         self._pace, self._stop = pace, bytearray(1)
-        self._threads = ThreadPoolExecutor(pace.n_workers, "", STOP.set, (self._stop,))
+        self._threads = ThreadPoolExecutor(
+            pace.n_workers, initializer=self._start_thread
+        )
         self._key = os.getpid(), pace.n_workers
-        self._pool: Any = None
+        self.pool: Any = None
         self._greeting: Future[int] | None = None
+
+    def _start_thread(self) -> None:
+        STOP.set(self._stop)
+        _WORKERS.set(self)
 
     def map(
         self, function: Callable[[Any], Any], tasks: Iterator[Any]
@@ -133,10 +139,10 @@ class _Workers:
             self._threads.shutdown(wait=False, cancel_futures=True)
 
     def _submit(self, function: Callable[[Any], Any], task: Any) -> Future[Any]:
-        if self._pace.suits_processes:
-            if self._pool_is_ready():
-                return self._pool.submit(function, task)
-            if self._pace.least_seconds < _ALL_PYTHON:
+        if self._pace.small_files:
+            if self.pool_is_ready():
+                return self.pool.submit(function, task)
+            if self._pace.n_timed < 2 or self._pace.seconds < _ALL_PYTHON:
                 done: Future[Any] = Future()
                 try:
                     done.set_result(function(task))
@@ -145,14 +151,17 @@ class _Workers:
                 return done
         return self._threads.submit(function, task)
 
-    def _pool_is_ready(self) -> bool:
-        """Start the processes if enough work is left, and say if they have answered."""
-        seconds_left = self._pace.n_left * self._pace.least_seconds
-        if not self._greeting and (seconds_left > _WORTH_A_POOL or self._key in _pools):
-            self._greeting = Future()  # If none can be started, threads do the work.
-            with _pools_lock, suppress(OSError, NotImplementedError):
-                self._pool, self._greeting = _greet(self._key)
-            wait([self._greeting], timeout=_GREETING_SECONDS)
+    def pool_is_ready(self) -> bool:
+        """Start the processes if there is enough work, and say if they have answered."""
+        is_worth_it = (self._pace.n_samples or self._pace.n_taken) >= _WORTH_A_POOL
+        with _pools_lock:
+            if not self._greeting and (is_worth_it or self._key in _pools):
+                self._greeting = (
+                    Future()
+                )  # If none can start, threads do the work.
+                with suppress(OSError, NotImplementedError):
+                    self.pool, self._greeting = _greet(self._key)
+                wait([self._greeting], timeout=_GREETING_SECONDS)
         greeting = self._greeting
         return bool(greeting and greeting.done() and not greeting.exception())
 
@@ -162,11 +171,11 @@ def _greet(key: tuple[int, int]) -> tuple[Any, Future[int]]:
     with suppress(KeyError, BrokenExecutor):
         return _pools[key], _pools[key].submit(os.getpid)
     _pools[key] = pool = ProcessPoolExecutor(
-        key[1], timeout=_IDLE_SECONDS, initializer=_start_process, env=_ONE_THREAD
+        key[1], timeout=_IDLE_SECONDS, initializer=_start_process, env=_ENVIRONMENT
     )
     return pool, pool.submit(os.getpid)
 
 
 def _start_process() -> None:
-    """Unpickling this imports the package. Ctrl-C is for the caller to handle."""
+    """Unpickling this imports what a task needs. Ctrl-C is for the caller to handle."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)

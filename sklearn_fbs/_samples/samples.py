@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Iterable, Iterator, Mapping, Set
+from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import chain, islice
 from typing import Any
@@ -23,6 +24,7 @@ _FORMS = (
 )
 
 _CHUNK_PIXELS = 2**22
+_SMALL_FILE = 2**18  # bytes
 
 
 @dataclass(frozen=True)
@@ -57,20 +59,22 @@ class Samples:
     def chunks(self, pace: Pace) -> Iterator[tuple[int, Any]]:
         """Yield runs of samples of bounded size, each after the index of its first."""
         start = 0
-        for chunk in self._slices(pace) if self.stacked else self._runs(pace):
-            pace.n_left -= len(chunk)
-            parts = [chunk] if self.stacked else chunk
-            pace.n_bytes = sum(map(_n_bytes, parts)) / len(chunk)
+        for chunk in self._slices(pace.n_workers) if self.stacked else self._runs(pace):
+            pace.n_taken += len(chunk)
+            pace.small_files = not self.stacked and _are_small_files(chunk)
             yield start, chunk
             start += len(chunk)
 
-    def _slices(self, pace: Pace) -> Iterator[Any]:
-        start, (n_samples, *shape) = 0, self.items.shape
-        most = max(_CHUNK_PIXELS // max(math.prod(shape), 1), 1)
-        while start < n_samples:
-            size = min(most, pace.chunk_size()) if pace.n_workers > 1 else most
-            yield as_array(self.items[start : start + size])
-            start += size
+    def _slices(self, n_workers: int) -> Iterator[Any]:
+        """As few as memory allows, and equal, as the samples of a stack cost alike."""
+        n_samples, *shape = self.items.shape
+        # A slice of an array is no copy, and may as well be long.
+        budget = _CHUNK_PIXELS * (4 if isinstance(self.items, np.ndarray) else 1)
+        most = max(budget // max(math.prod(shape), 256), 1)
+        n_chunks = min(math.ceil(n_samples / most / n_workers) * n_workers, n_samples)
+        for i in range(n_chunks):
+            start, stop = (k * n_samples // n_chunks for k in (i, i + 1))
+            yield as_array(self.items[start:stop])
 
     def _runs(self, pace: Pace) -> Iterator[list[Any]]:
         chunk, n_pixels, size = [], 0, pace.chunk_size()
@@ -101,12 +105,13 @@ def _pixels(item: Any) -> Any:
     return item.pixels if isinstance(item, StoredImage) else item
 
 
-def _n_bytes(item: Any) -> float:
-    """What sending a sample to a process copies; infinite if it may not get there."""
-    if isinstance(item, str):  # Some paths name this process's own open files.
-        return math.inf if item.startswith(("/dev/fd", "/dev/std", "/proc/")) else 0
-    pixels = _pixels(item)
-    return pixels.nbytes if isinstance(pixels, np.ndarray) else math.inf
+def _are_small_files(items: list[Any]) -> bool:
+    """Judge by the first. Some paths name what only this process has open."""
+    own = "/dev/fd", "/dev/std", "/proc/"
+    if all(isinstance(item, str) and not item.startswith(own) for item in items):
+        with suppress(OSError, ValueError):
+            return os.path.getsize(items[0]) < _SMALL_FILE
+    return False
 
 
 def is_path(item: object) -> bool:

@@ -24,6 +24,7 @@ from .._wavelets.advice import try_shorter_wavelets
 from .arrays import as_array, as_stored_image
 from .layout import OMIT_ADVICE, Layout, Planes
 from .notices import Traits, background_of, traits_of
+from .parallel import in_a_process
 from .samples import is_path
 
 READ_ERRORS = OSError, ImportError, MemoryError, UnreadableFileError
@@ -133,6 +134,8 @@ class Worker:
     """Whether to spend time on looking for a background that was not marked."""
     finish: Callable[[Tables, Causes], Floats] | None = None
     """Gives the features of tables, if those do not depend on the other samples."""
+    iterates: bool = False
+    """Whether that takes many small steps, for which threads would queue."""
     keep_tables: bool = True
     """Whether the caller needs more than those features."""
     examine: Callable[..., Any] | None = None
@@ -158,7 +161,12 @@ class Worker:
                     rows, planes, [None] * len(planes), precision, 1, stack.spacing
                 )
                 self._flush([batch], report)
-        report.tables = [self._finish(t, report.causes) for t in merge(report.tables)]
+        report.tables = merge(report.tables)
+        report = (
+            in_a_process(self._finish, report)
+            if self.iterates
+            else self._finish(report)
+        )
         report.seconds = time.perf_counter() - began
         return report
 
@@ -183,14 +191,15 @@ class Worker:
     def _sums_shape(self, shape: Shape, spacing: Spacing) -> Shape:
         return self.kernel.at(spacing, len(shape) - 1).sums_shape(shape[1:])
 
-    def _finish(self, tables: Tables, causes: Causes) -> Tables:
-        # Settings that do not suit these samples are for the caller to judge.
-        with suppress(ValueError):
-            if self.finish:
-                features = self.finish(tables, causes)
-                parts = tables.parts if self.keep_tables else None
-                return replace(tables, features=features, parts=parts)
-        return tables
+    def _finish(self, report: Report) -> Report:
+        for i, tables in enumerate(report.tables):
+            # Settings that do not suit these samples are for the caller to judge.
+            with suppress(ValueError):
+                if self.finish:
+                    features = self.finish(tables, report.causes)
+                    parts = tables.parts if self.keep_tables else None
+                    report.tables[i] = replace(tables, features=features, parts=parts)
+        return report
 
     def _read_each(self, start: int, items: Any, report: Report) -> None:
         # The samples whose planes the kernel can take in one call.

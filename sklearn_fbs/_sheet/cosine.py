@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+import scipy  # which imports its slow `interpolate` only when that is used
 from scipy import fft
-from scipy.interpolate import CubicSpline
 from scipy.special import expit, logit
 
 from .._typing import Array, Floats, Octaves
@@ -80,18 +80,18 @@ def bin_edges(n: int) -> Array:
 
 
 @lru_cache(maxsize=512)
-def log_variances(n: int, averaged: bool) -> CubicSpline:
+def log_variances(n: int, averaged: bool) -> Any:
     """From the logit of H to the natural log of each bin's mean variance."""
     edges = bin_edges(n)
     sums = [
         np.add.reduceat(_variances(_covariance(n, h, averaged)[:n]), edges[:-1])
         for h in expit(LOGITS)
     ]
-    return CubicSpline(LOGITS, np.log(sums / np.diff(edges)))
+    return scipy.interpolate.CubicSpline(LOGITS, np.log(sums / np.diff(edges)))
 
 
 @lru_cache(maxsize=512)
-def squared_correlations(n: int, averaged: bool) -> CubicSpline:
+def squared_correlations(n: int, averaged: bool) -> Any:
     """From the logit of H to the covariance of the bins' relative errors, over 2."""
     edges, nodes = bin_edges(n), LOGITS[::4]
     # Away from the diagonal it is smooth but for parity, so 4 pairs stand for a bin.
@@ -113,7 +113,7 @@ def squared_correlations(n: int, averaged: bool) -> CubicSpline:
         variances = _variances(covariance[:n])
         total, within = np.add.reduceat([variances, variances**2], edges[:-1], axis=1)
         matrices.append((between + np.diag(within)) / np.outer(total, total))
-    return CubicSpline(nodes, matrices)
+    return scipy.interpolate.CubicSpline(nodes, matrices)
 
 
 def _covariance(n: int, hurst: float, averaged: bool) -> Floats:

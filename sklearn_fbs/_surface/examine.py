@@ -11,7 +11,7 @@ from .._wavelets.kernel import as_floats, present_box
 from .kernel import ProfileKernel
 from .scans import artefacts
 
-_PIXELS = 2**16  # of the part whose spectrum is taken
+_PIXELS = 2**15  # of the part whose spectrum is taken
 
 
 class Findings(NamedTuple):

@@ -137,7 +137,7 @@ class ProfileKernel(Kernel):
         return None if self.steps else (self.bank.low, self.bank.high, n_octaves)
 
     def table(self, sums: Floats, pixels: PixelStatistics) -> Means:
-        energy, counts = sums.sum(axis=-1).swapaxes(0, 1)
+        energy, counts = np.einsum("nkamc->knam", sums)
         log_means = np.log2(energy / counts)
         octave = np.arange(log_means.shape[2]) // 2
         error = self.bank.round_off(octave) + pixels.precision[:, None, None]
@@ -146,8 +146,9 @@ class ProfileKernel(Kernel):
         log_means += 2 * pixels.exponents[:, None, None]
         cells = None
         if self.errors:
-            shares = sums[:, 1] / np.maximum(counts, 1)[..., None]
-            influence = sums[:, 0] / energy[..., None] - shares
+            sums *= 1 / np.stack([energy, np.maximum(counts, 1)], axis=1)[..., None]
+            influence, shares = sums.swapaxes(0, 1)
+            influence -= shares
             influence[~np.isfinite(log_means)] = 0
             cells = _scatter(shares, influence, pixels.boxes)
         return Means(log_means, counts, cells, log_means[..., 0].mean(axis=1) / 2)
@@ -156,24 +157,29 @@ class ProfileKernel(Kernel):
 def _scatter(shares: Floats, influence: Floats, boxes: Array) -> Cells:
     if (boxes == boxes[0]).all():
         boxes = boxes[:1]
-    slabs = np.array([_slabs(grid_of(tuple(box))) for box in boxes.tolist()])
-    n_slabs = _n_equal(shares @ slabs)
-    steps = np.diff(influence @ slabs, axis=2, prepend=0)
-    by_slabs = (steps**2).sum(axis=-1) * n_slabs / np.maximum(n_slabs - 1, 1)
+    grids = [grid_of(tuple(box)) for box in boxes.tolist()]
+    n_slabs, squares = np.empty((2, *shares.shape[:3]))
+    for grid in set(grids):
+        own = np.s_[:] if len(grids) == 1 else np.array([g == grid for g in grids])
+        n_slabs[own] = _n_equal(shares[own] @ _slabs(grid))
+        steps = influence[own] @ _slabs(grid)
+        steps[:, :, 1:] -= steps[:, :, :-1].copy()
+        squares[own] = np.einsum("...s,...s", steps, steps)
+    by_slabs = squares * n_slabs / np.maximum(n_slabs - 1, 1)
     influence = influence.reshape(len(influence), -1, N_CELLS)
     scatter = influence @ influence.swapaxes(1, 2)
     return Cells(_n_equal(shares), n_slabs, by_slabs, scatter)
 
 
 def _n_equal(shares: Floats) -> Floats:
-    concentration = (shares**2).sum(axis=-1)
+    concentration = np.einsum("...c,...c", shares, shares)
     return 1 / np.where(concentration > 0, concentration, 1)
 
 
 @lru_cache(maxsize=64)
 def _slabs(grid: Shape) -> Floats:
-    """Shape (n_axes, N_CELLS, N_CELLS): 1 where a cell lies in a slab."""
-    return np.eye(N_CELLS)[np.indices(grid).reshape(len(grid), -1)]
+    """Shape (n_axes, N_CELLS, n_slabs): 1 where a cell lies in a slab."""
+    return np.eye(max(grid))[np.indices(grid).reshape(len(grid), -1)]
 
 
 def _cells(grid: Shape, region: Shape, band: Shape) -> Array:

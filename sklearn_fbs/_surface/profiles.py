@@ -39,18 +39,20 @@ class Profiles(Table):
     @classmethod
     def of(cls, means: Means, used: Array, axes: list[int]) -> Profiles:
         """Those of some axes of a kernel's table."""
-        log_means, cells, flat = means.log_means[:, axes], means.cells, (len(used), -1)
+        own: Any = np.s_[:] if len(axes) == used.shape[1] else axes
+        log_means, cells = means.log_means[:, own].copy(), means.cells
+        flat = len(used), -1
         matched, finer = log_means[..., 1::2], log_means[..., :-1:2]
         # If an octave is flat where the next one lies, the plain means must do.
         np.copyto(matched, finer, where=np.isneginf(matched) | np.isneginf(finer))
         if cells:
-            kept = (
-                np.arange(means.counts[0].size).reshape(used.shape[1], -1)[axes].ravel()
+            scatter = cells.scatter.reshape(-1, *means.counts.shape[1:] * 2)[:, own]
+            scatter = scatter[:, :, :, own].reshape(-1, *[log_means[0].size] * 2)
+            cells = Cells._make(
+                [*(p[:, own].reshape(flat) for p in cells[:-1]), scatter]
             )
-            parts = (part[:, axes].reshape(flat) for part in cells[:-1])
-            cells = Cells._make([*parts, cells.scatter.take(kept, 1).take(kept, 2)])
         octaves = [np.arange(used.shape[2]) + 1] * len(axes)
-        counts, used = means.counts[:, axes].reshape(flat), used.take(axes, axis=1)
+        counts, used = means.counts[:, own].reshape(flat), used.take(axes, axis=1)
         return cls(log_means.reshape(flat), octaves, counts, cells, used, axes)
 
     @property

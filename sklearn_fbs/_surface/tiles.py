@@ -10,7 +10,7 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from scipy.interpolate import PPoly
+import scipy  # which imports its slow `interpolate` only when that is used
 
 from .._typing import Array, Floats
 from .profiles import Profiles
@@ -45,7 +45,7 @@ def tabulated(regression: Any, profiles: Profiles) -> Callable[[Floats], Floats]
 
 
 @lru_cache(maxsize=256)
-def _tabulate(regression: Any, size: _Size) -> PPoly:
+def _tabulate(regression: Any, size: _Size) -> Any:
     knots = regression.working.knots
     widths = np.diff(knots)
     exponents = (knots[:-1] + np.outer(_NODES, widths)).ravel()
@@ -55,4 +55,4 @@ def _tabulate(regression: Any, size: _Size) -> PPoly:
     # Measured from their first value, the curves lose no digit to the powers.
     powers = np.tensordot(_FIT, values - values[0], 1) / scales[..., None, None]
     powers[-1] += values[0]
-    return PPoly(powers, knots)
+    return scipy.interpolate.PPoly(powers, knots)

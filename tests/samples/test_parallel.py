@@ -46,9 +46,9 @@ def test_warnings_and_errors_name_the_right_sample(X, backend):
 
 
 @pytest.mark.parametrize("form", [np.asarray, list])
-def test_every_worker_gets_several_chunks(X, form):
+def test_every_worker_gets_a_share(X, form):
     starts, chunks = zip(*Samples(form(X)).chunks(Pace(2, 30)), strict=True)
-    assert len(starts) >= 8
+    assert len(starts) >= 2
     assert starts == (0, *np.cumsum(list(map(len, chunks[:-1]))))
     assert_array_equal(np.concatenate(chunks), X)
 
@@ -134,7 +134,6 @@ def test_a_generator_is_advanced_in_the_calling_thread(X, backend):
 @pytest.fixture
 def pool(monkeypatch):
     """The shared processes, started and given every task that may go to them."""
-    monkeypatch.setattr(Pace, "suits_processes", property(lambda p: p.n_bytes < np.inf))
     monkeypatch.setattr(parallel, "_WORTH_A_POOL", 0)
     monkeypatch.setattr(parallel, "_GREETING_SECONDS", 60)
     pool, greeting = parallel._greet((os.getpid(), 2))
@@ -143,7 +142,7 @@ def pool(monkeypatch):
 
 
 def process_ids(n_tasks=4):
-    tasks, pace = iter(range(n_tasks)), Pace(2, n_tasks, n_bytes=0)
+    tasks, pace = iter(range(n_tasks)), Pace(2, n_tasks, small_files=True)
     return set(parallel.parallel_map(lambda _: os.getpid(), tasks, pace))
 
 
@@ -164,32 +163,39 @@ def test_the_shared_processes_give_the_serial_results(
         found = shared.fit_transform(f"{index}.npy" for index in range(len(X)))
     assert_array_equal(found, expected)
     assert_array_equal(shared.hurst_, serial.hurst_)
+    assert_array_equal(shared.transform(X[8:]), expected[8:])
 
 
 def test_a_killed_process_is_an_error_and_the_next_call_has_new_ones(pool):
     with pytest.raises(BrokenExecutor):
-        list(parallel.parallel_map(os._exit, iter([1, 1]), Pace(2, 2, n_bytes=0)))
+        list(
+            parallel.parallel_map(os._exit, iter([1, 1]), Pace(2, 2, small_files=True))
+        )
     assert os.getpid() not in process_ids()
 
 
 def test_a_call_does_not_wait_for_processes_that_are_starting(monkeypatch):
-    monkeypatch.setattr(Pace, "suits_processes", True)
+    monkeypatch.setattr(parallel, "_WORTH_A_POOL", 0)
     monkeypatch.setattr(parallel, "_greet", lambda key: (None, Future()))
     assert process_ids() == {os.getpid()}
 
 
-@pytest.mark.parametrize(
-    ("seconds", "n_bytes", "expected"),
-    [(2e-4, 0, True), (2e-3, 2**15, True), (2e-5, 2**15, False), (1, 0, False)],
-    ids=["small file", "slow fit", "small array", "large file"],
-)
 def test_processes_get_the_work_that_threads_would_queue_for(
-    seconds, n_bytes, expected
+    pool, X, tmp_path, monkeypatch
 ):
-    pace = Pace(2, 1000, n_bytes=n_bytes)
-    for _ in range(3):
-        pace.record(10, 10 * seconds)
-    assert pace.suits_processes == expected
+    np.save(small := tmp_path / "small.npy", X[0])
+    np.save(large := tmp_path / "large.npy", np.tile(X[0], (5, 5)))
+    calls, submit = [], pool.submit
+    monkeypatch.setattr(pool, "submit", lambda *a: calls.append(a) or submit(*a))
+    for samples, noise_floor, expected in [
+        ([small] * 4, False, True),
+        (X, True, True),
+        (X, False, False),
+        ([large] * 4, False, False),
+    ]:
+        calls.clear()
+        HurstSheetEstimator(n_jobs=2, noise_floor=noise_floor).fit_transform(samples)
+        assert bool(calls) == expected
 
 
 def test_a_worker_takes_a_sample_to_its_row(X, monkeypatch):
