@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-_FIRST = "plot_concepts", "plot_terrain", "brain_mri", "classify_textures"
+_FIRST = "plot_concepts", "plot_terrain", "plot_grain", "brain_mri", "segment_mosaic"
 
 
 def arguments(settings, script):

@@ -30,8 +30,9 @@ from sklearn_fbs import (
 
 # %%
 # Tissue is measured with the surface model. A short wavelet fits inside thin regions,
-# and a voxel is a mean over its volume. Stopping at octave 2 keeps the regions
-# comparable: otherwise a large one is measured over coarser scales than a small one.
+# and a voxel is a mean over its volume. Stopping at octave 2 keeps the regions of one
+# scan comparable: otherwise a large one is measured over coarser scales than a small
+# one. Between scans with different voxels, give ``wavelengths`` in its place.
 # An exponent above 1 means that the scan is blurred at these scales.
 
 SETTINGS = {

@@ -21,12 +21,16 @@ import numpy as np
 from matplotlib.cbook import get_sample_data
 from matplotlib.colors import LightSource
 
-from sklearn_fbs import LogscaleDisplay, estimate_hurst, hurst_map
+from sklearn_fbs import (
+    HurstSheetEstimator,
+    LogscaleDisplay,
+    estimate_hurst,
+    feature_map,
+)
 
 METRES_A_DEGREE = 111_200
-WINDOW = 80
-# Octaves 3 and 4 hold wavelengths of 8 to 32 pixels, or about 0.7 to 2.7 km.
-SETTINGS = {"model": "surface", "min_octave": 3, "max_octave": 4}
+WINDOW = 128
+SETTINGS = {"model": "surface", "unit": "m", "wavelengths": (600, 4700)}
 
 
 def load_terrain():
@@ -47,31 +51,28 @@ def main(argv=None):
     heights, spacing = load_terrain()
 
     print(f"As a sheet, which it is not: {estimate_hurst(heights)}\n")
-    result = estimate_hurst(heights, **SETTINGS)
+    result = estimate_hurst(heights, spacing=spacing, **SETTINGS)
     print(f"As a surface: {result}\n")
     step = 64 if args.quick else 8
-    # The shorter wavelet fits these octaves into a small window with room to spare.
-    windows = hurst_map(heights, WINDOW, step, wavelet="db2", **SETTINGS)
-    exponents = windows[..., :2].mean(axis=-1)
+    # The shorter wavelet fits these wavelengths into a smaller window.
+    estimator = HurstSheetEstimator(wavelet="db2", spacing=spacing, **SETTINGS)
+    exponents = feature_map(heights, estimator, WINDOW, step)[..., :2].mean(axis=-1)
     low, high = np.percentile(exponents, [5, 95])
     print(f"Nine windows in ten have H between {low:.2f} and {high:.2f}.")
 
     figure = plt.figure(figsize=(9.6, 8), layout="constrained")
     (relief, roughness), diagram = figure.subplots(2, 2)
-    LogscaleDisplay.from_result(result, ax=diagram, spacing=spacing / 1000, unit="km")
+    LogscaleDisplay.from_result(result, ax=diagram)
 
-    def extent(start, stop):
-        (top, left), (bottom, right) = np.multiply([start, stop], spacing / 1000)
-        return left, right, bottom, top
+    def extent(shape):
+        height, width = np.multiply(shape, spacing / 1000)
+        return 0, width, height, 0
 
     shade = LightSource().hillshade(heights, dy=spacing[0], dx=spacing[1])
-    whole = extent((0, 0), heights.shape)
-    # Each cell of the map sits at the centre of its window.
-    first = np.full(2, (WINDOW - step) / 2)
-    centres = extent(first, first + step * np.array(exponents.shape))
+    whole, cells = extent(heights.shape), extent(step * np.array(exponents.shape))
     for ax, values, box, colours, title in (
         (relief, heights, whole, "gist_earth", "Elevation (m)"),
-        (roughness, exponents, centres, "viridis", "H at octaves 3 and 4"),
+        (roughness, exponents, cells, "viridis", "H at 600 to 4,700 m"),
     ):
         image = ax.imshow(values, extent=box, cmap=colours)
         ax.imshow(shade, extent=whole, cmap="gray", alpha=0.3)

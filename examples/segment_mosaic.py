@@ -1,14 +1,15 @@
 """
-Two textures, told apart by a map
-=================================
+Segment an image from a few painted spots
+=========================================
 
-Segment a mosaic of two textures from its map of Hurst exponents.
+Label every pixel of a mosaic of textures, given one painted disc in each region.
 
-The textures have the same mean and variance, so brightness and contrast cannot tell
-them apart. ``hurst_map`` measures the roughness in sliding windows, and k-means splits
-the windows in two without seeing a label. Windows that straddle the border hold both
-textures, and the others scatter by chance: a smaller window follows the border more
-closely, and gives a noisier map.
+``feature_map`` gives the pyramid features of a window around each cell. A classifier
+learns from the cells under the discs, and labels the rest. A smaller window follows the
+borders more closely, and gives noisier features.
+
+By default the mosaic is made of three photographs, brought to one mean and contrast. To
+use your own, pass an image and a grey image of its true regions.
 """
 
 import argparse
@@ -16,84 +17,78 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
-from matplotlib import colormaps
-from scipy.ndimage import gaussian_filter1d
-from sklearn.cluster import KMeans
+from scipy import ndimage
+from skimage import data
+from sklearn.linear_model import LogisticRegression
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 
-from sklearn_fbs import hurst_map, make_fbs
+from sklearn_fbs import PyramidTextureTransformer, feature_map, load_image
 
-OUTSIDE, INSIDE = (0.2, 0.5), (0.5, 0.2)
-WINDOW = 32
-COLORS = colormaps["viridis"].resampled(7)
-
-
-def make_texture(size, hurst, rng):
-    """Draw a sheet without its slow drift, which would give the regions away."""
-    texture = make_fbs((size, size), hurst, random_state=rng)
-    for axis in range(2):
-        texture -= gaussian_filter1d(texture, sigma=4, axis=axis)
-    return (texture - texture.mean()) / texture.std()
+WINDOW, STEP, RADIUS = 32, 8, 30
 
 
-def make_region(size):
-    """Mark the pixels inside a shape with three lobes."""
-    y, x = np.indices((size, size)) / size - 0.5
-    return np.hypot(x, y) < 0.3 + 0.08 * np.sin(3 * np.arctan2(y, x))
+def make_mosaic():
+    y, x = np.indices((512, 512)) / 512 - 0.5
+    lobes = np.hypot(x, y) < 0.27 + 0.06 * np.sin(3 * np.arctan2(y, x))
+    regions = np.where(lobes, 2, x + 0.1 * np.sin(7 * y) > 0)
+    textures = data.grass(), data.gravel(), data.brick()
+    return np.choose(regions, [(t - t.mean()) / t.std() for t in textures]), regions
 
 
-def to_pixels(grid, size, step):
-    """Give each pixel the value of the window whose centre is nearest."""
-    nearest = np.rint((np.arange(size) - (WINDOW - 1) / 2) / step).astype(int)
-    nearest = nearest.clip(0, len(grid) - 1)
-    return grid[np.ix_(nearest, nearest)]
+def paint(regions):
+    """A disc deep inside each region, numbered from 1 as a user would paint them."""
+    strokes, (rows, columns) = np.zeros(regions.shape, int), np.indices(regions.shape)
+    for label in np.unique(regions):
+        depth = ndimage.distance_transform_edt(np.pad(regions == label, 1))[1:-1, 1:-1]
+        y, x = np.unravel_index(depth.argmax(), depth.shape)
+        strokes[np.hypot(rows - y, columns - x) <= RADIUS] = label + 1
+    return strokes
 
 
-def draw(mosaic, exponents, found, truth, accuracy):
-    figure = plt.figure(figsize=(11, 3), layout="constrained")
-    panels = figure.subplots(1, 4, subplot_kw={"xticks": [], "yticks": []})
-    panels[0].imshow(mosaic, cmap="gray", vmin=-2.5, vmax=2.5)
-    panels[0].set(title="Mosaic", xlabel="axis 1", ylabel="axis 0")
-    for axis, ax in enumerate(panels[1:3]):
-        image = ax.imshow(exponents[..., axis], cmap=COLORS, vmin=0, vmax=0.7)
-        ax.set_title(f"H along axis {axis}")
-    figure.colorbar(image, ax=panels[1:3], shrink=0.85, pad=0.02, extend="both")
-    panels[3].imshow(found, cmap="Blues", vmin=-0.2, vmax=2)
-    panels[3].contour(truth, levels=[0.5], colors="black", linewidths=1)
-    panels[3].set(title=f"Segments: {accuracy:.1%} right", xlabel="line: true border")
-    return figure
+def segment(image, strokes, step):
+    """The label of every pixel."""
+    features = feature_map(image, PyramidTextureTransformer(), WINDOW, step)
+    painted = strokes[::step, ::step]
+    model = make_pipeline(StandardScaler(), LogisticRegression(max_iter=2000))
+    model.fit(features[painted > 0], painted[painted > 0])
+    cells = model.predict(features.reshape(painted.size, -1)).reshape(painted.shape)
+    return cells.repeat(step, 0).repeat(step, 1)[: len(strokes), : strokes.shape[1]]
 
 
 def main(argv=None):
-    parser = argparse.ArgumentParser(description="Segment a mosaic of two textures.")
+    parser = argparse.ArgumentParser(description="Segment a mosaic of textures.")
+    parser.add_argument("files", nargs="*", metavar="IMAGE REGIONS")
     parser.add_argument(
         "--output", type=Path, default="figures", metavar="DIR", help="where to save"
     )
-    parser.add_argument("--quick", action="store_true", help="use a smaller mosaic")
+    parser.add_argument("--quick", action="store_true", help="use larger cells")
     args = parser.parse_args(argv)
-    size, step = (256, 8) if args.quick else (512, 4)
-    rng = np.random.default_rng(0)
+    if len(args.files) not in (0, 2):
+        parser.error("give an image and its regions, or neither")
+    image, regions = map(load_image, args.files) if args.files else make_mosaic()
+    regions = np.unique(regions, return_inverse=True)[1].reshape(regions.shape)
 
-    truth = make_region(size)
-    inside, outside = (make_texture(size, hurst, rng) for hurst in (INSIDE, OUTSIDE))
-    mosaic = np.where(truth, inside, outside)
+    strokes = paint(regions)
+    found = segment(image, strokes, 12 if args.quick else STEP)
+    accuracy = np.mean(found == regions + 1, where=strokes == 0)
+    print(f"Pixel accuracy: {accuracy:.1%}")
 
-    # The last column, log2_c, follows the contrast, so only the exponents are kept.
-    exponents = hurst_map(mosaic, window=WINDOW, step=step)[..., :-1]
-    kmeans = KMeans(n_clusters=2, n_init=3, random_state=0)
-    clusters = kmeans.fit_predict(exponents.reshape(-1, 2))
-    clusters = clusters.reshape(exponents.shape[:2])
-    # Clusters come in no order: call the one in the corner the outside.
-    outer = clusters[0, 0]
-    found = to_pixels(clusters != outer, size, step)
-    accuracy = np.mean(found == truth)
-
-    print(f"{clusters.size} windows of {WINDOW} x {WINDOW} in a {size} x {size} mosaic")
-    centres = kmeans.cluster_centers_[[outer, 1 - outer]]
-    for hurst, centre in zip((OUTSIDE, INSIDE), centres, strict=True):
-        print(f"Made with H = {hurst}, found at ({centre[0]:.2f}, {centre[1]:.2f})")
-    print(f"Pixel accuracy: {accuracy:.1%} (one label for all: {1 - truth.mean():.1%})")
-
-    figure = draw(mosaic, to_pixels(exponents, size, step), found, truth, accuracy)
+    figure = plt.figure(figsize=(9, 4.7), layout="constrained")
+    panels = figure.subplots(1, 2, subplot_kw={"xticks": [], "yticks": []})
+    titles = (
+        "The painted discs",
+        f"{accuracy:.0%} right; the lines are the true borders",
+    )
+    for ax, labels, title in zip(panels, (strokes, found), titles, strict=True):
+        ax.imshow(image, cmap="gray")
+        ax.imshow(
+            np.ma.masked_equal(labels, 0), cmap="tab10", vmin=1, vmax=10, alpha=0.5
+        )
+        ax.set_title(title)
+    panels[1].contour(
+        regions, np.unique(regions)[1:] - 0.5, colors="white", linewidths=1
+    )
     args.output.mkdir(parents=True, exist_ok=True)
     figure.savefig(args.output / "mosaic.png", dpi=90)
     print(f"Saved {args.output / 'mosaic.png'}")

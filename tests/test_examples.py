@@ -24,10 +24,16 @@ RUNS = [
     ("plot_concepts.py", "--output {figures}", r"as a surface: H = \[0\.(79|8)"),
     ("plot_terrain.py", "--output {figures}", r"terrain\.png"),
     ("segment_mosaic.py", "--output {figures}", r"accuracy\D+9\d"),
+    ("plot_grain.py", "--output {figures}", r"upper right, at 6[012]\.\d\s+degrees"),
     ("brain_mri.py", "{volume} --output {figures}", r"axis 2: H = "),
     ("benchmarks/accuracy.py", "", r"\| 8 bits \| 0.0% \|"),
+    ("benchmarks/compression.py", "{data}", r"\| 75 \| 0 \|"),
+    ("benchmarks/directions.py", "", r"With grooves"),
+    ("benchmarks/lengths.py", "", r"Line offsets \| .* \| 100.0% \| 0.0%"),
+    ("benchmarks/maps.py", "", r"Ten times the pixels"),
+    ("benchmarks/parallel.py", "", r"noise floor"),
     ("benchmarks/peers.py", "", r"\| sklearn_fbs \S+ \| 0.00"),
-    ("benchmarks/speed.py", "", r"PNG files"),
+    ("benchmarks/speed.py", "", r"Fortran order"),
     ("benchmarks/surfaces.py", "", r"Second differences"),
     ("benchmarks/textures.py", "{dataset}", r"LBP"),
 ]
@@ -37,15 +43,15 @@ RUNS = [
 def inputs(tmp_path_factory):
     folder = tmp_path_factory.mktemp("inputs")
     for seed, hurst in enumerate([(0.1, 0.1), (0.2, 0.5)]):
-        (folder / "dataset" / f"class {seed}").mkdir(parents=True)
+        (folder / "eurosat" / f"class {seed}").mkdir(parents=True)
         for i, x in enumerate(
             make_fbs((64, 64), hurst, n_samples=12, random_state=seed)
         ):
-            path = folder / "dataset" / f"class {seed}" / f"{i}.png"
+            path = folder / "eurosat" / f"class {seed}" / f"{i}.png"
             Image.fromarray(reference.to_8_bits(x)).save(path)
     volume = make_fbs((40, 40, 40), 0.4, random_state=0)
     nibabel.Nifti1Image(volume - volume.min(), np.eye(4)).to_filename(folder / "a.nii")
-    return {"dataset": folder / "dataset", "volume": folder / "a.nii"}
+    return {"data": folder, "dataset": folder / "eurosat", "volume": folder / "a.nii"}
 
 
 def test_every_script_is_run():

@@ -13,6 +13,8 @@ from .._wavelets.cells import grid_of
 _REACH = (
     20  # in widths of the finest filter: the distance over which cells may be alike
 )
+_MEAN_LAG = 1.2  # in widths: the distance between places that are alike
+_BLIND = 0.1  # a share of the variance, under which all places are as good as one
 _UNIFORM = 180 / 12**0.5  # the standard deviation of an angle of which nothing is known
 
 
@@ -67,30 +69,34 @@ def fit_grain(sums: Floats, pixels: PixelStatistics, widths: Floats) -> Grain:
     weights = is_live / widths[:, 0] ** 2
     weights = (weights / weights.sum(axis=1, keepdims=True))[..., None, None]
     overall = (weights * by_scale).sum(axis=1)
-    own = cells - energy[..., None, None] * by_scale[:, :, None]
-    influence = ((weights / trace)[:, :, None] * own).sum(axis=1)
 
     # Neighbouring cells are alike, so their products count too, less with distance.
-    finest, boxes = tuple(widths[0].tolist()), pixels.boxes
+    key, boxes = tuple(map(tuple, widths.tolist())), pixels.boxes
     boxes = boxes[:1] if (boxes == boxes[0]).all() else boxes
-    nearness = np.array([_nearness(tuple(box), finest) for box in boxes.tolist()])
-    shares = (counts[:, 0] / n_places[:, :1])[..., None]
+    nearness, kept = map(
+        np.array, zip(*(_nearness(tuple(b), key) for b in boxes.tolist()), strict=True)
+    )
     # The influences add up to 0, which hides the part of the variance that all share.
-    seen = np.maximum(1 - _form(shares, nearness), 1e-3)
-    degrees = np.maximum(seen**2 / _form(shares, nearness**2), 1)
+    shares = counts / np.maximum(n_places, 1)[..., None]
+    seen = 1 - (shares @ nearness * shares).sum(axis=2)
+    scale = weights / trace / np.sqrt(seen.clip(_BLIND) * kept)[..., None, None]
+    own = cells - energy[..., None, None] * by_scale[:, :, None]
+    influence = (scale[:, :, None] * own).sum(axis=1)
+    degrees = np.maximum(seen[:, 0] ** 2 / _form(shares[:, 0, :, None], nearness**2), 1)
 
     values, vectors = np.linalg.eigh(np.nan_to_num(overall))
     turns = (vectors[:, None, None, :, 0] @ influence @ vectors[:, None])[:, :, 0, 1:]
     turns = turns / (values[:, None, 1:] - values[:, None, :1])
-    stderr = np.degrees(np.sqrt(_form(turns, nearness) / seen))
+    stderr = np.degrees(np.sqrt(_form(turns, nearness)))
     stderr *= stdtrit(degrees, 0.975) / ndtri(0.975)
 
     # On an isotropic surface, all the ways to depart from isotropy vary alike.
     n_tested = n_axes * (n_axes + 1) // 2 - 1
     departure = ((overall - np.eye(n_axes) / n_axes) ** 2).sum(axis=(1, 2))
-    scatter = _form(influence.reshape(*influence.shape[:2], -1), nearness) / seen
-    pvalue = fdtrc(n_tested, n_tested * degrees, departure / scatter)
-    is_blind = seen < 0.05  # All places lie within one filter's reach.
+    scatter = _form(influence.reshape(*influence.shape[:2], -1), nearness)
+    # The coarse scales, which have fewer degrees of freedom, cost about half of them.
+    pvalue = fdtrc(n_tested, n_tested * degrees / 2, departure / scatter)
+    is_blind = seen[:, 0] < _BLIND
     stderr = np.where(is_blind | (stderr > _UNIFORM), _UNIFORM, stderr)
 
     by_scale[~is_live] = np.nan
@@ -105,11 +111,17 @@ def _form(values: Floats, matrices: Floats) -> Floats:
 
 
 @lru_cache(maxsize=256)
-def _nearness(box: Shape, widths: tuple[float, ...]) -> Floats:
-    """Bartlett's weight for each pair of cells."""
-    factors = []
-    for length, n_cells, width in zip(box, grid_of(box), widths, strict=True):
-        reach = max(3, _REACH * width * n_cells / max(length, 1))
-        apart = abs(np.subtract.outer(range(n_cells), range(n_cells)))
+def _nearness(
+    box: Shape, widths: tuple[tuple[float, ...], ...]
+) -> tuple[Floats, Floats]:
+    """Bartlett's weight for each pair of cells, and what it keeps of each scale."""
+    factors, kept = [], np.ones(len(widths))
+    for length, n_cells, own in zip(
+        box, grid_of(box), np.transpose(widths), strict=True
+    ):
+        side = max(length, 1) / n_cells
+        reach = max(2 * side, _REACH * own[0])
+        apart = side * abs(np.subtract.outer(range(n_cells), range(n_cells)))
         factors.append(np.maximum(1 - apart / reach, 0))
-    return reduce(np.kron, factors)
+        kept /= 1 + _MEAN_LAG * own / reach
+    return reduce(np.kron, factors), kept

@@ -152,13 +152,11 @@ class _Workers:
         return self._threads.submit(function, task)
 
     def pool_is_ready(self) -> bool:
-        """Start the processes if there is enough work, and say if they have answered."""
+        """Start the processes if there is enough work, and say if they answer."""
         is_worth_it = (self._pace.n_samples or self._pace.n_taken) >= _WORTH_A_POOL
         with _pools_lock:
             if not self._greeting and (is_worth_it or self._key in _pools):
-                self._greeting = (
-                    Future()
-                )  # If none can start, threads do the work.
+                self._greeting = Future()  # If none can start, threads do the work.
                 with suppress(OSError, NotImplementedError):
                     self.pool, self._greeting = _greet(self._key)
                 wait([self._greeting], timeout=_GREETING_SECONDS)

@@ -68,8 +68,9 @@ class Samples:
     def _slices(self, n_workers: int) -> Iterator[Any]:
         """As few as memory allows, and equal, as the samples of a stack cost alike."""
         n_samples, *shape = self.items.shape
-        # A slice of an array is no copy, and may as well be long.
-        budget = _CHUNK_PIXELS * (4 if isinstance(self.items, np.ndarray) else 1)
+        # A slice of an array is no copy, and a lone worker need not keep in step.
+        is_free = n_workers == 1 and isinstance(self.items, np.ndarray)
+        budget = _CHUNK_PIXELS * (4 if is_free else 1)
         most = max(budget // max(math.prod(shape), 256), 1)
         n_chunks = min(math.ceil(n_samples / most / n_workers) * n_workers, n_samples)
         for i in range(n_chunks):
