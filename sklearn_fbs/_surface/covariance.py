@@ -21,7 +21,7 @@ _CELLS_OF_PRIOR = 8  # what the belief that a surface is even is worth
 # A periodogram smears oblique grooves, and so shows less of an excess than there is. By
 # chance it also shows a little on an isotropic surface.
 _LEAKAGE, _CHANCE = 1.25, 1.05
-_CELLS_IN_LINE = 12  # the most that can be alike along one groove
+_CELLS_IN_LINE = 20  # the most that one groove and its filters can touch
 
 
 class ModelCovariance:

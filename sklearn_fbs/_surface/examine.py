@@ -11,7 +11,7 @@ from .._wavelets.kernel import as_floats, present_box
 from .kernel import ProfileKernel
 from .scans import artefacts
 
-_PIXELS = 2**15  # of the part whose spectrum is taken
+_PIXELS = 2**15, 2**20  # of the parts whose spectra are taken
 
 
 class Findings(NamedTuple):
@@ -51,24 +51,27 @@ def _redundancies(
     Along strong grooves, at any angle, they are alike over more than a cell. Their
     spectrum is then narrow, which tells of that far more surely than 64 cells can.
     """
-    longest_step = np.abs(kernel.steps or 1).max()
-    side = max(
-        _PIXELS ** (1 / plane.ndim),
-        2 * longest_step * kernel.bank.min_length(int(octaves.max())),
-    )
-    middle = []
-    for run in present_box(plane, mask):
-        margin = max(int(run.stop - run.start - side) // 2, 0)
-        middle.append(slice(run.start + margin, run.stop - margin))
-    values, redundancy = (
-        as_floats(plane, mask, tuple(middle)),
-        np.full(plane.ndim, np.nan),
-    )
-    with np.errstate(all="ignore"):
-        values = values / np.fmax.reduce(abs(values), None, initial=0)
-        for axis, octave in enumerate(octaves.tolist()):
-            for details in islice(kernel.details(values, axis), octave - 1, octave):
-                redundancy[axis] = _redundancy(details)
+    box, reach = present_box(plane, mask), np.abs(kernel.steps or 1).max()
+    least = 2 * reach * kernel.bank.min_length(int(octaves.max()))
+    redundancy = np.full(plane.ndim, np.nan)
+    for n_pixels in _PIXELS:
+        side = max(n_pixels ** (1 / plane.ndim), least)
+        margins = [max(int(run.stop - run.start - side) // 2, 0) for run in box]
+        middle = (
+            slice(r.start + n, r.stop - n) for r, n in zip(box, margins, strict=True)
+        )
+        values = as_floats(plane, mask, tuple(middle))
+        with np.errstate(all="ignore"):
+            values = values / np.fmax.reduce(abs(values), None, initial=0)
+            for axis, octave in enumerate(octaves.tolist()):
+                for details in islice(kernel.details(values, axis), octave - 1, octave):
+                    redundancy[axis] = _redundancy(details)
+        # Grooves that run right across this part call for a larger one.
+        if (
+            not any(margins)
+            or not (redundancy > side * reach * 2.0**octaves / 16).any()
+        ):
+            break
     return redundancy
 
 
