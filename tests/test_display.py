@@ -209,11 +209,13 @@ def test_a_surface_shows_the_exponent_between_each_pair_of_octaves():
     assert np.isnan(local_exponents(display, 1)[3])
     for j in 1, 2, 3:
         pair = estimate_hurst(surface, model="surface", min_octave=j, max_octave=j + 1)
+        # Errors follow the spectrum of the finest step that is fitted.
+        own = LogscaleDisplay.from_image(surface, model="surface", min_octave=j)
         for axis, ends in enumerate(np.transpose(pair.confidence_interval())):
             found = local_exponents(display, axis)[j - 1]
             assert found == pytest.approx(pair.hurst[axis], abs=0.005)
-            bar = display.local_errorbars_[axis].lines[2][0].get_segments()[j - 1]
-            assert np.ptp(bar[:, 1]) == pytest.approx(np.ptp(ends), rel=0.15)
+            bar = own.local_errorbars_[axis].lines[2][0].get_segments()[j - 1]
+            assert np.ptp(bar[:, 1]) == pytest.approx(np.ptp(ends), rel=0.03)
 
 
 def test_local_exponents_leave_out_the_noise_floor(rng):

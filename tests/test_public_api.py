@@ -51,6 +51,7 @@ SIGNATURES = {
 }
 PICKLES = sorted(Path(__file__).with_name("pickles").glob("*.pkl"))
 RESULTS = sorted(Path(__file__).with_name("pickles").glob("results/*.pkl"))
+GRAINS = sorted(Path(__file__).with_name("pickles").glob("grain/*.pkl"))
 
 
 def test_names():
@@ -165,3 +166,11 @@ def test_pickled_results_of_earlier_versions_print_and_draw(path):
         display = sklearn_fbs.LogscaleDisplay.from_result(result)
         assert len(display.lines_) == 2
         pyplot.close(display.figure_)
+
+
+@pytest.mark.parametrize("path", GRAINS, ids=lambda path: path.stem)
+def test_pickled_grains_of_earlier_versions_open_whole(path):
+    result, printed = pickle.loads(path.read_bytes())
+    assert f"ratio = {result.ratio:.2f}" in printed
+    assert f"ratio = {result.ratio:.2f}" in repr(result)
+    assert len(result.by_scale["angle"]) == len(result.by_scale["wavelength"]) > 0

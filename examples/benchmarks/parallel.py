@@ -96,7 +96,7 @@ def command(n, args):
         ("eurosat", 3, []),
         ("eurosat", 3, ["--set", "pyramid"]),
         ("kth_tips", 3, []),
-        ("eurosat", 30, []),
+        ("eurosat", 10, []),
     ]:
         with tempfile.TemporaryDirectory() as folder:
             for copy in range(copies):

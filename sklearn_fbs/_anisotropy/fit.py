@@ -10,9 +10,7 @@ from .._typing import Floats
 from .._wavelets import PixelStatistics, Shape
 from .._wavelets.cells import grid_of
 
-_REACH = (
-    20  # in widths of the finest filter: the distance over which cells may be alike
-)
+_REACH = 20  # widths of the finest filter, over which cells may be alike
 _MEAN_LAG = 1.2  # in widths: the distance between places that are alike
 _BLIND = 0.1  # a share of the variance, under which all places are as good as one
 _UNIFORM = 180 / 12**0.5  # the standard deviation of an angle of which nothing is known
@@ -35,14 +33,12 @@ def principal_axis(tensors: Floats) -> tuple[Floats, Floats, Floats]:
     """The direction of least curvature, its angle if it is in 2-D, and the ratio."""
     values, vectors = np.linalg.eigh(np.nan_to_num(tensors))
     known = np.where(np.isnan(tensors[..., 0, 0]), np.nan, 1)
-    ratio = np.sqrt(
-        known * values[..., -1] / np.maximum(values[..., 0], np.finfo(float).eps)
-    )
+    least = np.maximum(values[..., 0], np.finfo(float).eps)
+    ratio = np.sqrt(known * values[..., -1] / least)
     direction = vectors[..., 0] * known[..., None]
-    if direction.shape[-1] == 2:  # Twice, as a tiny negative angle would round to 180.
-        angle = (
-            np.degrees(np.arctan2(-direction[..., 0], direction[..., 1])) % 180 % 180
-        )
+    if direction.shape[-1] == 2:
+        angle = np.degrees(np.arctan2(-direction[..., 0], direction[..., 1])) % 180
+        angle %= 180  # again, as a tiny negative angle has rounded to 180
         turn = np.radians(angle)
         return np.stack([-np.sin(turn), np.cos(turn)], axis=-1), angle, ratio
     largest = np.take_along_axis(direction, abs(direction).argmax(-1)[..., None], -1)
@@ -52,16 +48,13 @@ def principal_axis(tensors: Floats) -> tuple[Floats, Floats, Floats]:
 def fit_grain(sums: Floats, pixels: PixelStatistics, widths: Floats) -> Grain:
     """Average the scales, and see how much the result depends on each cell."""
     n_axes = widths.shape[1]
-    cells, counts = (
-        sums[..., :-1].reshape(*sums.shape[:3], n_axes, n_axes),
-        sums[..., -1],
-    )
+    cells = sums[..., :-1].reshape(*sums.shape[:3], n_axes, n_axes)
+    counts = sums[..., -1]
     energy = np.trace(cells, axis1=3, axis2=4)
     trace, n_places = energy.sum(axis=2), counts.sum(axis=2)
     log2_energy = np.log2(trace / n_places)
-    error = (pixels.precision[:, None] + 16 * np.finfo(float).eps) / widths.min(
-        axis=1
-    ) ** 2
+    precision = pixels.precision[:, None] + 16 * np.finfo(float).eps
+    error = precision / widths.min(axis=1) ** 2
     is_live = log2_energy > pixels.log2_power[:, None] + 2 * np.log2(error)
     trace = np.where(is_live, trace, np.inf)[..., None, None]
     by_scale = cells.sum(axis=2) / trace

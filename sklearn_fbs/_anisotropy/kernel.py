@@ -19,9 +19,7 @@ SIGMA = math.sqrt(2) / (2 * math.pi)
 """The width of the Gaussian whose second derivative is tuned to a wavelength of 1."""
 RADIUS = 4  # of a filter, in widths
 
-_STRIDE = (
-    1.25  # between the places that are averaged, in widths; closer ones add nothing
-)
+_STRIDE = 1.25  # widths between the places that are averaged; closer ones add nothing
 _STRIP_PIXELS = 2**16
 
 
@@ -41,9 +39,8 @@ class HessianKernel(Kernel):
     def edges(self) -> Floats:
         """The wavelengths between the scales, which are about an octave apart."""
         if self.wavelengths is None:
-            return max(self.sides) * 2.0 ** np.arange(
-                self.octaves[0], self.octaves[1] + 2
-            )
+            first, last = self.octaves
+            return max(self.sides) * 2.0 ** np.arange(first, last + 2)
         shortest, longest = self.wavelengths
         return np.geomspace(shortest, longest, round(math.log2(longest / shortest)) + 1)
 
@@ -64,10 +61,7 @@ class HessianKernel(Kernel):
         # The sums of the matrix's entries, and then the number of places.
         return len(self.scales), N_CELLS, len(shape) ** 2 + 1
 
-    def add_sums(self, plane: Floats, sums: Floats) -> None:
-        self.add_plane(plane, None, sums)
-
-    def add_plane(self, plane: Array, mask: Array | None, sums: Floats) -> None:
+    def add_sums(self, plane: Array, mask: Array | None, sums: Floats) -> None:
         if plane.ndim < 2 or self.widths.min() < 0.3:
             return  # A signal has no direction, and such a filter has no curvature.
         grid, n_scales = grid_of(plane.shape), self.n_octaves(plane.shape)[0]
@@ -81,9 +75,8 @@ class HessianKernel(Kernel):
     ) -> Iterator[tuple[list[Array], dict[Shape, Floats]]]:
         """By strips, the places along each axis and the derivative of each order."""
         radii, strides = _radius(widths), np.maximum(widths * _STRIDE, 1).astype(int)
-        firsts = (
-            (plane.shape - 2 * radii - 1) % strides // 2
-        )  # which centres the places
+        # This centres the places.
+        firsts = (plane.shape - 2 * radii - 1) % strides // 2
         places = list(map(np.arange, firsts + radii, plane.shape - radii, strides))
         sides = np.divide(self.sides, max(self.sides)).tolist()
         taps = list(map(_derivatives, widths.tolist(), sides))

@@ -7,6 +7,7 @@ from typing import Any
 from joblib import effective_n_jobs
 
 from .._files import IMAGE_SUFFIXES
+from .._samples.parallel import fork_pool
 from .notices import reporting_warnings
 from .options import make_estimator
 from .output import check_output, write_output
@@ -36,8 +37,11 @@ def features(args: Namespace) -> dict[str, str]:
 
     rows = [] if reader else [Row(path) for path in found]
     samples: Any = list(found)
+    n_workers = effective_n_jobs(args.n_jobs or 1)
     if reader:
-        samples = reader.samples(samples, rows, effective_n_jobs(args.n_jobs or 1))
+        samples = reader.samples(samples, rows, n_workers)
+    else:
+        fork_pool(n_workers, len(samples))
     wording = CommandWording(lambda index: rows[index].name)
     with reporting_warnings(wording) as causes:
         values = estimator.fit_transform(samples)

@@ -26,7 +26,5 @@ def reporting_warnings(wording: CommandWording) -> Iterator[Causes]:
         warnings.simplefilter("default", UserWarning)
         warnings.simplefilter("ignore", DeprecationWarning)
         warnings.simplefilter("always", UndefinedEstimateWarning)
-        # After Ctrl-C, joblib gives advice on the tasks that it cancelled.
-        warnings.filterwarnings("ignore", r"\d+ tasks ", module="joblib")
         warnings.showwarning = show
         yield causes

@@ -11,6 +11,7 @@ from .._samples import Samples
 from .._typing import Floats
 from .._warnings import Causes
 from .._wavelets import Measurements, OctaveRange, Tables
+from .._wavelets.wavelengths import SPACING_ADVICE
 from .base import BaseImageEstimator
 from .parameters import ANISOTROPY_RULES, check_lengths, check_parameters
 
@@ -96,11 +97,9 @@ class AnisotropyEstimator(BaseImageEstimator):
     def _notices(self) -> dict[str, Any]:
         if isinstance(self.spacing, str) and self.wavelengths is not None:
             return {"spacing_advice": None}
-        advice = "To compare them, use {spacing} with {unit} and {wavelengths}."
-        cubes = self.spacing is None and Message(
-            "Use {spacing} with {unit}.", spacing="file"
-        )
-        return {"spacing_advice": Message(advice, spacing="file"), "cubes": cubes}
+        cure = Message("Use {spacing} with {unit}.", spacing="file")
+        cubes = cure if self.spacing is None else ""
+        return {"spacing_advice": SPACING_ADVICE, "cubes": cubes}
 
     def _fit(self, measured: Measurements) -> None:
         for tables in measured.tables:

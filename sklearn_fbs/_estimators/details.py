@@ -1,5 +1,6 @@
 """The command's features, with what a reader needs to judge each row."""
 
+from collections import defaultdict
 from dataclasses import replace
 from typing import Any
 
@@ -54,18 +55,15 @@ class DetailedHurst(_Detailed, HurstSheetEstimator):
         super()._report(measured, rows)
         model = self._model()
         features = rows[:, : self.n_channels_ * (self.n_axes_ + 1)]
-        doubted: dict[str, set[int]] = {}
+        doubted: dict[str, set[int]] = defaultdict(set)
         for row, own in enumerate(features.reshape(-1, self.n_axes_ + 1)):
-            doubted.setdefault(model.remark(own[:-1]), set()).add(
-                row // self.n_channels_
-            )
+            doubted[model.remark(own[:-1])].add(row // self.n_channels_)
         for tables in measured.tables:
-            if tables.findings is not None:
-                for sample, findings in zip(
-                    tables.samples, tables.findings.caveats, strict=True
-                ):
-                    for finding in findings:
-                        doubted.setdefault(finding, set()).add(int(sample))
+            for i, caveats in enumerate(
+                tables.findings.caveats if tables.findings else ()
+            ):
+                for caveat in caveats:
+                    doubted[caveat].add(int(tables.samples[i]))
         for remark in filter(None, doubted):
             names = list_names(sorted(doubted[remark]), measured.name)
             warn(Message("{}: {}", names, remark))

@@ -1,7 +1,6 @@
 """Read the default transformer's table back, in place of pixels."""
 
 import math
-from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -80,8 +79,8 @@ def read_table(samples: Samples, bank: FilterBank, worker: Worker) -> Measuremen
     values = table.reshape(n_planes, 1, *n_octaves)
     details = table.reshape(n_planes, -1)[:, :1].sum(axis=1) / 2
     parts = Moments(values, np.ones((n_planes, *n_octaves)), details, shapes * 0)
-    tables = Tables(np.arange(n_planes), parts, pixels, details, None, n_channels)
-    tables = replace(tables, spacing=layout.spacing_of(None, len(shape)))
+    spacing = layout.spacing_of(None, len(shape))
+    tables = Tables(np.arange(n_planes), parts, pixels, details, n_channels, spacing)
     usable = [] if infinite.all() else [tables[~infinite[tables.samples]]]
     return Measurements(usable, tables.form, len(table), samples.name, failures)
 

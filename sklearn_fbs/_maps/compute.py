@@ -137,9 +137,8 @@ def _present(planes: Planes, starts: list[Array], size: tuple[int, ...]) -> Arra
     if not missing.any():
         return np.ones(1)
     n_pixels = math.prod(size) * len(missing)
-    return (
-        n_pixels - box_sums(missing.sum(axis=0, dtype=float), starts, size)
-    ) / n_pixels
+    n_missing = box_sums(missing.sum(axis=0, dtype=float), starts, size)
+    return (n_pixels - n_missing) / n_pixels
 
 
 def _slide(slide: Any, spacing: Any, planes: Planes, *windows: Any) -> Floats:
@@ -152,12 +151,10 @@ def _slide(slide: Any, spacing: Any, planes: Planes, *windows: Any) -> Floats:
 def _spread(wanted: Array, count: int) -> Array:
     """Some of the wanted cells, at steps that fall in with no row or column."""
     cells = np.flatnonzero(wanted) if wanted.any() else np.arange(1)
+    if len(cells) <= count:
+        return cells
     golden = np.arange(count) * (5**0.5 - 1) / 2 % 1
-    return (
-        cells
-        if len(cells) <= count
-        else cells[np.unique((golden * len(cells)).astype(int))]
-    )
+    return cells[np.unique((golden * len(cells)).astype(int))]
 
 
 def _apply(tail: list[Any], like: Any, rows: Any) -> Floats:

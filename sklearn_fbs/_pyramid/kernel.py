@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.ndimage import correlate1d
 
-from .._typing import Floats, Octaves
+from .._typing import Array, Floats, Octaves
 from .._wavelets import Kernel, PixelStatistics, Shape
+from .._wavelets.kernel import as_floats
 
 MIN_SIDE = 3
 """The pyramid ends before a side gets shorter than the derivatives' stencil."""
@@ -78,7 +79,8 @@ class PyramidKernel(Kernel):
         n_sums = _N_VARIABLES**2 + len(_MAPS) + 2 * len(shape) ** 2
         return n_octaves and 1 + n_octaves, n_sums  # the first row is for the tone
 
-    def add_sums(self, plane: Floats, sums: Floats) -> None:
+    def add_sums(self, plane: Array, mask: Array | None, sums: Floats) -> None:
+        plane = as_floats(plane, mask)
         values = plane[~np.isnan(plane)]
         mean, span = values.mean(), np.ptp(values)
         scale = 1 / span if span else 0

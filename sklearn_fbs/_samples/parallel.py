@@ -5,10 +5,15 @@ Python part of the work. That is most of the work on a small file, and of an ite
 fit, so those go to processes. A call never waits for the processes to start.
 """
 
+import gc
 import math
+import multiprocessing
 import os
 import signal
+import sys
 import threading
+import time
+import warnings
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import (
@@ -27,13 +32,14 @@ from typing import Any
 from joblib import Parallel, delayed
 from joblib.externals.loky import ProcessPoolExecutor
 from joblib.parallel import get_active_backend
+from threadpoolctl import threadpool_limits
 
 from .._wavelets import STOP
 
 _FIRST_CHUNK = 32  # samples, before anything is known of their cost
 _CHUNK_SECONDS = 0.02, 0.2  # the shortest that repays a fit's fixed cost, and the usual
 _ALL_PYTHON = 3e-4  # seconds a file, under which threads only hinder each other
-_WORTH_A_POOL = 1000  # samples
+_WORTH_A_FORK, _WORTH_A_POOL = 200, 1000  # samples
 _GREETING_SECONDS = 0.01  # in which processes that are already running answer
 _IDLE_SECONDS = 300  # after which the processes end, as joblib's own do
 _ENVIRONMENT = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL")}
@@ -164,12 +170,30 @@ class _Workers:
         return bool(greeting and greeting.done() and not greeting.exception())
 
 
-def _greet(key: tuple[int, int]) -> tuple[Any, Future[int]]:
+def fork_pool(n_workers: int, n_samples: int) -> None:
+    """Start the processes at once, as copies of a program that has no threads yet.
+
+    They then have nothing to import. Only our own command can know that this is safe.
+    """
+    is_safe = sys.platform == "linux" and threading.active_count() == 1
+    if is_safe and n_workers > 1 and n_samples >= _WORTH_A_FORK:
+        threadpool_limits(1)
+        gc.freeze()  # or each process would copy every page that its collector visits
+        with warnings.catch_warnings(), suppress(OSError, NotImplementedError):
+            warnings.simplefilter("ignore", DeprecationWarning)  # of the BLAS's threads
+            _greet((os.getpid(), n_workers), multiprocessing.get_context("fork"))
+
+
+def _greet(key: tuple[int, int], context: Any = None) -> tuple[Any, Future[int]]:
     """The pool for a process and a number of workers, and its answer to a task."""
     with suppress(KeyError, BrokenExecutor):
         return _pools[key], _pools[key].submit(os.getpid)
     _pools[key] = pool = ProcessPoolExecutor(
-        key[1], timeout=_IDLE_SECONDS, initializer=_start_process, env=_ENVIRONMENT
+        key[1],
+        context=context,
+        timeout=_IDLE_SECONDS,
+        initializer=_start_process,
+        env=_ENVIRONMENT,
     )
     return pool, pool.submit(os.getpid)
 
@@ -177,3 +201,11 @@ def _greet(key: tuple[int, int]) -> tuple[Any, Future[int]]:
 def _start_process() -> None:
     """Unpickling this imports what a task needs. Ctrl-C is for the caller to handle."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_end_with, args=(os.getppid(),), daemon=True).start()
+
+
+def _end_with(parent: int) -> None:
+    """End soon after a caller that is killed, whose pipes would else stay open."""
+    while os.getppid() == parent:
+        time.sleep(0.5)
+    os._exit(1)

@@ -162,11 +162,10 @@ class Worker:
                 )
                 self._flush([batch], report)
         report.tables = merge(report.tables)
-        report = (
-            in_a_process(self._finish, report)
-            if self.iterates
-            else self._finish(report)
-        )
+        if self.finish and self.iterates:
+            report = in_a_process(self._finish, report)
+        elif self.finish:
+            report = self._finish(report)
         report.seconds = time.perf_counter() - began
         return report
 
@@ -192,13 +191,13 @@ class Worker:
         return self.kernel.at(spacing, len(shape) - 1).sums_shape(shape[1:])
 
     def _finish(self, report: Report) -> Report:
+        assert self.finish
         for i, tables in enumerate(report.tables):
             # Settings that do not suit these samples are for the caller to judge.
             with suppress(ValueError):
-                if self.finish:
-                    features = self.finish(tables, report.causes)
-                    parts = tables.parts if self.keep_tables else None
-                    report.tables[i] = replace(tables, features=features, parts=parts)
+                features = self.finish(tables, report.causes)
+                parts = tables.parts if self.keep_tables else None
+                report.tables[i] = replace(tables, features=features, parts=parts)
         return report
 
     def _read_each(self, start: int, items: Any, report: Report) -> None:
@@ -309,12 +308,11 @@ class Worker:
                 ]
             errors[int(batch.rows[0]) // batch.n_channels] = MemoryError()
             return []
-        tables = Tables(
-            batch.rows, parts, pixels, parts.log2_detail, None, batch.n_channels
-        )
-        tables = replace(tables, spacing=batch.spacing)
+        rows, planes, masks, precision, n_channels, spacing = batch
+        detail = parts.log2_detail
+        tables = Tables(rows, parts, pixels, detail, n_channels, spacing)
         if self.examine:
-            findings = self.examine(tables.samples, batch.spacing, *batch[1:3])
+            findings = self.examine(tables.samples, spacing, planes, masks)
             tables = replace(tables, findings=findings)
         masked = pixels.n_pixels < pixels.shapes.prod(axis=1)
         infinite = pixels.log2_power == np.inf
@@ -327,9 +325,9 @@ class Worker:
             error = ValueError(Message("it contains {}. {}", fault, OMIT_ADVICE))
             errors.update(dict.fromkeys(tables.samples[faulty].tolist(), error))
         good = ~np.isin(tables.samples, list(errors))
-        shorter = try_shorter_wavelets(kernel, parts, good & masked, *batch[1:4])
-        regions = replace(tables, masked=True, shorter=shorter)
-        parts = tables[good & ~masked], regions[good & masked]
+        whole, masked = good & ~masked, good & masked
+        shorter = try_shorter_wavelets(kernel, parts, masked, planes, masks, precision)
+        parts = tables[whole], replace(tables, masked=True, shorter=shorter)[masked]
         return [part for part in parts if len(part.rows)]
 
 

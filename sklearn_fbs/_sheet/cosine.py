@@ -11,6 +11,7 @@ from scipy.special import expit, logit
 
 from .._typing import Array, Floats, Octaves
 from .._wavelets import Kernel, PixelStatistics, Shape
+from .._wavelets.kernel import as_floats
 from .simulate import noise_covariance
 
 MIN_SIDE = 8
@@ -37,7 +38,8 @@ class CosineKernel(Kernel):
         is_enough = min(shape) >= MIN_SIDE
         return 2, *(len(bin_edges(n - 1)) - 1 if is_enough else 0 for n in shape)
 
-    def add_sums(self, plane: Floats, sums: Floats) -> None:
+    def add_sums(self, plane: Array, mask: Array | None, sums: Floats) -> None:
+        plane = as_floats(plane, mask)
         for axis in range(plane.ndim):
             plane = np.diff(plane, axis=axis)
         # Increments span few scales, unlike the pixels, so single precision holds them.
@@ -57,10 +59,8 @@ class CosineKernel(Kernel):
 
     def table(self, sums: Floats, pixels: PixelStatistics) -> Spectrum:
         energy, counts = sums.reshape(len(sums), 2, sums[0, 0].size).swapaxes(0, 1)
-        log_means, overall = (
-            np.log2(energy / counts),
-            np.log2(energy.sum(1) / counts.sum(1)),
-        )
+        log_means = np.log2(energy / counts)
+        overall = np.log2(energy.sum(axis=1) / counts.sum(axis=1))
         error = 2 ** (sums.ndim / 2) * (pixels.precision + np.finfo(float).eps)
         overall[overall <= pixels.log2_power + 2 * np.log2(error / 2)] = -np.inf
         # An exact zero, as from integers, must not weigh in without bound.

@@ -54,9 +54,8 @@ class SheetRegression(Regression[Bands]):
     def extrapolate(self, bands: Bands, inference: Inference) -> Diagram:
         """What a fit expects in other bands than its own."""
         hurst, log2_c = inference.estimates[:, :-1], inference.estimates[:, -1]
-        level = log2_c - self.line.constant_offset(hurst, bands.log2_spacing)[0].sum(
-            axis=1
-        )
+        offsets = self.line.constant_offset(hurst, bands.log2_spacing)[0]
+        level = log2_c - offsets.sum(axis=1)
         # Variances are taken relative to the finest band, which keeps them in range.
         reference = np.maximum(level, inference.log2_noise)
         noise = np.exp2(inference.log2_noise - reference) if self.noise_floor else None

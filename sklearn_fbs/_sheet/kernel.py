@@ -11,7 +11,7 @@ import numpy as np
 from .._typing import Array, Floats, Octaves
 from .._wavelets import FilterBank, Kernel, PixelStatistics, Shape
 from .._wavelets.filters import filter_first_axis
-from .._wavelets.kernel import sum_powers
+from .._wavelets.kernel import as_floats, sum_powers
 
 
 class Moments(NamedTuple):
@@ -51,8 +51,8 @@ class HyperbolicKernel(Kernel):
         sizes = [(n + self.marginals) * all(n_octaves) for n in n_octaves]
         return len(self.orders) + 1, *sizes
 
-    def add_sums(self, plane: Floats, sums: Floats) -> None:
-        for band, coefficients in self._bands(plane, ()):
+    def add_sums(self, plane: Array, mask: Array | None, sums: Floats) -> None:
+        for band, coefficients in self._bands(as_floats(plane, mask), ()):
             for row, order in enumerate(self.orders):
                 sums[row][band], sums[-1][band] = sum_powers(coefficients, order)
 

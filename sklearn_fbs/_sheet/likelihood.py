@@ -140,13 +140,10 @@ class Likelihood:
                 information = (slope**2 * np.maximum(share, found)).sum(axis=1)
                 step = ((slope * found).sum(axis=1) / information).clip(-1, 1)
                 # An image that is no sheet can make the steps swing to and fro.
-                damping[place] /= 1 + (
-                    step * previous[place] < -(previous[place] ** 2) / 2
-                )
-                logits[place] = new = (old + damping[place] * step).clip(
-                    *LOGITS[[0, -1]]
-                )
-                previous[place] = new - old
+                swings = step * previous[place] < -(previous[place] ** 2) / 2
+                damping[place] /= 1 + swings
+                new = (old + damping[place] * step).clip(LOGITS[0], LOGITS[-1])
+                logits[place], previous[place] = new, new - old
                 own.T[...] *= np.exp(curve(old) - curve(new)).T
             # Each image stops on its own, so that its result does not depend on others.
             moving = abs(previous[active]).max(axis=1) > _TOLERANCE

@@ -100,9 +100,8 @@ class CellCovariance:
             # A narrow spectrum says that the model has too many degrees of freedom.
             shortfall = modelled.degrees * profiles.redundancy / profiles.counts.clip(1)
             factors = profiles.by_axis(shortfall)
-            factor = 1 + _LEAKAGE * (
-                np.fmax.reduce(factors, axis=2, initial=0) - _CHANCE
-            )
+            largest = np.fmax.reduce(factors, axis=2, initial=0)
+            factor = 1 + _LEAKAGE * (largest - _CHANCE)
             needed = factor * _variances(steps, self._modelled) / by_cells
             widening = np.maximum(widening, needed.clip(max=_CELLS_IN_LINE))
         self.matrix = matrix * outer(np.sqrt(widening) @ profiles.membership.T)
@@ -169,10 +168,8 @@ def _region(profiles: Profiles, n_taps: int) -> _Box:
 def _correlation(dependence: Dependence, box: _Box, n_dimensions: int) -> Floats:
     n_images, n_axes, n_means = box.counts.shape
     octave = np.arange(n_means) // 2
-    length, width = (
-        dependence.length[:, None, octave],
-        dependence.width[:, None, octave],
-    )
+    length = dependence.length[:, None, octave]
+    width = dependence.width[:, None, octave]
     n_across = max(n_dimensions - 1, 1)  # a signal's separate runs count as free lines
     side = (box.counts / box.run) ** (1 / n_across)
     diagonal = _mean_over_pairs(box.run, length)

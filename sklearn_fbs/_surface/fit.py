@@ -188,9 +188,8 @@ class SurfaceRegression(Regression[Profiles]):
             return np.eye(present.shape[1]) * outer(present)
         # Weights across axes would let a misfit along one bend the others' exponents.
         same_axis = profiles.membership @ profiles.membership.T
-        return np.linalg.inv(isolate(modelled.matrix * same_axis, present)) * outer(
-            present
-        )
+        covariance = isolate(modelled.matrix * same_axis, present)
+        return np.linalg.inv(covariance) * outer(present)
 
     def _fit_with_noise(self, profiles: Profiles) -> tuple[Parameters, Floats]:
         def expect(parameters: Parameters) -> Prediction:

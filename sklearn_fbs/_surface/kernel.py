@@ -13,6 +13,7 @@ from .._typing import Array, Floats, Octaves, Spacing
 from .._wavelets import FilterBank, Kernel, PixelStatistics, Shape
 from .._wavelets.cells import N_CELLS, cell_indices, grid_of
 from .._wavelets.covariance import MAX_OCTAVE
+from .._wavelets.kernel import as_floats
 from .directions import Step, steps_at
 
 
@@ -92,7 +93,8 @@ class ProfileKernel(Kernel):
         # The squares and then their numbers. Any fit needs room for two octaves.
         return 2, len(shape), 2 * max(n_octaves, 2) - 1, N_CELLS
 
-    def add_sums(self, plane: Floats, sums: Floats) -> None:
+    def add_sums(self, plane: Array, mask: Array | None, sums: Floats) -> None:
+        plane = as_floats(plane, mask)
         grid = grid_of(plane.shape)
         for axis, (energy, counts) in enumerate(sums.swapaxes(0, 1)):
             every = self.squares(plane, axis)

@@ -1,5 +1,6 @@
 """From tables of profiles to the surface's regression, and on to results."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -14,7 +15,7 @@ from .._warnings import Causes
 from .._wavelets import OctaveRange, Shape, Tables
 from .._wavelets.advice import too_small
 from .._wavelets.octaves import FLAT
-from .._wavelets.wavelengths import in_octaves, step_weights
+from .._wavelets.wavelengths import SPACING_ADVICE, in_octaves, step_weights
 from .dependence import working_model
 from .directions import angle_of
 from .examine import Findings, examine
@@ -32,9 +33,7 @@ class Surface(Model[Profiles]):
 
     name = "surface"
     figure = SurfaceFigure
-    spacing_advice = Message(
-        "To compare them, use {spacing} with {unit} and {wavelengths}.", spacing="file"
-    )
+    spacing_advice = SPACING_ADVICE
     has_dimension = True
 
     def __post_init__(self) -> None:
@@ -96,9 +95,8 @@ class Surface(Model[Profiles]):
         with np.errstate(all="ignore"):
             tables = window_tables(kernel, plane, precision, spacing, starts, size)
         if len(tables):
-            features.reshape(-1, plane.ndim + 1)[tables.rows] = self.features(
-                tables, {}
-            )
+            rows = features.reshape(-1, plane.ndim + 1)
+            rows[tables.rows] = self.features(tables, {})
         return features
 
     def kernel(self, *, errors: bool = True, diagram: bool = False) -> ProfileKernel:
@@ -111,17 +109,12 @@ class Surface(Model[Profiles]):
         kernel = self.kernel().at(spacing, n_axes)
         sides = spacing or (1.0,) * n_axes
         if kernel.steps:
-            sides = tuple(
-                np.linalg.norm(np.multiply(kernel.steps, sides), axis=1).tolist()
-            )
+            sides = tuple(math.hypot(*np.multiply(s, sides)) for s in kernel.steps)
         octaves = super().octaves(n_axes)
         if self.wavelengths:
-            low, high = np.transpose(
-                [in_octaves(self.wavelengths, side) for side in sides]
-            )
-            first, last = (
-                tuple(map(int, j)) for j in (np.floor(low), np.ceil(high) - 1)
-            )
+            places = [in_octaves(self.wavelengths, side) for side in sides]
+            first = tuple(math.floor(low) for low, _ in places)
+            last = tuple(math.ceil(high) - 1 for _, high in places)
             octaves = replace(octaves, first=first, last=last, needed=last)
         return replace(
             octaves,
@@ -186,9 +179,8 @@ class Surface(Model[Profiles]):
         if found := tables.findings:
             octave, own = (part[:, profiles.axes, None] for part in found[1:])
             is_examined = np.arange(counts.shape[1] // len(sides)) == 2 * octave - 2
-            redundancy = np.where(is_examined, own / n_grids, np.nan).reshape(
-                counts.shape
-            )
+            by_axis = np.where(is_examined, own / n_grids, np.nan)
+            redundancy = by_axis.reshape(counts.shape)
         if self.wavelengths:
             places = (in_octaves(self.wavelengths, side) for side in sides)
             options = profiles.table_shape[1], self.method == "gls"
@@ -209,10 +201,8 @@ class Surface(Model[Profiles]):
     def _describe(
         self, tables: Tables, bands: Profiles, inference: Inference
     ) -> Iterator[dict[str, Any]]:
-        plain, (diagram, local_hurst, log2_c) = (
-            tables.parts.log_variance,
-            inference.diagram,
-        )
+        plain = tables.parts.log_variance
+        diagram, local_hurst, log2_c = inference.diagram
         measurable, n_axes = np.isfinite(plain), tables.form.n_axes
         diagrams = np.where(measurable, diagram, np.nan)
         pairs = measurable[..., 1:] & measurable[..., :-1]

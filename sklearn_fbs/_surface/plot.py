@@ -33,10 +33,8 @@ class SurfaceFigure(Figure):
             fitted, errors = self.octaves[axis], [hurst - low, high - hurst]
             # A small shift keeps the axes' error bars apart, on an axis of octaves.
             shift = 0 if self.scale else 0.08 * (axis - (n_axes - 1) / 2)
-            x, inside = (
-                self.place(axis, np.arange(len(hurst)) + 1.5 + shift),
-                fitted[:-1] - 1,
-            )
+            x = self.place(axis, np.arange(len(hurst)) + 1.5 + shift)
+            inside = fitted[:-1] - 1
             errorbars.append(ax.errorbar(x, hurst, errors, **hollow(axis)))
             ax.plot(x[inside], hurst[inside], linestyle="none", zorder=3, **style(axis))
             ends = self.place(axis, np.r_[fitted[:1], fitted[-1:]])

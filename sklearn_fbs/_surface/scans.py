@@ -51,10 +51,8 @@ def find_spikes(plane: Array, mask: Array | None = None) -> tuple[Array, Array, 
         is_spike = np.maximum((above > limit).sum(1), (above < -limit).sum(1)) > half
         rows, columns = rows[is_spike], columns[is_spike]
         found.append(np.array([rows + start, columns]))
-        own, total = (
-            own + (bumps[rows, columns] ** 2).sum(),
-            total + np.nansum(bumps**2),
-        )
+        own += (bumps[rows, columns] ** 2).sum()
+        total += np.nansum(bumps**2)
     rows, columns = np.hstack(found)
     return rows, columns, own and own / total
 
@@ -105,9 +103,8 @@ def _has_line_offsets(plane: Array, mask: Array | None) -> bool:
         return False
     (first, shared), (_, last) = np.cov(both)
     # Neighbouring second differences overlap, so two rows are worth one.
-    score = (
-        np.arctanh(min(shared / np.sqrt(first * last), 1)) * (both.shape[1] / 2) ** 0.5
-    )
+    correlation = min(shared / np.sqrt(first * last), 1)
+    score = np.arctanh(correlation) * (both.shape[1] / 2) ** 0.5
     return bool(score > _NOTABLE_SCORE and shared > _NOTABLE_SHARE * energy / count)
 
 

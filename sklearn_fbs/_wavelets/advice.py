@@ -124,10 +124,8 @@ def _lacks_wavelengths(
 ) -> Message:
     clauses = []
     for axis in np.flatnonzero(lacking).tolist():
-        side, clause = (
-            octaves.sides[axis],
-            Message("axis {} is too short for any", axis),
-        )
+        side = octaves.sides[axis]
+        clause = Message("axis {} is too short for any", axis)
         for name, depths in reversed(options.items()):
             if depths[axis] >= 2:
                 reach = describe_range(2 * side, 2 ** (depths[axis] + 1) * side, None)

@@ -58,8 +58,8 @@ class Kernel(ABC):
         """The shape of the sums of a plane. It is empty if the plane is too small."""
 
     @abstractmethod
-    def add_sums(self, plane: Floats, sums: Floats) -> None:
-        """The twin, which defines the sums. Missing pixels are NaN."""
+    def add_sums(self, plane: Array, mask: Array | None, sums: Floats) -> None:
+        """The twin, which defines the sums. It reads the plane with `as_floats`."""
 
     @abstractmethod
     def table(self, sums: Floats, pixels: PixelStatistics) -> Any:
@@ -68,10 +68,6 @@ class Kernel(ABC):
         It must also give `log2_detail`, the size of each plane's finest details. With a
         wavelet, it gives `depth` too: the octaves that a plane fills along each axis.
         """
-
-    def add_plane(self, plane: Array, mask: Array | None, sums: Floats) -> None:
-        """The same for a plane as it is stored, which a kernel may read in parts."""
-        self.add_sums(as_floats(plane, mask), sums)
 
     def at(self, spacing: Spacing, n_axes: int) -> Kernel:
         """The kernel for such planes, which raises ValueError if they do not suit."""
@@ -135,16 +131,15 @@ class Kernel(ABC):
             n_rows = max(_STRIP_PIXELS * len(plane) // max(plane.size, 1), 1)
             energy, count = 0.0, 0
             for start in range(0, len(plane), n_rows):
-                own = sum_powers(
-                    as_floats(plane, mask, np.s_[start : start + n_rows]), 2
-                )
+                rows = slice(start, start + n_rows)
+                own = sum_powers(as_floats(plane, mask, rows), 2)
                 energy, count = energy + own[0], count + own[1]
             n_missing = plane.size - count
             if self.crops and n_missing:
                 box = present_box(plane, mask)
                 plane, mask = plane[box], mask if mask is None else mask[box]
             if sums.size and plane.size:
-                self.add_plane(plane, mask, sums[i])
+                self.add_sums(plane, mask, sums[i])
             totals[i] = n_missing, energy, *plane.shape
         return sums, totals
 

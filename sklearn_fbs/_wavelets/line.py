@@ -78,9 +78,8 @@ class LineModel:
     def invert_slope(self, slope: Floats, weights: Floats, octaves: Array) -> Floats:
         """The exponents whose profiles have `slope`, as measured with `weights`."""
         # One small product for each image keeps rows independent to the last bit.
-        curves = (weights[:, None] @ self._by_octave[octaves[0] - 1 : octaves[-1]])[
-            :, 0
-        ]
+        profiles = self._by_octave[octaves[0] - 1 : octaves[-1]]
+        curves = (weights[:, None] @ profiles)[:, 0]
         inside = np.minimum(np.maximum(slope, curves[:, 0]), curves[:, -1])
         cell = np.maximum((curves >= inside[:, None]).argmax(axis=1), 1) - 1
         rows = np.arange(len(curves))

@@ -55,13 +55,13 @@ class Tables:
     pixels: PixelStatistics
     log2_detail: Floats
     """The size of each plane's finest details, in the unit of the pixels."""
-    features: Floats | None = None
-    """Each plane's features, if a worker has worked them out."""
     n_channels: int = 1
-    masked: bool = False
-    """Whether these planes have missing pixels: all of them do, or none."""
     spacing: Spacing = None
     """The size of a pixel along each axis, which all these planes share."""
+    features: Floats | None = None
+    """Each plane's features, if a worker has worked them out."""
+    masked: bool = False
+    """Whether these planes have missing pixels: all of them do, or none."""
     shorter: Array | None = None
     """Of masked planes, shape (n_planes, n_wavelets, n_axes): the octaves that shorter
     wavelets would fill, or 0 where they were not tried."""

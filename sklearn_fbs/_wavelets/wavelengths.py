@@ -2,10 +2,15 @@
 
 import numpy as np
 
+from .._messages import Message
 from .._typing import Floats
 
 SNAP = 0.002
 """Bounds this close, in octaves, count as equal. It forgives four printed digits."""
+
+SPACING_ADVICE = Message(
+    "To compare them, use {spacing} with {unit} and {wavelengths}.", spacing="file"
+)
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 

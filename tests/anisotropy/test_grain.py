@@ -46,11 +46,15 @@ def test_exact_elliptical_surfaces(hurst):
     assert ratio == pytest.approx(true_ratio(SHEAR, hurst), rel=0.1)
 
 
-@pytest.mark.parametrize("steps", [(1, 1), (1, 2)])
-def test_the_isotropy_test_keeps_its_level(steps):
-    X = make_surface((96, 96), 0.5, n_samples=300, random_state=2)[..., :: steps[1]]
-    results = results_of(AnisotropyEstimator(spacing=steps), X)
-    assert 0.02 <= np.mean([r.isotropy_pvalue < 0.05 for r in results]) <= 0.1
+@pytest.mark.parametrize(
+    ("side", "steps", "least"),
+    # Under 50 pixels a side the test is conservative.
+    [(96, (1, 1), 0.02), (128, (1, 2), 0.02), (96, (1, 2), 0)],
+)
+def test_the_isotropy_test_keeps_its_level(side, steps, least):
+    X = make_surface((side, side), 0.5, n_samples=300, random_state=2)
+    results = results_of(AnisotropyEstimator(spacing=steps), X[..., :: steps[1]])
+    assert least <= np.mean([r.isotropy_pvalue < 0.05 for r in results]) <= 0.1
     best = max(results, key=lambda result: result.isotropy_pvalue)
     assert "No grain was detected" in words(best)
 

@@ -83,13 +83,25 @@ def test_sigterm_leaves_nothing_behind(run, monkeypatch):
     assert signal.getsignal(signal.SIGTERM) == before
 
 
-def test_workers_are_threads_which_cannot_outlive_the_command(run, monkeypatch):
-    def read_image(*args):
-        raise ValueError(os.getpid())
+KILLED = """
+import multiprocessing, os, signal
+from sklearn_fbs._cli import main
+main(["features", "many", "--jobs", "2", "-o", "two.csv"])
+print(len(multiprocessing.active_children()), flush=True)
+os.kill(os.getpid(), signal.SIGKILL)
+"""
 
-    monkeypatch.setattr("sklearn_fbs._samples.worker.read_image", read_image)
-    rows = run("features --jobs 2", *(f"{i}.png" for i in range(5001))).rows
-    assert {row["error"] for row in rows} == {str(os.getpid())}
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs fork")
+def test_processes_give_the_same_rows_and_do_not_outlive_the_command(run, save):
+    for i in range(200):
+        save(f"many/{i}.npy")
+    # This returns only once every process has let go of the pipe.
+    killed = subprocess.run(
+        [sys.executable, "-c", KILLED], capture_output=True, timeout=99
+    )
+    assert (killed.stdout, killed.stderr) == (b"2\n", b"")
+    assert Path("two.csv").read_text() == run("features many").out
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs /proc")

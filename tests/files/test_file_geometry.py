@@ -236,4 +236,4 @@ def test_options_of_the_spacing_warnings():
     with pytest.warns(UserWarning, match=r"lengths\. Do this\.$"):
         warn_of_traits(traits, str, spacing_advice="Do this.")
     with pytest.warns(UserWarning, match="voxels of 1 have .* 1 x 2 mm.*Resample"):
-        warn_of_traits(traits, str, spacing_advice=None, cubes=True)
+        warn_of_traits(traits, str, spacing_advice=None, cubes="Resample.")
