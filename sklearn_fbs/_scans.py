@@ -8,7 +8,7 @@ import numpy as np
 from ._arguments import is_integer
 from ._regions import read_pixels
 from ._samples import remember
-from ._surface.scans import find_spikes, level_lines
+from ._surface.scans import level_lines, mask_spikes
 from ._typing import Array
 
 
@@ -60,6 +60,6 @@ def clean_scan(heights: Any, *, line_axis: int | None = 1) -> Array:
     cleaned[np.isinf(cleaned)] = np.nan
     if line_axis is not None:
         level_lines(np.moveaxis(cleaned, line_axis, 1))
-    cleaned[find_spikes(cleaned)[:2]] = np.nan
+    mask_spikes(cleaned)
     masked = np.ma.masked_invalid(cleaned, copy=False)
     return remember(replace(stored, pixels=masked, bit_depth=None))

@@ -1,5 +1,6 @@
 import copy
 import pickle
+from functools import partial
 
 import nibabel
 import numpy as np
@@ -7,7 +8,7 @@ import pytest
 import rasterio
 import tifffile
 from joblib import Parallel, delayed, parallel_config
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
 
 from sklearn_fbs import HurstSheetEstimator, UndefinedEstimateWarning, extract_regions
@@ -157,16 +158,15 @@ def test_crops_know_the_channels_of_their_file(labels, rng, tmp_path, backend):
     grey = HurstSheetEstimator(nan_policy="omit")
     with pytest.raises(ValueError, match=r"20 channels.*channels='each'"):
         grey.fit(crops)
-    assert_array_equal(
-        each[:, 9:12], grey.fit_transform(extract_regions(stack[3], labels).values())
-    )
-    assert_array_equal(
-        each[:, 9:12], grey.fit_transform([crop[..., 3] for crop in crops])
-    )
+    same = partial(
+        assert_allclose, rtol=0, atol=1e-13
+    )  # the round-off of an older BLAS
+    same(each[:, 9:12], grey.fit_transform(extract_regions(stack[3], labels).values()))
+    same(each[:, 9:12], grey.fit_transform([crop[..., 3] for crop in crops]))
     crops = extract_regions(stack[:3], labels).values()
     with pytest.raises(ValueError, match="Set channel_axis=0"):
         grey.fit(crops)
-    assert_array_equal(colour, grey.set_params(channel_axis=0).fit_transform(crops))
+    same(colour, grey.set_params(channel_axis=0).fit_transform(crops))
 
 
 def test_masks_that_may_not_mean_their_values_are_warned_of(image, labels):

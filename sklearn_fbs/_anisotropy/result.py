@@ -61,6 +61,7 @@ class AnisotropyResult:
     _wavelengths: tuple[float, float] = (np.nan, np.nan)
     _unit: str | None = None
     _cause: str = ""
+    _findings: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         lines = [f"No estimate: {self._cause}"] if self._cause else self._sentences()
@@ -70,7 +71,8 @@ class AnisotropyResult:
     def _sentences(self) -> list[str]:
         way = f"along ({', '.join(f'{x:.2f}' for x in self.direction)})"
         if not np.isnan(self.angle):
-            way = f"{_WAYS[round(self.angle / 45) % 4]}, at {self.angle:.1f} degrees"
+            sector = np.searchsorted([10, 80, 100, 170], self.angle) % 4
+            way = f"{_WAYS[sector]}, at {self.angle:.1f} degrees"
         verdict = "No grain was detected."
         if self.isotropy_pvalue < TEST_LEVEL:
             verdict = (
@@ -84,4 +86,5 @@ class AnisotropyResult:
             verdict,
             f"ratio = {self.ratio:.2f}, at wavelengths of {lengths}",
             f"isotropy test: p = {self.isotropy_pvalue:.3g}",
+            *self._findings,
         ]

@@ -18,7 +18,7 @@ from .wording import CommandWording
 
 
 def map_image(args: Namespace) -> dict[str, str]:
-    """Write the map, and return the cause if no window has an answer."""
+    """Write the map. Windows with no answer are no failure, unless all are so."""
     path = args.image
     if os.path.isdir(path):
         raise ValueError(f"'{path}' is a folder, and a map is of one image.")
@@ -35,9 +35,9 @@ def map_image(args: Namespace) -> dict[str, str]:
         geometry = windows.geometry and windows.geometry.coarsened(windows.step)
         encode = map_encoder(args.output, geometry, len(windows.grid))
         values = compute_map(windows, estimator, [], args.min_valid)
-    write_output(args.output, [encode(values, estimator.get_feature_names_out())])
     for cause, count in Counter(causes.values()).most_common(5):
         report("warning", f"{count} window(s) have NaN: {cause}")
     if np.isnan(values[..., : len(windows.grid)]).all():
-        return {path: "no window has an answer."}
+        raise ValueError(f"{path}: no window has an answer, so no map was written.")
+    write_output(args.output, [encode(values, estimator.get_feature_names_out())])
     return {}

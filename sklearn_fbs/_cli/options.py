@@ -52,7 +52,8 @@ def _spacing(text: str) -> float | tuple[float, ...] | str:
 
 
 def _wavelengths(text: str) -> tuple[float, ...]:
-    return _numbers(text, float, "two numbers such as 4,16")
+    ends = _numbers(text, float, "two numbers such as 4,16")
+    return tuple(int(end) if end.is_integer() else end for end in ends)
 
 
 def _number(text: str) -> float:

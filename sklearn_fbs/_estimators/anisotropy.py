@@ -1,19 +1,30 @@
 """The transformer whose features are the direction and the strength of the grain."""
 
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._anisotropy import AnisotropyResult, HessianKernel, answered, principal_axis
 from .._messages import Message
-from .._samples import Samples
-from .._typing import Floats
+from .._samples import Samples, Worker
+from .._surface.scans import artefacts
+from .._typing import Array, Floats, Spacing
 from .._warnings import Causes
 from .._wavelets import Measurements, OctaveRange, Tables
 from .._wavelets.wavelengths import SPACING_ADVICE
 from .base import BaseImageEstimator
 from .parameters import ANISOTROPY_RULES, check_lengths, check_parameters
+
+
+class _Findings(NamedTuple):
+    caveats: Array
+
+
+def examine_scans(samples: Array, spacing: Spacing, *pixels: Any) -> _Findings:
+    """Look for line offsets and spikes, which pass for a grain or hide one."""
+    return _Findings(artefacts(*pixels))
 
 
 class AnisotropyEstimator(BaseImageEstimator):
@@ -101,6 +112,9 @@ class AnisotropyEstimator(BaseImageEstimator):
         cubes = cure if self.spacing is None else ""
         return {"spacing_advice": SPACING_ADVICE, "cubes": cubes}
 
+    def _worker(self, worker: Worker, goal: str) -> Worker:
+        return replace(worker, examine=examine_scans) if goal == "results" else worker
+
     def _fit(self, measured: Measurements) -> None:
         for tables in measured.tables:
             answered(self._kernel_of(tables), tables, measured.causes)
@@ -137,6 +151,7 @@ class AnisotropyEstimator(BaseImageEstimator):
                 by_scale={"wavelength": kernel.scales[:filled]} | by_scale,
                 _wavelengths=(float(kernel.edges[0]), float(kernel.edges[filled])),
                 _unit=self.unit if tables.spacing else "pixels",
+                _findings=tables.findings.caveats[i],
             )
         return results
 

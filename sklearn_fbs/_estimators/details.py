@@ -1,6 +1,6 @@
 """The command's features, with what a reader needs to judge each row."""
 
-from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -11,7 +11,7 @@ from .._samples import Worker
 from .._typing import Array, Floats
 from .._warnings import Causes, list_names, warn
 from .._wavelets import Measurements, Tables
-from .anisotropy import AnisotropyEstimator
+from .anisotropy import AnisotropyEstimator, examine_scans
 from .base import BaseImageTransformer
 from .hurst import HurstSheetEstimator
 
@@ -34,6 +34,24 @@ class _Detailed(BaseImageTransformer):
     def _slider(self) -> None:
         return None
 
+    def _caveats(
+        self, measured: Measurements, rows: Floats
+    ) -> Iterator[tuple[int, str]]:
+        """Each sample that is in doubt, with a reason."""
+        for tables in measured.tables:
+            for i, sample in enumerate(
+                tables.samples.tolist() if tables.findings else ()
+            ):
+                yield from ((sample, text) for text in tables.findings.caveats[i])
+
+    def _report(self, measured: Measurements, rows: Floats) -> None:
+        super()._report(measured, rows)
+        doubted: dict[str, set[int]] = {}
+        for sample, caveat in self._caveats(measured, rows):
+            doubted.setdefault(caveat, set()).add(sample)
+        for caveat, samples in doubted.items():
+            warn(Message("{}: {}", list_names(sorted(samples), measured.name), caveat))
+
 
 class DetailedHurst(_Detailed, HurstSheetEstimator):
     """Adds the standard errors, the fit test and the number of pixels."""
@@ -51,26 +69,22 @@ class DetailedHurst(_Detailed, HurstSheetEstimator):
         errors = (f"hurst_stderr_axis{axis}" for axis in range(self.n_axes_))
         return [*super()._names(), *errors, "fit_pvalue", "n_pixels"]
 
-    def _report(self, measured: Measurements, rows: Floats) -> None:
-        super()._report(measured, rows)
-        model = self._model()
-        features = rows[:, : self.n_channels_ * (self.n_axes_ + 1)]
-        doubted: dict[str, set[int]] = defaultdict(set)
-        for row, own in enumerate(features.reshape(-1, self.n_axes_ + 1)):
-            doubted[model.remark(own[:-1])].add(row // self.n_channels_)
-        for tables in measured.tables:
-            for i, caveats in enumerate(
-                tables.findings.caveats if tables.findings else ()
-            ):
-                for caveat in caveats:
-                    doubted[caveat].add(int(tables.samples[i]))
-        for remark in filter(None, doubted):
-            names = list_names(sorted(doubted[remark]), measured.name)
-            warn(Message("{}: {}", names, remark))
+    def _caveats(
+        self, measured: Measurements, rows: Floats
+    ) -> Iterator[tuple[int, str]]:
+        model, n_features = self._model(), self.n_axes_ + 1
+        features = rows[:, : self.n_channels_ * n_features].reshape(-1, n_features)
+        for row, own in enumerate(features):
+            if remark := model.remark(own[:-1]):
+                yield row // self.n_channels_, remark
+        yield from super()._caveats(measured, rows)
 
 
 class DetailedAnisotropy(_Detailed, AnisotropyEstimator):
     """Adds the standard error, the isotropy test and the number of pixels."""
+
+    def _worker(self, worker: Worker, goal: str) -> Worker:
+        return worker if goal == "map" else replace(worker, examine=examine_scans)
 
     def _features(self, tables: Tables, causes: Causes) -> Floats:
         rows, grain = super()._features(tables, causes), tables.parts

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from contextlib import nullcontext
-from functools import partial
+from functools import lru_cache, partial
 from numbers import Real
 from typing import Any
 
@@ -115,7 +115,16 @@ def _rows(
         cells = left[start : start + _WINDOWS_AT_ONCE]
         measured = head._measure(windows.samples(cells), reset=False, goal="map")
         yield cells, head._rows(measured)
-        causes |= {int(cells[i]): why for i, why in measured.causes.items()}
+        causes |= {
+            int(cells[i]): _for_window(why) for i, why in measured.causes.items()
+        }
+
+
+@lru_cache(maxsize=64)
+def _for_window(cause: str) -> str:
+    """Add the cure that only a map has."""
+    cure = "{} A larger {window} reaches longer wavelengths."
+    return Message(cure, cause) if "is out of reach" in cause else cause
 
 
 def _by_tile(

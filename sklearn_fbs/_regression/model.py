@@ -174,8 +174,6 @@ class Model(ABC, Generic[Data]):
             rows = tables.rows[planes].tolist()
             for i, (row, fields) in enumerate(zip(rows, described, strict=True)):
                 results[row] = self._fields(take(inference, i), bands) | fields
-                if tables.findings is not None:
-                    results[row]["_findings"] = tables.findings.caveats[planes][i]
         return results
 
     def _fields(self, own: Inference, bands: Data) -> dict[str, Any]:

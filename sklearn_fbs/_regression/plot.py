@@ -87,6 +87,7 @@ class Figure(ABC):
     def draw_diagram(self, ax: Axes) -> tuple[list[Any], list[Any]]:
         """Draw log-variance against scale, and return the points and the lines."""
         errorbars, lines = [], []
+        title = "Several fits" if ax.containers else self.title
         for axis, (measured, expected, stderr) in enumerate(self.curves):
             octaves, fitted = np.arange(len(measured)) + 1, self.octaves[axis] - 1
             x, hurst = self.place(axis, octaves), self.hurst[axis]
@@ -110,7 +111,7 @@ class Figure(ABC):
         ax.legend(loc="upper left", fontsize="small", frameon=False)
         self.label_places(ax)
         ax.set_ylabel("log$_2$ spectral density" if self.scale else "log$_2$ variance")
-        ax.set_title(self.title, fontsize="medium")
+        ax.set_title(title, fontsize="medium")
         return errorbars, lines
 
 

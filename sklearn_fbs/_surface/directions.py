@@ -3,9 +3,13 @@
 import math
 from functools import lru_cache
 
+from .._typing import Floats
+
 Step = tuple[int, ...]
 
 _TOLERANCE = 2  # degrees
+_EXACT = 0.1  # degrees, which is as well as a grain's angle is known
+_NOTABLE_LEAK = 0.1  # of the variance along the grain
 
 
 def angle_of(step: Step, spacing: tuple[float, ...]) -> float:
@@ -32,3 +36,25 @@ def _shortest(angle: float, spacing: tuple[float, ...]) -> Step:
         low, high = (
             (middle, high) if angle_of(middle, spacing) < angle else (low, middle)
         )
+
+
+def leak_caveats(
+    miss: float, wavelength: float, hurst: Floats, log2_c: Floats
+) -> tuple[str, ...]:
+    """Say so if a step that is `miss` degrees off the grain sees much of its grooves.
+
+    It crosses them at sin(miss) of its pace, which scales their variance at a
+    `wavelength` by the power 2H of that.
+    """
+    if miss < _EXACT:
+        return ()
+    across, along = log2_c + 2 * hurst * math.log2(wavelength)
+    excess = 2 ** min(across - along, 99) - 1
+    if excess * math.sin(math.radians(miss)) ** (2 * max(hurst[0], 0)) < _NOTABLE_LEAK:
+        return ()
+    return (
+        f"The profiles along the grain miss its angle by {miss:.1f} degrees, and the "
+        f"grooves are strong enough to leak into them. H along the grain may then lean "
+        f"towards H across it, by more than its interval. To avoid that, scan with the "
+        f"grooves along the rows, the columns or a diagonal.",
+    )

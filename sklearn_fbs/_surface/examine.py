@@ -17,8 +17,8 @@ _PIXELS = 2**15, 2**20  # of the parts whose spectra are taken
 class Findings(NamedTuple):
     """Those of several planes."""
 
-    caveats: Array
-    """A tuple of sentences for each."""
+    caveats: Array | None
+    """A tuple of sentences for each, if they were looked for."""
     octaves: Array
     """Shape (n_planes, n_axes): the octave that the redundancy is of."""
     redundancy: Floats
@@ -33,13 +33,10 @@ def examine(
     chosen: Array | None,
 ) -> Findings:
     """Take the spectra of the `chosen` planes, or of all with their artefacts."""
-    caveats = np.empty(len(planes), object)
-    caveats.fill(())
+    caveats = artefacts(planes, masks) if chosen is None else None
     redundancy = np.full((len(planes), len(octaves)), np.nan)
     for i in range(len(planes)) if chosen is None else np.flatnonzero(chosen).tolist():
         redundancy[i] = _redundancies(kernel, octaves, planes[i], masks[i])
-        if chosen is None:
-            caveats[i] = artefacts(planes[i], masks[i])
     return Findings(caveats, np.tile(octaves, (len(planes), 1)), redundancy)
 
 

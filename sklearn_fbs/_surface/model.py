@@ -17,7 +17,7 @@ from .._wavelets.advice import too_small
 from .._wavelets.octaves import FLAT
 from .._wavelets.wavelengths import SPACING_ADVICE, in_octaves, step_weights
 from .dependence import working_model
-from .directions import angle_of
+from .directions import angle_of, leak_caveats
 from .examine import Findings, examine
 from .fit import SurfaceRegression
 from .kernel import ProfileKernel
@@ -224,7 +224,14 @@ class Surface(Model[Profiles]):
             log_variance = np.full((n_axes, used.sum(axis=1).max()), np.nan)
             for row, values, own in zip(log_variance, plain[i], used, strict=True):
                 row[: own.sum()] = values[own]
+            findings = tables.findings.caveats[i]
+            if octaves.strides and used.any(axis=1).all():
+                miss = abs((shared["_angles"][1] - self.angle + 90) % 180 - 90)
+                finest = octaves.sides[1] * 2.0 ** (used[1].argmax() + 1)
+                hurst = inference.estimates[i, :-1]
+                findings += leak_caveats(miss, finest, hurst, log2_c[i])
             yield shared | {
+                "_findings": findings,
                 "octaves": tuple(np.flatnonzero(own) + 1 for own in used),
                 "log_variance": log_variance,
                 "amplitude": amplitudes[i],

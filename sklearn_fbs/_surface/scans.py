@@ -57,8 +57,22 @@ def find_spikes(plane: Array, mask: Array | None = None) -> tuple[Array, Array, 
     return rows, columns, own and own / total
 
 
-def artefacts(plane: Array, mask: Array | None) -> tuple[str, ...]:
-    """A caveat for each artefact that a height map seems to have."""
+def mask_spikes(heights: Floats) -> None:
+    """Set spikes to NaN in place, and then any that those had hidden."""
+    rows, columns, _ = find_spikes(heights)
+    while len(rows):
+        heights[rows, columns] = np.nan
+        rows, columns, share = find_spikes(heights)
+        if share <= _NOTABLE_SHARE:
+            break
+
+
+def artefacts(planes: list[Array], masks: list[Array | None]) -> Array:
+    """For each height map, a tuple with a caveat for each artefact that it shows."""
+    return np.fromiter(map(_caveats, planes, masks), object, len(planes))
+
+
+def _caveats(plane: Array, mask: Array | None) -> tuple[str, ...]:
     if plane.ndim != 2 or not plane.size:
         return ()
     caveats = []

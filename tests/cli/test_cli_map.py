@@ -121,7 +121,17 @@ def test_windows_with_no_answer_are_counted(run, save, heights):
     status, _, err = run("map a.npy -o h.npy --window 32 --step 32")
     assert (status, err[:36]) == (0, "warning: 1 window(s) have NaN: flat ")
     save("a.npy", 0 * heights)
-    assert run("map a.npy -o h.npy").status == 1
+    earlier = Path("h.npy").read_bytes()
+    assert run("map a.npy -o h.npy").status == 2
+    assert Path("h.npy").read_bytes() == earlier
+
+
+def test_wavelengths_that_a_window_cannot_hold_name_the_window(run, save, heights):
+    save("a.npy", heights)
+    line = "map a.npy -o h.npy --model surface --wavelengths 4,16 --window"
+    assert "4,16 is out of reach" in run(line, "32").err
+    assert "A larger --window" in run(line, "32").err
+    assert run(line, "36").status == 0
 
 
 @pytest.mark.parametrize(

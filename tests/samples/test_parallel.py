@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from joblib import parallel_config
 from joblib.parallel import ThreadingBackend
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from sklearn_fbs import HurstSheetEstimator, UndefinedEstimateWarning
@@ -161,9 +161,10 @@ def test_the_shared_processes_give_the_serial_results(
         expected = serial.fit_transform(X)
     with pytest.warns(UndefinedEstimateWarning, match=r"sample 7 \(7.npy\): flat"):
         found = shared.fit_transform(f"{index}.npy" for index in range(len(X)))
-    assert_array_equal(found, expected)
-    assert_array_equal(shared.hurst_, serial.hurst_)
-    assert_array_equal(shared.transform(X[8:]), expected[8:])
+    # In another process, an older BLAS adds up in another order.
+    assert_allclose(found, expected, rtol=0, atol=1e-10)
+    assert_allclose(shared.hurst_, serial.hurst_, rtol=0, atol=1e-10)
+    assert_allclose(shared.transform(X[8:]), expected[8:], rtol=0, atol=1e-10)
 
 
 def test_a_killed_process_is_an_error_and_the_next_call_has_new_ones(pool):

@@ -104,3 +104,17 @@ def test_intervals_hold_on_strong_grooves(variogram, hurst):
 def test_wrong_settings_are_named(rng, shape, params, message):
     with pytest.raises(ValueError, match=message):
         estimate_hurst(rng.random(shape), **{"model": "surface", "angle": 30} | params)
+
+
+@pytest.mark.parametrize(
+    ("angle", "depth", "leaks"),
+    [(30, 8, True), (43.2, 8, True), (1.5, 8, True), (45, 8, False), (30, 0.5, False)],
+)
+def test_grooves_that_leak_along_the_grain_get_a_caveat(angle, depth, leaks):
+    rows, columns = np.indices((300, 300))
+    across = rows * np.cos(np.radians(angle)) + columns * np.sin(np.radians(angle))
+    grooves = make_fbs(2**15, 0.4, random_state=0)[np.rint(64 * across).astype(int)]
+    z = make_surface((300, 300), 0.8, random_state=0) + depth * grooves / 64**0.4
+    result = measure(z, angle=angle)
+    assert (abs(result.hurst[1] - 0.8) > 0.1) == leaks
+    assert any("leak" in caveat for caveat in result.caveats) == leaks

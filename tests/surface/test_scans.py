@@ -4,7 +4,13 @@ import pytest
 from fields import results_of
 from numpy.testing import assert_allclose, assert_array_equal
 
-from sklearn_fbs import HurstSheetEstimator, clean_scan, estimate_hurst, make_surface
+from sklearn_fbs import (
+    HurstSheetEstimator,
+    clean_scan,
+    estimate_anisotropy,
+    estimate_hurst,
+    make_surface,
+)
 
 
 @pytest.fixture(scope="module")
@@ -81,3 +87,19 @@ def test_wrong_input_is_named():
         clean_scan(np.ones((4, 4, 4)))
     with pytest.raises(ValueError, match="line_axis must be"):
         clean_scan(np.ones((4, 4)), line_axis=2)
+
+
+def test_the_grain_of_a_raw_scan_has_the_caveats_too(surfaces, rng):
+    raw = with_lines(surfaces[0], rng)
+    assert "clean_scan" in repr(estimate_anisotropy(raw))
+    assert "clean_scan" not in repr(
+        estimate_anisotropy(clean_scan(raw), nan_policy="omit")
+    )
+
+
+def test_spikes_that_others_hide_are_masked_too(surfaces, rng):
+    raw = surfaces[0].copy()
+    raw[100:103, 100:103] += np.outer([1, 3, 1], [1, 3, 1]) * 100
+    cleaned = clean_scan(raw)
+    assert cleaned.mask[100:103, 100:103].all()
+    assert share_with("spikes", [cleaned]) == 0
