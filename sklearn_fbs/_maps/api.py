@@ -50,8 +50,9 @@ def feature_map(
 
     Returns
     -------
-    ndarray of shape (*grid, n_features)
-        An axis of ``n`` pixels has ``ceil(n / step)`` cells.
+    ndarray
+        Of shape ``(*grid, n_features)``. An axis of ``n`` pixels has
+        ``ceil(n / step)`` cells.
 
     See Also
     --------

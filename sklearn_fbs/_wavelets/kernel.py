@@ -128,10 +128,8 @@ class Kernel(ABC):
             module.sums((planes, masks, sums, totals, STOP.get()), *settings)
             return sums, totals
         for i, (plane, mask) in enumerate(zip(planes, masks, strict=True)):
-            n_rows = max(_STRIP_PIXELS * len(plane) // max(plane.size, 1), 1)
             energy, count = 0.0, 0
-            for start in range(0, len(plane), n_rows):
-                rows = slice(start, start + n_rows)
+            for rows in _strips(plane):
                 own = sum_powers(as_floats(plane, mask, rows), 2)
                 energy, count = energy + own[0], count + own[1]
             n_missing = plane.size - count
@@ -165,10 +163,19 @@ def sum_powers(values: Floats, order: float) -> tuple[float, int]:
 
 def present_box(plane: Array, mask: Array | None) -> tuple[slice, ...]:
     """The smallest box around the pixels that are not missing."""
-    present = ~(np.isnan(plane) | (False if mask is None else mask))
-    axes = set(range(present.ndim))
-    filled = (np.flatnonzero(present.any(axis=tuple(axes - {a}))) for a in sorted(axes))
-    return tuple(slice(i[0], i[-1] + 1) if len(i) else slice(0, 0) for i in filled)
+    filled, axes = [np.zeros(n, bool) for n in plane.shape], set(range(plane.ndim))
+    for rows in _strips(plane):
+        missing = np.isnan(plane[rows]) | (False if mask is None else mask[rows])
+        for axis, own in enumerate([filled[0][rows], *filled[1:]]):
+            own |= ~missing.all(axis=tuple(axes - {axis}))
+    places = map(np.flatnonzero, filled)
+    return tuple(slice(i[0], i[-1] + 1) if len(i) else slice(0, 0) for i in places)
+
+
+def _strips(plane: Array) -> list[slice]:
+    """Runs of rows that are small enough to copy."""
+    n_rows = max(_STRIP_PIXELS * len(plane) // max(plane.size, 1), 1)
+    return [slice(start, start + n_rows) for start in range(0, len(plane), n_rows)]
 
 
 def _peak(plane: Array, mask: Array | None) -> np.floating[Any]:

@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn_fbs import WaveletLogVarianceTransformer
 from sklearn_fbs._sheet.kernel import HyperbolicKernel
 from sklearn_fbs._wavelets import filter_bank
+from sklearn_fbs._wavelets.kernel import present_box
 
 pytestmark = pytest.mark.usefixtures("build")
 
@@ -108,3 +109,15 @@ def test_a_volume_is_never_converted_whole(rng, build):
         pytest.skip("Only the C streams.")
     volume = rng.integers(256, size=(4096, 64, 64)).astype(">u2")
     assert peak_bytes(lambda: features(volume)) < volume.size / 4
+
+
+def test_the_box_of_a_large_region_is_found_in_strips():
+    mask = np.ones((5000, 3000), bool)
+    mask[700, 2900] = mask[4100, 30] = False
+    image = np.zeros(mask.shape, np.uint8)
+    tracemalloc.start()
+    box = present_box(image, mask)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert box == np.s_[700:4101, 30:2901]
+    assert peak < image.size / 3
