@@ -312,3 +312,11 @@ def test_missing_matplotlib_names_the_extra(sheet, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
     with pytest.raises(ImportError, match="LogscaleDisplay needs the 'plot' extra"):
         LogscaleDisplay.from_image(sheet)
+
+
+def test_a_shared_diagram_does_not_take_one_fits_verdict_for_all():
+    surface = make_surface((128, 128), 0.6, random_state=0)
+    first = LogscaleDisplay.from_image(surface, model="surface")
+    assert first.ax_.get_title().startswith("Surface model")
+    LogscaleDisplay.from_image(surface[::2, ::2], model="surface", ax=first.ax_)
+    assert first.ax_.get_title() == "Several fits"

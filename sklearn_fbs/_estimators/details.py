@@ -59,7 +59,7 @@ class DetailedHurst(_Detailed, HurstSheetEstimator):
     def _worker(self, worker: Worker, goal: str) -> Worker:
         finish, model = super()._worker(worker, goal).finish, self._model()
         return replace(
-            worker, finish=finish and model.details, examine=model.examiner()
+            worker, finish=finish and model.details, examine=model.examiner(goal)
         )
 
     def _features(self, tables: Tables, causes: Causes) -> Floats:

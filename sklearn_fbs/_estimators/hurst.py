@@ -196,7 +196,7 @@ class HurstSheetEstimator(BaseImageEstimator):
                 worker, kernel=model.kernel(diagram=True), examine=model.examiner()
             )
         if fitting:
-            worker = replace(worker, examine=model.examiner(for_pool=True))
+            worker = replace(worker, examine=model.examiner("pool"))
         if goal == "tables" or (fitting and is_auto(self.min_octave)):
             return worker
         kernel = model.kernel(errors=fitting)

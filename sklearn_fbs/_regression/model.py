@@ -113,8 +113,11 @@ class Model(ABC, Generic[Data]):
         """Whether images of unlike but known spacing get comparable features."""
         return True
 
-    def examiner(self, *, for_pool: bool = False) -> Callable[..., Any] | None:
-        """What finds in the pixels what their tables cannot show, if anything does."""
+    def examiner(self, goal: str = "results") -> Callable[..., Any] | None:
+        """What finds in the pixels what their tables cannot show, if anything does.
+
+        A "pool" needs less of that than "results" do, and so does a "map".
+        """
         return None
 
     def octaves(self, n_axes: int, spacing: Spacing = None) -> OctaveRange:

@@ -63,12 +63,12 @@ class Surface(Model[Profiles]):
     def slider(self) -> Callable[..., Floats]:
         return self._slide
 
-    def examiner(self, *, for_pool: bool = False) -> Callable[..., Findings]:
-        return partial(self._examine, for_pool)
+    def examiner(self, goal: str = "results") -> Callable[..., Findings]:
+        return partial(self._examine, goal)
 
     def _examine(
         self,
-        for_pool: bool,
+        goal: str,
         samples: Array,
         spacing: Spacing,
         planes: list[Array],
@@ -77,8 +77,9 @@ class Surface(Model[Profiles]):
         n_axes = planes[0].ndim
         # The second octave of a fit has the largest part in its error.
         second = np.maximum(self.octaves(n_axes, spacing).first, 1) + 1
-        # Pooled images are views of one field, so the first stands for all.
-        chosen = samples == 0 if for_pool else None
+        # Pooled images are views of one field, so the first stands for all. Nobody
+        # reads the caveats of a map's windows.
+        chosen = {"pool": samples == 0, "map": samples >= 0}.get(goal)
         return examine(self.kernel().at(spacing, n_axes), second, planes, masks, chosen)
 
     def _slide(

@@ -86,6 +86,7 @@ def test_the_tensor_is_that_of_scipys_gaussian_derivatives(grooved, holes):
         ((0, 1), 1, 90, "from top to bottom"),
         ((1, -1), 1, 135, "from upper left to lower right"),
         ((1, 1), (3**0.5, 1), 60, "from lower left to upper right"),
+        ((1, 1), (3.08, 1), 72, "from lower left to upper right"),
     ],
 )
 def test_the_angle_is_that_of_the_picture(rng, phase, spacing, angle, way):

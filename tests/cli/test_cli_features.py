@@ -12,6 +12,7 @@ from sklearn_fbs import (
     HurstSheetEstimator,
     PyramidTextureTransformer,
     WaveletLogVarianceTransformer,
+    make_surface,
     make_texture_transformer,
 )
 
@@ -219,3 +220,12 @@ def test_bar_needs_a_terminal_and_tqdm(run, save, monkeypatch):
     monkeypatch.setitem(sys.modules, "tqdm", None)
     status, _, err = run("features a.npy")
     assert (status, err) == (0, "")
+
+
+@pytest.mark.parametrize("flags", ["--model surface", "--set anisotropy"])
+def test_details_name_the_scans_that_are_raw(run, save, flags):
+    heights = save("clean.npy", make_surface((128, 128), 0.8, random_state=0))
+    save("raw.npy", heights + np.random.default_rng(0).normal(scale=2, size=(128, 1)))
+    err = run(f"features clean.npy raw.npy --details {flags}").err
+    assert err.startswith("warning: raw.npy: Whole rows are offset")
+    assert "clean.npy" not in err
