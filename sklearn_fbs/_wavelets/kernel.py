@@ -6,13 +6,11 @@ import math
 from abc import ABC, abstractmethod
 from contextvars import ContextVar
 from dataclasses import dataclass
-from functools import cache
-from importlib import import_module
-from types import ModuleType
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from .._compiled import compiled_module, describe_kernels  # noqa: F401
 from .._typing import Array, Floats, Octaves, Spacing
 
 Shape = tuple[int, ...]
@@ -187,30 +185,3 @@ def _peak(plane: Array, mask: Array | None) -> np.floating[Any]:
         for extreme in (np.fmin, np.fmax)
     )
     return max(high, -low)
-
-
-@cache
-def compiled_module(kernel: type[Kernel]) -> ModuleType | None:
-    """The fastest build of a kernel that this processor can run, if there is any."""
-    package = kernel.__module__.rpartition(".")[0]
-    try:
-        module = import_module("._kernel", package)
-    except ImportError:
-        return None
-    for name in reversed(module.instruction_sets()):
-        try:
-            return import_module(f"._kernel_{name}", package)
-        except ImportError:  # The compiler did not know that instruction set.
-            continue
-    return module
-
-
-def describe_kernels() -> str:
-    """Say in words whether C or NumPy does the work."""
-    words = {"avx2": "C with AVX2", "avx512": "C with AVX-512", "kernel": "C"}
-    builds = set()
-    for kernel in Kernel.__subclasses__():
-        if kernel.c_settings is not Kernel.c_settings:
-            module = compiled_module(kernel)
-            builds.add(words[module.__name__.split("_")[-1]] if module else "NumPy")
-    return " and ".join(sorted(builds))
