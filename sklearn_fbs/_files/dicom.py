@@ -12,6 +12,11 @@ from .libraries import library
 from .limit import check_shape
 from .stored import StoredImage, picture
 
+SIGNATURE_WITHOUT_PREAMBLE = (
+    rb"(?s)[\x02\x08]\0[\0\x01\x05\x08]\0([A-Z]{2}|[^\0]\0\0\0)"
+)
+"""The start of an old file: one of the first tags, and then its type or its length."""
+
 _PIXEL_TYPES = ("", "Float", "DoubleFloat")
 
 

@@ -1,32 +1,32 @@
-"""Import the decoders, and keep their remarks off stderr."""
+"""Import the libraries that decode files, and keep what they log off standard error."""
 
 import logging
-from collections.abc import Iterator
-from contextlib import contextmanager
+import sys
 from contextvars import ContextVar
 from types import ModuleType
 
 from .._extras import import_extra
 
-_quiet = ContextVar("quiet", default=False)
+is_reading = ContextVar("is_reading", default=False)
+"""Whether this thread is reading a file, during which the decoders' logs are dropped.
+
+They would otherwise print, for example, a line for each interlaced PNG.
+"""
+
+_imported: dict[str, ModuleType] = {}
 
 
 def library(module: str, format_name: str) -> ModuleType:
-    """Import a module of the io extra."""
-    return import_extra(module, extra="io", purpose=f"Reading {format_name} files")
-
-
-@contextmanager
-def quiet() -> Iterator[None]:
-    """Drop what the decoders log in this thread: a line per interlaced PNG, say."""
-    token = _quiet.set(True)
-    try:
-        yield
-    finally:
-        _quiet.reset(token)
+    """Import a module of the io extra, which is needed to read the named format."""
+    # Even for a loaded module, the import machinery is slow beside a small file.
+    # sys.modules alone will not do, as it lists what another thread is still importing.
+    if module not in _imported or _imported[module] is not sys.modules.get(module):
+        purpose = f"Reading {format_name} files"
+        _imported[module] = import_extra(module, extra="io", purpose=purpose)
+    return _imported[module]
 
 
 # Adding and removing a filter around each read would race with other threads. This
-# one stays, and passes every record that is logged outside `quiet`.
+# one stays, and passes every record that is logged while no file is being read.
 for _name in ("imagecodecs", "pydicom", "rasterio._env", "tifffile"):
-    logging.getLogger(_name).addFilter(lambda record: not _quiet.get())
+    logging.getLogger(_name).addFilter(lambda record: not is_reading.get())

@@ -4,7 +4,7 @@ import errno
 import os
 import re
 from collections.abc import Callable
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
@@ -13,31 +13,42 @@ from .._typing import Array
 from . import bmp, dicom, jpeg, nifti, npy, png, pnm, tiff, webp
 from .errors import Refusal, UnreadableFileError, damaged, unsupported
 from .foreign import foreign
-from .libraries import quiet
+from .libraries import is_reading
 from .limit import pixel_limit
 from .stored import StoredImage
 
-# The signature, the reader and the usual suffixes of each format. Every reader takes
-# the open file and the other arguments of `read_image`.
-_FORMATS = [
-    # First, as its preamble is free to look like another format, and often like TIFF.
-    (rb"(?s).{128}DICM", dicom.read, ".dcm .dicom"),
-    (rb"\x89PNG\r\n\x1a\n", png.read, ".png"),
-    (rb"\xff\xd8\xff", jpeg.read, ".jpg .jpeg .jpe .jfif"),
-    (rb"II[*+]\0|MM\0[*+]", tiff.read, ".tif .tiff"),
-    (rb"\x93NUMPY", npy.read, ".npy"),
-    (rb"(?s)BM.{,15}\0", bmp.read, ".bmp"),
-    (rb"(?s)RIFF....WEBP", webp.read, ".webp"),
-    (rb"P[1-6](\s*#|\s+\d|\s*\Z)", pnm.read, ".pbm .pgm .ppm .pnm"),
-    (nifti.SIGNATURE, nifti.read, ".nii"),
-    (rb"\x1f\x8b", nifti.read_gzipped, ".nii.gz"),
-    # DICOM with no preamble starts with one of the first tags, and its type or length.
-    (rb"(?s)[\x02\x08]\0[\0\x01\x05\x08]\0([A-Z]{2}|[^\0]\0\0\0)", dicom.read, ""),
-]
-_READERS = [(re.compile(signature).match, read) for signature, read, _ in _FORMATS]
 
-IMAGE_SUFFIXES = tuple(suffix for *_, names in _FORMATS for suffix in names.split())
-"""Lower-case endings that mark an image in a folder. Reading ignores them."""
+class _Format(NamedTuple):
+    """A file format that can be read."""
+
+    signature: bytes
+    """A regular expression that matches the start of a file."""
+    read: Callable[[BinaryIO, int, bool], StoredImage]
+    """The reader. It takes the open file, and `read_image`'s other two arguments."""
+    suffixes: tuple[str, ...]
+    """The usual endings of a file's name."""
+
+
+_FORMATS = [
+    # DICOM comes first, as its preamble may look like another format, and often TIFF.
+    _Format(rb"(?s).{128}DICM", dicom.read, (".dcm", ".dicom")),
+    _Format(rb"\x89PNG\r\n\x1a\n", png.read, (".png",)),
+    _Format(rb"\xff\xd8\xff", jpeg.read, (".jpg", ".jpeg", ".jpe", ".jfif")),
+    _Format(rb"II[*+]\0|MM\0[*+]", tiff.read, (".tif", ".tiff")),
+    _Format(rb"\x93NUMPY", npy.read, (".npy",)),
+    _Format(rb"(?s)BM.{,15}\0", bmp.read, (".bmp",)),
+    _Format(rb"(?s)RIFF....WEBP", webp.read, (".webp",)),
+    _Format(rb"P[1-6](\s*#|\s+\d|\s*\Z)", pnm.read, (".pbm", ".pgm", ".ppm", ".pnm")),
+    _Format(nifti.SIGNATURE, nifti.read, (".nii",)),
+    _Format(rb"\x1f\x8b", nifti.read_gzipped, (".nii.gz",)),
+    _Format(dicom.SIGNATURE_WITHOUT_PREAMBLE, dicom.read, ()),
+]
+_READERS = [(re.compile(kind.signature), kind.read) for kind in _FORMATS]
+
+IMAGE_SUFFIXES = tuple(suffix for kind in _FORMATS for suffix in kind.suffixes)
+"""The lower-case endings that mark an image in a folder. Reading ignores them."""
+
+_NO_WAITING = getattr(os, "O_NONBLOCK", 0)  # Windows has no such flag.
 
 
 def load_image(path: str | os.PathLike[str], *, max_pixels: int | None = None) -> Array:
@@ -116,26 +127,32 @@ def read_image(
 
 
 def attempt(name: str, read: Callable[..., StoredImage], *args: Any) -> StoredImage:
-    """Call a reader in silence, and turn its failure into an `UnreadableFileError`."""
+    """Return `read(*args)`, or raise an `UnreadableFileError` about the file `name`.
+
+    The decoders' logs are dropped meanwhile. A missing library, a lack of memory and
+    a failure of the disk keep their own types of error.
+    """
+    token = is_reading.set(True)
     try:
-        with quiet():
-            return read(*args)
+        return read(*args)
     except (ImportError, MemoryError):
         raise
     except Refusal as error:
-        reason = message_of(error)
+        cause = message_of(error)
     except Warning as error:  # The caller has turned warnings into errors.
-        reason = f"it is irregular or truncated, as its reader warns: {error}"
+        cause = f"it is irregular or truncated, as its reader warns: {error}"
     except Exception as error:  # Decoders raise every type on bad data.
         # A corrupt offset gives EINVAL. Other numbers come from the disk.
         if isinstance(error, OSError) and error.errno not in (None, errno.EINVAL):
             raise OSError(error.errno, error.strerror, name) from None
         if isinstance(error, NotImplementedError) or "supported" in str(error):
-            reason = str(unsupported(f"a feature of the file ({error})"))
+            cause = str(unsupported(f"a feature of the file ({error})"))
         else:
-            reason = str(damaged(f"{type(error).__name__}: {error}"))
+            cause = str(damaged(f"{type(error).__name__}: {error}"))
+    finally:
+        is_reading.reset(token)
     # Not chained: dask pickles the whole chain, and decoders' errors do not unpickle.
-    raise UnreadableFileError(name, reason)
+    raise UnreadableFileError(name, cause)
 
 
 def read_stream(file: BinaryIO, max_pixels: int, indices: bool) -> StoredImage:
@@ -148,12 +165,12 @@ def read_stream(file: BinaryIO, max_pixels: int, indices: bool) -> StoredImage:
     if not (start := file.read(512)):
         raise Refusal("the file is empty. Copy or export it again.")
     file.seek(0)
-    for matches, read in _READERS:
-        if matches(start):
+    for signature, read in _READERS:
+        if signature.match(start):
             return read(file, max_pixels, indices)
     raise foreign(start)
 
 
 def _open_at_once(name: str, flags: int) -> int:
-    """Open a file without waiting, as one would for a writer to a named pipe."""
-    return os.open(name, flags | getattr(os, "O_NONBLOCK", 0))
+    """Open a file descriptor, without waiting for a writer if it is a named pipe."""
+    return os.open(name, flags | _NO_WAITING)
