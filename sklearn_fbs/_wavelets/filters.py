@@ -150,6 +150,16 @@ def filter_first_axis(values: Floats, taps: Floats, stride: int) -> Floats:
     return filtered.swapaxes(0, 1).reshape(len(taps), count, *values.shape[1:])
 
 
+def covering_starts(length: int, window: int, step: int) -> Array:
+    """Return where each window starts, for a grid of cells that covers one axis.
+
+    Cell i stands for the pixels from ``i * step`` up to ``(i + 1) * step``. Its window
+    is centred on it, and moved inward where it would cross the border.
+    """
+    centred = np.arange(0, length, step) + (step - window) // 2
+    return centred.clip(0, length - window)
+
+
 def box_sums(values: Floats, starts: list[Array], size: tuple[int, ...]) -> Floats:
     """Return the sum of `values` over each box of a grid.
 
