@@ -1,26 +1,29 @@
 """From the pyramid's tables to columns: which octaves to keep, and which statistics."""
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from .._messages import Message, join, setting
+from .._messages import Message
 from .._typing import Array, Floats
 from .._warnings import Causes, Naming, warn
 from .._wavelets import Tables
 from .._wavelets.advice import EMPTY
 from .._wavelets.octaves import warn_of_small_images
-from .kernel import MIN_SIDE, STATISTICS, TONE
+from .kernel import MIN_SIDE, STATISTICS, TONE, Pyramid, Statistic
 
 # Octaves with fewer pixels than this, or past this many, add more noise than they tell.
 _AUTO_PIXELS, _AUTO_OCTAVES = 128, 5
 
-# A signal has one direction, so these would be 0.
+FLAT = "flat (constant), so that it has no texture."
+
+# A signal has one direction, so the statistics that use these words would be 0.
 _NEED_TWO_AXES = {"saddle", "checker", "bend", "anisotropy"}
 
 
 class Columns(NamedTuple):
-    """The features of the octaves from `first` to `last`."""
+    """The pyramid's features for the octaves from `first` to `last`, inclusive."""
 
     first: int
     last: int
@@ -28,36 +31,71 @@ class Columns(NamedTuple):
 
     @property
     def names(self) -> list[str]:
-        """Those of the columns."""
-        names = [STATISTICS[column].name(octave) for octave, column in self._places()]
+        """The name of each feature, in the order of a row."""
+        names = [statistic.name(octave) for octave, statistic in self._statistics()]
         return [*names, "mean_log_moment", *(f"intensity_{name}" for name in TONE)]
 
     def of(self, tables: Tables, causes: Causes) -> Floats:
-        """A row for each plane."""
-        octaves, columns = np.transpose(self._places())
-        is_moment = np.array([STATISTICS[c].kind.startswith("log_") for c in columns])
-        rows = np.full((len(tables), len(columns) + 1 + len(TONE)), np.nan)
-        if (planes := answered(tables, self.first, self.last, causes)).any():
-            parts = tables[planes].parts
-            values = parts.statistics[:, octaves - 1, columns]
-            # In C order, a row's mean is summed in one way however many there are.
-            mean = values.compress(is_moment, axis=1).mean(axis=1, keepdims=True)
-            rows[planes] = np.hstack([values - mean * is_moment, mean, parts.tone])
+        """Return a row of features for each plane of `tables`.
+
+        A plane with no answer has a row of NaN, and its sample is added to `causes`.
+        """
+        rows = np.full((len(tables), len(self.names)), np.nan)
+        planes = answered(tables, self.first, self.last, causes)
+        if planes.any():
+            rows[planes] = self.of_pyramid(tables[planes].parts)
         return rows
 
-    def _places(self) -> list[tuple[int, int]]:
-        """The octave and the statistic of each column that belongs to an octave."""
+    def of_pyramid(self, pyramid: Pyramid) -> Floats:
+        """Return a row of features for each plane, all of which must have an answer.
+
+        The mean of a row's log-moments is taken out of them, and is a column of its
+        own, so that a change of contrast moves that column and leaves them alone.
+        """
+        octaves, columns, is_moment = self._places()
+        values = pyramid.statistics[:, octaves - 1, columns]
+        # In C order, a row's mean is summed in one way however many rows there are.
+        mean = values.compress(is_moment, axis=1).mean(axis=1, keepdims=True)
+        values[:, is_moment] -= mean
+        return np.hstack([values, mean, pyramid.tone])
+
+    def _statistics(self) -> list[tuple[int, Statistic]]:
+        """List the octave and the statistic of each column that has an octave."""
         return [
-            (octave, column)
+            (octave, statistic)
             for octave in range(self.first, self.last + 1)
-            for column, (kind, of, of_finer) in enumerate(STATISTICS)
-            if not (of_finer if octave == self.first else "checker" in of)
-            and (self.n_axes > 1 or _NEED_TWO_AXES.isdisjoint([kind, *of, *of_finer]))
+            for statistic in STATISTICS
+            if self._keeps(octave, statistic)
         ]
+
+    def _keeps(self, octave: int, statistic: Statistic) -> bool:
+        """Return whether a statistic has a column at an octave."""
+        words = {statistic.kind, *statistic.of, *statistic.of_finer}
+        if self.n_axes == 1 and words & _NEED_TWO_AXES:
+            return False
+        if octave == self.first:
+            return not statistic.of_finer
+        return "checker" not in statistic.of
+
+    @cache  # noqa: B019, as there are only a few ranges of octaves
+    def _places(self) -> tuple[Array, Array, Array]:
+        """Return where the columns of `_statistics` are in a `Pyramid`.
+
+        The three arrays give each column's octave, its index in `STATISTICS`, and
+        whether it is a log-moment.
+        """
+        octaves, statistics = zip(*self._statistics(), strict=True)
+        columns = [STATISTICS.index(statistic) for statistic in statistics]
+        is_moment = [statistic.kind.startswith("log_") for statistic in statistics]
+        return np.array(octaves), np.array(columns), np.array(is_moment)
 
 
 def common_octave(usable: list[Tables], name: Naming, auto: bool) -> int:
-    """The coarsest octave that all have and, with `auto`, that is worth having."""
+    """Return the coarsest octave that every plane of `usable` has.
+
+    With `auto`, it is no coarser than `worthwhile_octave`. A warning names the few
+    samples that hold all the others back, if there are such.
+    """
     reach = np.concatenate([_reach(tables) for tables in usable])
     if auto:
         reach = reach.clip(max=worthwhile_octave(usable))
@@ -67,44 +105,73 @@ def common_octave(usable: list[Tables], name: Naming, auto: bool) -> int:
 
 
 def worthwhile_octave(groups: list[Tables]) -> int:
-    """The coarsest octave that leaves the median plane enough pixels."""
+    """Return the coarsest octave, up to 5, that leaves the median plane 128 pixels."""
     reach = np.concatenate([_reach(tables, _AUTO_PIXELS) for tables in groups])
     return min(int(np.median(reach)), _AUTO_OCTAVES)
 
 
 def _reach(tables: Tables, n_pixels: int = 0) -> Array:
-    """The octave up to which each plane keeps `n_pixels`, and enough for an answer."""
+    """Return the octave up to which each plane keeps enough pixels for an answer.
+
+    A plane must also keep `n_pixels`. The result is 0 if even octave 1 has too few.
+    """
     enough = tables.parts.counts >= max(n_pixels, MIN_SIDE**tables.form.n_axes)
     return enough.cumprod(axis=1).sum(axis=1)
 
 
 def answered(tables: Tables, first: int, last: int, causes: Causes) -> Array:
-    """Mark the planes with features up to octave `last`; add the others to `causes`."""
+    """Mark the planes that have features for the octaves from `first` to `last`.
+
+    The samples of the others, which are too small, flat or empty, join `causes`.
+    """
     reach = _reach(tables)
     faults: dict[str, Array] = {}
     for octave in np.unique(reach[reach < last]).tolist():
-        cause = f"too small; octave {last} needs {2**last + 1} pixels a side."
-        if tables.masked:
-            cause = (
-                f"the region is too small or too ragged; fewer than "
-                f"{MIN_SIDE**tables.form.n_axes} of its pixels are clear of missing "
-                f"ones at octave {octave + 1}."
-            )
-        changes = [setting("min_octave", octave)] * (first > octave)
-        cure = Message(
-            " Try {}.", join(" and ", [*changes, setting("max_octave", octave)])
+        faults[_too_small(tables, octave, first, last)] = reach == octave
+    faults[FLAT] = is_constant(tables.parts) & (reach >= last)
+    if tables.masked:
+        faults[EMPTY] = tables.pixels.n_pixels == 0
+    return tables.exclude(faults, causes)
+
+
+def is_constant(pyramid: Pyramid) -> Array:
+    """Mark the planes whose pixels all have one value, to within round-off."""
+    return np.isneginf(pyramid.tone[:, TONE.index("log_std")])
+
+
+def _too_small(tables: Tables, reach: int, first: int, last: int) -> str:
+    """Return the cause and the cure for planes that stop at octave `reach`.
+
+    `first` and `last` are the octaves that were asked for.
+    """
+    if tables.masked:
+        cause = (
+            f"the region is too small or too ragged; fewer than "
+            f"{MIN_SIDE**tables.form.n_axes} of its pixels are clear of missing ones "
+            f"at octave {reach + 1}."
         )
-        faults[Message("{}{}", cause, cure if octave else "")] = reach == octave
-    constant = np.isneginf(tables.parts.tone[:, TONE.index("log_std")])
-    flat = {"flat (constant), so that it has no texture.": constant & (reach >= last)}
-    empty = {EMPTY: tables.masked & (tables.pixels.n_pixels == 0)}
-    return tables.exclude({**faults, **flat, **empty}, causes)
+    else:
+        cause = f"too small; octave {last} needs {2**last + 1} pixels a side."
+    if reach == 0:
+        return cause
+    if reach < first:
+        cure = "{} Try {min_octave} and {max_octave}."
+        return Message(cure, cause, min_octave=reach, max_octave=reach)
+    return Message("{} Try {max_octave}.", cause, max_octave=reach)
 
 
 def warn_of_smaller_images(groups: list[Tables], fitted: int, first: int) -> None:
-    """Warn if the images fill fewer of the fitted octaves than those of `fit` did."""
-    groups = [own for t in groups if len(own := t[_reach(t) >= fitted])]
-    if groups and (octave := max(worthwhile_octave(groups), first)) < fitted:
+    """Warn if new images fill fewer octaves well than the training images did.
+
+    The training images filled the octaves from `first` to `fitted`. Planes that do not
+    reach `fitted` at all are left out, as they have no answer and their own warning.
+    """
+    reaching = [tables[_reach(tables) >= fitted] for tables in groups]
+    reaching = [tables for tables in reaching if len(tables)]
+    if not reaching:
+        return
+    octave = max(worthwhile_octave(reaching), first)
+    if octave < fitted:
         warn(
             Message(
                 "These images are smaller than those that the transformer was fitted "

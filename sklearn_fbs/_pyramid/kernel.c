@@ -1,5 +1,5 @@
-/* Sums of the derivatives in a Gaussian pyramid, which kernel.py defines. It is built a
-   slice at a time, so that no octave is ever stored whole.
+/* Sums of the derivatives in a Gaussian pyramid, which kernel.py defines. The pyramid
+   is built a slice at a time, so that no octave is ever stored whole.
 
    A row runs along the last axis, and a slice is all the rows at one position on the
    first. Once a slice has both its neighbours, its rows are summed, then blurred into
@@ -22,8 +22,12 @@ enum {
    sums and their weights until its slice is full, and then their ratios. */
 enum { PIXELS, PIXEL_WEIGHT, ROOTS, ROOT_WEIGHT = ROOTS + N_HALVED, N_LAYERS };
 
+/* The sums in the row for the tone. The last three are of powers of the pixels. */
+enum { MEAN, RANGE, SQUARES, CUBES, FOURTH_POWERS };
+
 static const double BLUR[] = {1 / 16., 4 / 16., 6 / 16., 4 / 16., 1 / 16.};
 
+/* One octave: its shape, the last RING slices of its pixels, and its row of sums. */
 typedef struct {
     ptrdiff_t shape[MAX_AXES];
     ptrdiff_t width, n_rows; /* of a slice */
@@ -33,32 +37,37 @@ typedef struct {
     double *ring, *sums;
 } Octave;
 
+/* All the octaves of one plane, with the scratch rows that they share. */
 typedef struct {
     const Plane *plane;
     bool is_signal;
     int n_octaves;
     Octave *octaves;
-    double *work;
+    double *work;   /* the work rows of row.h */
     double *halved; /* N_LAYERS rows on their way to the next octave */
 } Pyramid;
 
+/* Return the valid index along an axis of `length` that is nearest to `index`. */
 static ptrdiff_t clamp(ptrdiff_t index, ptrdiff_t length)
 {
     return greater(0, lesser(index, length - 1));
 }
 
+/* Return the first pixel of a row, in a slice that is still in the octave's ring. */
 static double *row_at(const Octave *octave, ptrdiff_t slice, ptrdiff_t row)
 {
     ptrdiff_t index = slice % RING * octave->n_rows + row;
     return octave->ring + index * octave->n_layers * octave->pitch + MARGIN;
 }
 
+/* Return the width of a slice's rows. Only the last piece of a signal is narrower. */
 static ptrdiff_t width_at(const Octave *octave, ptrdiff_t slice)
 {
     bool is_last = slice == octave->shape[0] - 1;
     return is_last ? (octave->length - 1) % octave->width + 1 : octave->width;
 }
 
+/* Set a slice's place in the ring to zero, unless the octave ends before that slice. */
 static void clear_slice(const Octave *octave, ptrdiff_t slice)
 {
     size_t count = (size_t)(octave->n_rows * octave->n_layers * octave->pitch);
@@ -66,8 +75,11 @@ static void clear_slice(const Octave *octave, ptrdiff_t slice)
         memset(row_at(octave, slice, 0) - MARGIN, 0, count * sizeof(double));
 }
 
-/* Where a signal goes on, the next piece adds its own share, and gets a share of this
-   one's from the pixel beyond each end of `halved`. */
+/* Blur a row, and write its even positions to `halved`. This overwrites the margins.
+
+   `goes_on` says whether a signal continues before the row and after it. At such an
+   end, the neighbouring piece adds its own share of the blur, and gets this piece's
+   share from one more pixel beyond that end of `halved`. Any other end is repeated. */
 static void halve_row(double *row, ptrdiff_t width, const bool *goes_on,
                       double *restrict halved)
 {
@@ -75,12 +87,15 @@ static void halve_row(double *row, ptrdiff_t width, const bool *goes_on,
         row[-1 - i] = goes_on[0] ? 0 : row[0];
         row[width + i] = goes_on[1] ? 0 : row[width - 1];
     }
-    for (ptrdiff_t x = -goes_on[0]; x < (width + 1) / 2 + goes_on[1]; x++)
+    ptrdiff_t start = goes_on[0] ? -1 : 0;
+    ptrdiff_t stop = (width + 1) / 2 + (goes_on[1] ? 1 : 0);
+    for (ptrdiff_t x = start; x < stop; x++)
         halved[x] = BLUR[0] * (row[2 * x - 2] + row[2 * x + 2]) +
                     BLUR[1] * (row[2 * x - 1] + row[2 * x + 1]) + BLUR[2] * row[2 * x];
 }
 
-/* Halve along the last axis the row that `add_row` has just been given. */
+/* Halve every layer of a row along the last axis, into N_LAYERS rows `pitch` apart.
+   The roots are read from the work rows, so `add_row` must have just run on the row. */
 static void halve_layers(const Row *fine, const bool *goes_on, double *halved,
                          ptrdiff_t pitch)
 {
@@ -110,8 +125,11 @@ static void spread_piece(const Pyramid *pyramid, const Octave *coarse, ptrdiff_t
     }
 }
 
-/* Add the halved row to each row of the next octave that it reaches from `position`.
-   The axes before `axis` have led to `slice`, `row` and `weight`. */
+/* Blur and halve along the other axes: add the halved row, which is at `position` in
+   the fine octave, to each row of the next octave that the blur reaches.
+
+   The function calls itself for one axis after another. The axes before `axis` have
+   chosen the target's `slice` and `row` so far, and `weight` is their taps' product. */
 static void spread(const Pyramid *pyramid, const Octave *fine,
                    const ptrdiff_t *position, int axis, ptrdiff_t slice, ptrdiff_t row,
                    double weight)
@@ -160,10 +178,12 @@ static void accept_slice(const Pyramid *pyramid, int level, ptrdiff_t slice)
     ptrdiff_t width = width_at(octave, slice);
     for (ptrdiff_t row = 0; row < octave->n_rows; row++) {
         double *pixels = row_at(octave, slice, row);
-        pixels[-1] = pixels[0], pixels[width] = pixels[width - 1];
+        pixels[-1] = pixels[0];
+        pixels[width] = pixels[width - 1];
         if (pyramid->is_signal && slice > 0) {
             double *before = row_at(octave, slice - 1, 0);
-            pixels[-1] = before[PIECE - 1], before[PIECE] = pixels[0];
+            pixels[-1] = before[PIECE - 1];
+            before[PIECE] = pixels[0];
         }
     }
     if (slice > 0)
@@ -172,6 +192,8 @@ static void accept_slice(const Pyramid *pyramid, int level, ptrdiff_t slice)
         sum_slice(pyramid, level, slice);
 }
 
+/* Add the rows of a slice, whose neighbours are ready, to the sums of octave
+   `level + 1`. Then blur them into the next octave, and pass on its full slices. */
 static void sum_slice(const Pyramid *pyramid, int level, ptrdiff_t slice)
 {
     const Octave *octave = &pyramid->octaves[level], *coarse = octave + 1;
@@ -187,9 +209,14 @@ static void sum_slice(const Pyramid *pyramid, int level, ptrdiff_t slice)
     ahead[axes->number] = row_at(octave, clamp(slice + 1, octave->shape[0]), 0) - start;
     back[axes[last].number] = -1;
     ahead[axes[last].number] = 1;
-    Row row = {NULL,          back,          ahead,
-               NULL,          pyramid->work, width_at(octave, slice),
-               octave->pitch, last + 1};
+    Row row = {
+        .back = back,
+        .ahead = ahead,
+        .work = pyramid->work,
+        .width = width_at(octave, slice),
+        .pitch = octave->pitch,
+        .n_axes = pyramid->plane->n_axes,
+    };
 
     for (ptrdiff_t index = 0; index < octave->n_rows; index++) {
         ptrdiff_t stride = octave->n_layers * octave->pitch, rest = index;
@@ -198,7 +225,8 @@ static void sum_slice(const Pyramid *pyramid, int level, ptrdiff_t slice)
             position[axis] = rest % length;
             back[axes[axis].number] = position[axis] > 0 ? -stride : 0;
             ahead[axes[axis].number] = position[axis] < length - 1 ? stride : 0;
-            rest /= length, stride *= length;
+            rest /= length;
+            stride *= length;
         }
         row.centre = row_at(octave, slice, index);
         row.finer = level ? row.centre + ROOTS * octave->pitch : NULL;
@@ -224,7 +252,7 @@ static void sum_slice(const Pyramid *pyramid, int level, ptrdiff_t slice)
         }
 }
 
-/* The mean and the range of the pixels that are present. */
+/* Write the mean and the range of the pixels that are present into `tone`. */
 static void find_tone(const Plane *plane, double *tone)
 {
     double total = 0, low = INFINITY, high = -INFINITY, count = 0, buffer[PIECE];
@@ -242,8 +270,8 @@ static void find_tone(const Plane *plane, double *tone)
             }
         total += part;
     }
-    tone[0] = total / count;
-    tone[1] = high - low;
+    tone[MEAN] = total / count;
+    tone[RANGE] = high - low;
 }
 
 /* Feed the plane to octave 1, centred and divided by its range, and add the second,
@@ -251,7 +279,7 @@ static void find_tone(const Plane *plane, double *tone)
 static void feed(const Pyramid *pyramid, double *tone)
 {
     const Octave *finest = pyramid->octaves;
-    double mean = tone[0], scale = tone[1] > 0 ? 1 / tone[1] : 0;
+    double mean = tone[MEAN], scale = tone[RANGE] > 0 ? 1 / tone[RANGE] : 0;
     double *values = pyramid->work, *squares = values + finest->pitch;
     for (ptrdiff_t slice = 0, position = 0; slice < finest->shape[0]; slice++) {
         ptrdiff_t width = width_at(finest, slice);
@@ -260,19 +288,22 @@ static void feed(const Pyramid *pyramid, double *tone)
             const double *stored =
                 pixels_at(pyramid->plane, position, width, squares + finest->pitch);
             for (ptrdiff_t x = 0; x < width; x++) {
-                double pixel = pixels[x] = (stored[x] - mean) * scale;
-                values[x] = pixel = isnan(pixel) ? 0 : pixel;
-                squares[x] = pixel * pixel;
+                double pixel = (stored[x] - mean) * scale;
+                double value = isnan(pixel) ? 0 : pixel;
+                pixels[x] = pixel;
+                values[x] = value;
+                squares[x] = value * value;
             }
-            tone[2] += dot(values, values, width);
-            tone[3] += dot(squares, values, width);
-            tone[4] += dot(squares, squares, width);
+            tone[SQUARES] += dot(values, values, width);
+            tone[CUBES] += dot(squares, values, width);
+            tone[FOURTH_POWERS] += dot(squares, squares, width);
         }
         if (pyramid->n_octaves > 0)
             accept_slice(pyramid, 0, slice);
     }
 }
 
+/* Return the number of octaves at which the plane keeps MIN_SIDE pixels a side. */
 static int count_octaves(const Plane *plane)
 {
     ptrdiff_t side = PTRDIFF_MAX;
@@ -284,6 +315,7 @@ static int count_octaves(const Plane *plane)
     return n_octaves;
 }
 
+/* Work out the shape of octave `level + 1`, and allocate its ring of slices. */
 static void start_octave(const Pyramid *pyramid, int level, double *sums)
 {
     const Plane *plane = pyramid->plane;
@@ -301,12 +333,13 @@ static void start_octave(const Pyramid *pyramid, int level, double *sums)
     octave->pitch = ((octave->width - 1) / MARGIN + 3) * MARGIN;
     octave->ring = take(plane->job, lesser(octave->shape[0], RING) * octave->n_rows,
                         (size_t)(octave->n_layers * octave->pitch) * sizeof(double));
-    for (int slice = 0; slice < RING && level; slice++)
-        clear_slice(octave, slice);
+    if (level > 0) /* The first octave is written, and the others are added to. */
+        for (int slice = 0; slice < RING; slice++)
+            clear_slice(octave, slice);
 }
 
-/* There are no settings. The sums have a row for the tone, and one for each octave of
-   the whole plane. */
+/* Fill the sums of one plane. They have a row for the tone, and one for each octave of
+   the whole plane. This kernel has no settings. */
 void add_sums(Plane *plane, double *sums, ptrdiff_t n_sums)
 {
     int n_axes = plane->n_axes;
@@ -319,7 +352,12 @@ void add_sums(Plane *plane, double *sums, ptrdiff_t n_sums)
     narrow_slices(plane);
 
     Octave octaves[MAX_OCTAVES];
-    Pyramid pyramid = {plane, n_axes == 1, count_octaves(plane), .octaves = octaves};
+    Pyramid pyramid = {
+        .plane = plane,
+        .is_signal = n_axes == 1,
+        .n_octaves = count_octaves(plane),
+        .octaves = octaves,
+    };
     /* The first octave gives the tone, even if it is too small to count. */
     for (int level = 0; level == 0 || level < pyramid.n_octaves; level++)
         start_octave(&pyramid, level, sums + (1 + level) * per_row);

@@ -1,4 +1,7 @@
-/* The derivatives of one row of one octave, and their sums. */
+/* The derivatives of one row of one octave, and their sums.
+
+   kernel.py defines the maps, the variables and the order of the sums. The work rows
+   hold, for each pixel of the row, the variables, the gradient and the Hessian. */
 
 #pragma once
 
@@ -10,6 +13,7 @@
 enum { ONE, GRADIENT, PIT, PEAK, SADDLE, CHECKER, BEND, INTENSITY, FINER };
 enum { N_MAPS = 5, N_HALVED = 4, N_VARIABLES = FINER + N_HALVED };
 
+/* A map below this share of the range of the pixels is taken for round-off. */
 static const double RESOLUTION = 1e-9;
 
 /* A row of pixels and the rows beside it. Each has a pixel to spare at both ends. */
@@ -22,29 +26,34 @@ typedef struct {
     int n_axes;
 } Row;
 
-/* The variables, the gradient and the Hessian. */
+/* Return the number of work rows that the variables, gradient and Hessian need. */
 static int count_work_rows(int n_axes)
 {
     return N_VARIABLES + n_axes + n_axes * (n_axes + 1) / 2;
 }
 
+/* Return a work row. Those of the variables come first, in the order of their enum. */
 static double *work_row(const Row *row, int index)
 {
     return row->work + index * row->pitch;
 }
 
+/* Return the work row of the first derivative along an axis. */
 static double *gradient_row(const Row *row, int axis)
 {
     return work_row(row, N_VARIABLES + axis);
 }
 
-/* The Hessian is symmetric, so only a triangle is stored. */
+/* Return the work row of the second derivative along the axes `a` and `b`. The Hessian
+   is symmetric, so only a triangle is stored. */
 static double *hessian_row(const Row *row, int a, int b)
 {
     int index = a < b ? b * (b + 1) / 2 + a : a * (a + 1) / 2 + b;
     return gradient_row(row, row->n_axes + index);
 }
 
+/* Write the first and second differences along axis `a`. Add the square of the first
+   to `slope2`, and the second to `laplacian`. */
 static void differentiate_along(const Row *row, int a, double *restrict first,
                                 double *restrict second, double *restrict slope2,
                                 double *restrict laplacian)
@@ -59,6 +68,8 @@ static void differentiate_along(const Row *row, int a, double *restrict first,
     }
 }
 
+/* Write the mixed difference along the axes `a` and `b`. Add to `checker2` the square
+   of the second difference along both at once. */
 static void differentiate_across(const Row *row, int a, int b, double *restrict mixed,
                                  double *restrict checker2)
 {
@@ -102,20 +113,21 @@ static void differentiate(const Row *row)
         }
 }
 
+/* Return the square root of a map's value, less the part that is round-off. */
 static inline double root(double map)
 {
     return sqrt(map > RESOLUTION ? map - RESOLUTION : 0);
 }
 
-/* Turn what `differentiate` left into the variables. ONE is 0 where any is missing. */
+/* Turn the Laplacian, the squared norms and the bend's numerator into the variables, in
+   place. `one` becomes 0 where any variable is missing, and 1 elsewhere. */
 static void finish_variables(const double *finer, ptrdiff_t width, double *restrict one,
                              double *restrict slope, double *restrict pit,
                              double *restrict peak, double *restrict saddle,
                              double *restrict checker, double *restrict bend)
 {
     for (ptrdiff_t x = 0; x < width; x++) {
-        /* The Hessian reads the whole stencil, and the finer maps go missing together.
-         */
+        /* The saddle reads the whole stencil. The finer maps go missing together. */
         one[x] = isnan(saddle[x] + finer[x]) ? 0 : 1;
         bend[x] /= slope[x] + 0.01 * saddle[x] + RESOLUTION * RESOLUTION;
         double laplacian = pit[x], part = root(fabs(laplacian));
@@ -127,9 +139,11 @@ static void finish_variables(const double *finer, ptrdiff_t width, double *restr
     }
 }
 
+/* Add `value` to the element (a, b) of a symmetric matrix, and mirror it to (b, a). */
 static void add_symmetric(double *matrix, int size, int a, int b, double value)
 {
-    matrix[b * size + a] = matrix[a * size + b] += value;
+    matrix[a * size + b] += value;
+    matrix[b * size + a] = matrix[a * size + b];
 }
 
 /* Add a row to an octave's sums. The variables before BEND stay in the work rows, with
@@ -160,7 +174,7 @@ static void add_row(const Row *row, double *sums)
                           dot(work_row(row, a), work_row(row, b), width));
     sums += N_VARIABLES * N_VARIABLES;
 
-    double *map = bend; /* which has been summed */
+    double *map = bend; /* The bend has been summed, so its row is free. */
     for (int i = 0; i < N_MAPS; i++) {
         const double *roots = work_row(row, GRADIENT + i);
         for (ptrdiff_t x = 0; x < width; x++)
