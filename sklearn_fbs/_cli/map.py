@@ -6,14 +6,14 @@ from collections import Counter
 
 import numpy as np
 
-from .._files import map_encoder
+from .._files import BlockedMap, map_encoder
 from .._maps.compute import compute_map, split
 from .._maps.windows import Windows
 from .._samples import READ_ERRORS, SampleError, cause_of
 from .console import report
 from .notices import reporting_warnings
 from .options import make_estimator
-from .output import check_output, write_output
+from .output import check_output, write_map
 from .wording import CommandWording
 
 
@@ -39,5 +39,8 @@ def map_image(args: Namespace) -> dict[str, str]:
         report("warning", f"{count} window(s) have NaN: {cause}")
     if np.isnan(values[..., : len(windows.grid)]).all():
         raise ValueError(f"{path}: no window has an answer, so no map was written.")
-    write_output(args.output, [encode(values, estimator.get_feature_names_out())])
+    cells = tuple(slice(0, n) for n in windows.grid)
+    names = estimator.get_feature_names_out()
+    blocked = BlockedMap(windows.grid, names, windows.grid, [(cells, values)])
+    write_map(args.output, lambda temporary: encode(temporary, blocked))
     return {}

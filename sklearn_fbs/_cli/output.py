@@ -4,17 +4,21 @@ import errno
 import os
 import secrets
 import stat
-from collections.abc import Iterable, Iterator
+import tempfile
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from typing import BinaryIO
 
+from .._files import SIDECAR_ENDINGS
 from .console import write_stdout
 
 _MAX_LINKS = 40  # as in Linux
+_CHUNK_BYTES = 2**20
 
 
 def check_output(path: str, inputs: Iterable[str]) -> None:
-    """Raise now what `write_output` would raise after the work."""
+    """Raise now the error that writing to `path` would raise after the work."""
     with _naming(path):
         if (descriptor := _descriptor(path)) is not None:
             if descriptor != 1:
@@ -34,7 +38,7 @@ def check_output(path: str, inputs: Iterable[str]) -> None:
 
 
 def write_output(path: str, chunks: Iterable[bytes]) -> None:
-    """Write to `path`, or to standard output if it is "-"."""
+    """Write bytes to `path`, or to standard output if it is "-"."""
     with _naming(path):
         if (descriptor := _descriptor(path)) == 1:
             write_stdout(chunks)
@@ -45,19 +49,82 @@ def write_output(path: str, chunks: Iterable[bytes]) -> None:
             with open(path, "wb") as device:  # which must not be replaced by a file
                 device.writelines(chunks)
         else:
-            _replace(os.path.realpath(path), old, chunks)
+            with _replacing(os.path.realpath(path)) as file:
+                file.writelines(chunks)
 
 
-def _replace(target: str, old: os.stat_result | None, chunks: Iterable[bytes]) -> None:
+def write_map(path: str, write: Callable[[str], None]) -> None:
+    """Have `write` make a map under a temporary name, and then move it to `path`.
+
+    The overviews, statistics and band names that GDAL keeps beside an old map are
+    removed with it, as viewers would show them for the new one.
+    """
+    target = os.path.realpath(path)
+    with _naming(path):
+        old = _stat(path)
+        is_a_file = _descriptor(path) is None and (not old or stat.S_ISREG(old.st_mode))
+    if is_a_file and _is_valid_unicode(target):
+        with _naming(path), _replacing(target) as file:
+            notes = _write_and_take_notes(write, file.name)
+    else:  # GDAL cannot write to a pipe, nor to a name that is not Unicode.
+        with tempfile.TemporaryDirectory() as folder:
+            temporary = os.path.join(folder, "map")
+            with _naming(path):
+                notes = _write_and_take_notes(write, temporary)
+            with open(temporary, "rb") as file:
+                write_output(path, iter(partial(file.read, _CHUNK_BYTES), b""))
+    if not is_a_file:
+        return
+    # GDAL looks beside the name that it was given, which may be that of a link.
+    for name in {path, target}:
+        for ending in SIDECAR_ENDINGS:
+            for sidecar in name + ending, name + ending.upper():
+                with _naming(sidecar), suppress(FileNotFoundError):
+                    if os.path.lexists(sidecar):
+                        os.remove(sidecar)
+        if notes is not None:
+            write_output(f"{name}.aux.xml", [notes])
+
+
+def _write_and_take_notes(write: Callable[[str], None], path: str) -> bytes | None:
+    """Call ``write(path)``, and return the content of any ``.aux.xml`` that it makes.
+
+    That file is removed, also if `write` fails.
+    """
+    notes_path = f"{path}.aux.xml"
+    try:
+        write(path)
+        if not os.path.exists(notes_path):
+            return None
+        with open(notes_path, "rb") as notes:
+            return notes.read()
+    finally:
+        with suppress(OSError):
+            os.remove(notes_path)
+
+
+def _is_valid_unicode(path: str) -> bool:
+    """Return whether a path is free of bytes that the locale could not decode."""
+    return not any("\udc80" <= character <= "\udcff" for character in path)
+
+
+@contextmanager
+def _replacing(target: str) -> Iterator[BinaryIO]:
+    """Open a new file that takes the place of `target` if the block ends well.
+
+    It gets the owner and the permissions of any file that it replaces.
+    """
+    old = _stat(target)
     with _file_beside(target) as file:
         # Each may be refused: to an ordinary user, or by the file system.
         if old and hasattr(os, "chown"):
-            for owner in ((-1, old.st_gid), (old.st_uid, -1)):
-                with suppress(OSError):
-                    os.chown(file.fileno(), *owner)
+            with suppress(OSError):
+                os.chown(file.fileno(), -1, old.st_gid)
+            with suppress(OSError):
+                os.chown(file.fileno(), old.st_uid, -1)
             with suppress(OSError):
                 os.chmod(file.fileno(), stat.S_IMODE(old.st_mode))
-        file.writelines(chunks)
+        yield file
         file.flush()
         os.fsync(file.fileno())  # some disks say only now that they are full
         file.close()
@@ -66,7 +133,10 @@ def _replace(target: str, old: os.stat_result | None, chunks: Iterable[bytes]) -
 
 @contextmanager
 def _file_beside(target: str) -> Iterator[BinaryIO]:
-    """Open a temporary file that, unlike those of `tempfile`, follows the umask."""
+    """Open a temporary file in the folder of `target`, and remove it afterwards.
+
+    Unlike the files of `tempfile`, it follows the umask.
+    """
     path = os.path.join(os.path.dirname(target), f".{secrets.token_hex(8)}.tmp")
     try:
         with open(path, "xb") as file:
@@ -78,7 +148,7 @@ def _file_beside(target: str) -> Iterator[BinaryIO]:
 
 @contextmanager
 def _naming(path: str) -> Iterator[None]:
-    """Blame the user's path, and not the temporary file. The type is kept."""
+    """Reword an OSError so that it names the user's `path`, and no temporary file."""
     try:
         yield
     except OSError as error:
@@ -87,6 +157,7 @@ def _naming(path: str) -> Iterator[None]:
 
 
 def _stat(path: str) -> os.stat_result | None:
+    """Return the status of a file, or None if there is no such file."""
     try:
         return os.stat(path)
     except FileNotFoundError:
@@ -94,6 +165,7 @@ def _stat(path: str) -> os.stat_result | None:
 
 
 def _is_same(status: os.stat_result, path: str) -> bool:
+    """Return whether `path` leads to the file whose status is given."""
     try:
         return os.path.samestat(status, os.stat(path))
     except OSError:
@@ -101,9 +173,10 @@ def _is_same(status: os.stat_result, path: str) -> bool:
 
 
 def _descriptor(path: str) -> int | None:
-    """The open file that `path` stands for, as "-", /dev/stderr and /dev/fd/3 do.
+    """Return the file descriptor that `path` stands for, or None if it is a file's.
 
-    Followed to its end, such a link would replace a file that the shell appends to.
+    "-", /dev/stderr and /dev/fd/3 stand for descriptors. Followed to its end, such a
+    link would replace a file that the shell appends to.
     """
     if path == "-":
         return 1

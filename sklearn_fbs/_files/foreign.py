@@ -20,7 +20,9 @@ _KNOWN = [
 
 
 def foreign(start: bytes, *, gzipped: bool = False) -> Refusal:
-    """Refuse a file, given its first bytes."""
+    """Return the refusal of a file in a format that is not read, from its start."""
+    if b"<VRTDataset" in start and not gzipped:
+        return Refusal("it is a VRT, which is read only if its name ends in .vrt.")
     for signature, name, loader in _KNOWN:
         if re.match(signature, start) and (not gzipped or "text" in name):
             return load_it_yourself(f"gzipped {name}" if gzipped else name, loader)
@@ -28,12 +30,12 @@ def foreign(start: bytes, *, gzipped: bool = False) -> Refusal:
         return Refusal("a gzipped file other than NIfTI is not supported. Unpack it.")
     return Refusal(
         f"its format is not supported (it starts with {start[:12]!r}). Convert it to "
-        f"PNG, JPEG, BMP, WebP, PGM, PPM, TIFF, DICOM, NIfTI or .npy."
+        f"PNG, JPEG, BMP, WebP, PGM, PPM, TIFF, VRT, DICOM, NIfTI or .npy."
     )
 
 
 def load_it_yourself(name: str, loader: str) -> Refusal:
-    """Refuse a sound file that `loader` reads."""
+    """Return the refusal of a sound file, with the call `loader` that reads it."""
     return Refusal(
         f"it is {name}, which is not supported. Load its pixels, as with {loader}, "
         f"and pass those or save them in a .npy file."

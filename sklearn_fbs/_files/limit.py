@@ -41,6 +41,9 @@ def check_shape(shape: Sequence[int], max_pixels: int) -> None:
                 "its header claims {} = {} pixels, over the limit of {}. If you trust "
                 "the file, raise the limit with {max_pixels} or the environment "
                 "variable {}.",
-                *(" x ".join(map(str, sides)), count, max_pixels, LIMIT_VARIABLE),
+                " x ".join(map(str, sides)),
+                count,
+                max_pixels,
+                LIMIT_VARIABLE,
             )
         )

@@ -1,7 +1,7 @@
 """The geometry of a GeoTIFF, an OME-TIFF or an ImageJ file. Dots per inch are none."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 from xml.etree import ElementTree
 
 import numpy as np
@@ -24,8 +24,20 @@ _SPELLINGS = {
 }
 
 
+class _Length(NamedTuple):
+    """The size of a pixel along one axis."""
+
+    value: float
+    unit: str
+    """The name of the unit, which is empty if there is none."""
+
+
 def tiff_geometry(page: Any, axes: str, shape: tuple[int, ...]) -> Geometry | None:
-    """That of upright pixels of this `shape`, whose pages run along `axes`."""
+    """Return the geometry that a TIFF's page states, or None if it states none.
+
+    `shape` is that of the image once it is upright, and `axes` has tifffile's letter
+    for each axis along which the pages run.
+    """
     orientation = page.tags.valueof(ORIENTATION_TAG, 1)
     if _MATRIX in page.tags or _SCALE in page.tags:
         return _georeferenced(page, orientation, shape)
@@ -36,47 +48,67 @@ def tiff_geometry(page: Any, axes: str, shape: tuple[int, ...]) -> Geometry | No
     else:
         return None
     axes += "XY" if orientation in (5, 6, 7, 8) else "YX"
-    sizes = {a: own for a, own in sizes.items() if a in axes and 0 < own[0] < math.inf}
-    if not sizes:
+    lengths = {
+        axis: _in_a_known_unit(size)
+        for axis, size in sizes.items()
+        if axis in axes and 0 < size.value < math.inf
+    }
+    if not lengths:
         return None
-    units = {
-        axis: _SPELLINGS.get(name.lower().removesuffix("s"), (None, 1.0))
-        for axis, (_, name) in sizes.items()
-    }
-    unit = next(iter(units.values()))[0]
-    sides = {
-        axis: sizes[axis][0]
-        * factor
-        * (UNITS[own] / UNITS[unit] if own and unit else 1)
-        for axis, (own, factor) in units.items()
-        if bool(own) == bool(unit)
-    }
-    return Geometry(tuple(sides.get(axis, math.nan) for axis in axes), unit)
+
+    # The first axis sets the unit. A length that cannot be converted to it is left out.
+    unit = next(iter(lengths.values())).unit
+    sides = {}
+    for axis, length in lengths.items():
+        if length.unit == unit:
+            sides[axis] = length.value
+        elif length.unit and unit:
+            sides[axis] = length.value * (UNITS[length.unit] / UNITS[unit])
+    return Geometry(tuple(sides.get(axis, math.nan) for axis in axes), unit or None)
 
 
-def _ome_sizes(xml: str) -> dict[str, tuple[float, str]]:
+def _in_a_known_unit(length: _Length) -> _Length:
+    """Convert a length to one of `UNITS`, or drop its unit if that is not known."""
+    spelling = length.unit.lower().removesuffix("s")
+    unit, factor = _SPELLINGS.get(spelling, ("", 1.0))
+    return _Length(length.value * factor, unit)
+
+
+def _ome_sizes(xml: str) -> dict[str, _Length]:
+    """Return the sizes of a pixel that OME-XML states, by the letter of each axis."""
     pixels = ElementTree.fromstring(xml).findall(".//{*}Pixels")[0]
     return {
-        axis: (float(size), pixels.get(f"PhysicalSize{axis}Unit", "um"))
+        axis: _Length(float(size), pixels.get(f"PhysicalSize{axis}Unit", "um"))
         for axis in "XYZ"
         if (size := pixels.get(f"PhysicalSize{axis}"))
     }
 
 
-def _imagej_sizes(page: Any, notes: dict[str, Any]) -> dict[str, tuple[float, str]]:
+def _imagej_sizes(page: Any, notes: dict[str, Any]) -> dict[str, _Length]:
+    """Return the sizes of a pixel in an ImageJ file, by the letter of each axis.
+
+    `notes` are the settings that ImageJ writes in the page's description.
+    """
     unit = str(notes.get("unit", ""))
-    pairs = (page.tags.valueof(f"{axis}Resolution", (0, 0)) for axis in "XY")
-    sizes = [*(np.divide(b, a).item() for a, b in pairs), notes.get("spacing", 0)]
+    sizes = {}
+    for axis in "XY":
+        n_pixels, n_units = page.tags.valueof(f"{axis}Resolution", (0, 0))
+        sizes[axis] = np.divide(n_units, n_pixels).item()
     # ImageJ turns the dots per inch of any picture into a calibration in inches.
-    if unit.startswith(("inch", "pixel")) or (not unit and sizes[:2] == [1, 1]):
+    if unit.startswith(("inch", "pixel")):
         return {}
+    if not unit and sizes["X"] == sizes["Y"] == 1:
+        return {}
+    # ImageJ leaves out a depth of exactly one unit, and reads a missing one as that.
+    sizes["Z"] = notes.get("spacing", 1 if unit else 0)
     return {
-        axis: (float(size), str(notes.get(f"{axis.lower()}unit", unit)))
-        for axis, size in zip("XYZ", sizes, strict=True)
+        axis: _Length(float(size), str(notes.get(f"{axis.lower()}unit", unit)))
+        for axis, size in sizes.items()
     }
 
 
 def _georeferenced(page: Any, orientation: int, shape: tuple[int, ...]) -> Geometry:
+    """Return the geometry that a page's GeoTIFF tags give to its upright pixels."""
     value = page.tags.valueof
     if _SCALE in page.tags and _TIE_POINTS in page.tags:
         column, row, _, *point = value(_TIE_POINTS)[:5]
@@ -102,6 +134,7 @@ def _georeferenced(page: Any, orientation: int, shape: tuple[int, ...]) -> Geome
 
 
 def _as_written(tag: Any) -> tuple[Any, ...]:
+    """Return a tag as tifffile writes it: its code, type, count and value."""
     is_text = isinstance(tag.value, str)
     value = tag.value.encode() if is_text else tuple(np.ravel(tag.value).tolist())
     return tag.code, _CRS_TAGS[tag.code], len(value), value

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from rasters import NORTH_UP, ROTATED, save_geotiff
 from scans import OBLIQUE, save_ct
 
-from sklearn_fbs._files import Geometry, map_encoder, read_image
+from sklearn_fbs._files import BlockedMap, Geometry, map_encoder, read_image
 
 pytestmark = pytest.mark.filterwarnings("ignore::PendingDeprecationWarning:rasterio")
 NAMES = ["hurst_axis0", "hurst_axis1", "log2_c"]
@@ -25,8 +25,9 @@ def write(tmp_path, noise):
     def write(name, geometry, grid):
         values = noise(*grid, len(NAMES), dtype="f4")
         values.flat[0] = np.nan
-        data = map_encoder(name, geometry, len(grid))(values.astype(float), NAMES)
-        (tmp_path / name).write_bytes(data)
+        blocks = [(tuple(slice(0, n) for n in grid), values.astype(float))]
+        blocked = BlockedMap(tuple(grid), NAMES, tuple(grid), blocks)
+        map_encoder(name, geometry, len(grid))(str(tmp_path / name), blocked)
         return tmp_path / name, values
 
     return write
