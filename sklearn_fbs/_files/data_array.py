@@ -1,73 +1,68 @@
-"""xarray's DataArrays, read as the files that rioxarray opened them from."""
+"""Read xarray's DataArrays like the files that rioxarray opens them from."""
 
 from typing import Any
 
 import numpy as np
 
 from .._typing import Array
-from .crs import on_map
-from .geometry import Geometry, if_sound
+from .coordinates import crs_of, geometry_of_coordinates, length_unit
+from .geometry import if_sound
 from .nodata import as_nodata, is_nodata
 from .stored import StoredImage, picture
 
-_COORDINATES = ("xc", "yc"), ("x", "y"), ("lon", "lat"), ("longitude", "latitude")
-_EVEN = 0.1  # of a step, as coordinates may have been rounded to float32
+_NODATA_ATTRIBUTES = ("_FillValue", "missing_value", "nodata")
+
+
+def is_data_array(values: Any) -> bool:
+    """Return whether `values` is a DataArray, without importing xarray."""
+    return hasattr(type(values), "to_masked_array")
 
 
 def is_raster(values: Any) -> bool:
-    """Whether `values` is a DataArray of planes, with bands or a coordinate system."""
-    if not hasattr(type(values), "to_masked_array"):
+    """Return whether `values` is a DataArray of planes that describes its axes.
+
+    Such an array has bands, a coordinate system, or coordinates in a unit of length.
+    """
+    if not is_data_array(values) or len(set(values.dims) - {"band"}) < 2:
         return False
-    has_bands = "band" in values.dims
-    return values.ndim - has_bands > 1 and (has_bands or bool(_crs(values)))
+    return _is_picture(values) or any(map(length_unit, values.coords.values()))
 
 
 def masked_values(array: Any) -> Array:
-    """The values with their axes as they are, masked where they mean no data."""
+    """Return a DataArray's values, masked where its attributes say there is no data."""
     values = np.asarray(array)
-    markers = [
-        as_nodata(str(marker), values.dtype)
-        for name in ("_FillValue", "missing_value", "nodata")
-        for marker in np.ravel(array.attrs.get(name, ())).tolist()
-        if marker is not None and values.dtype.kind in "iuf"
-    ]
-    masks = [is_nodata(values, marker) for marker in markers if marker is not None]
-    return np.ma.array(values, mask=np.any(masks, axis=0)) if masks else values
+    if values.dtype.kind not in "iuf":
+        return values
+    masks = []
+    for name in _NODATA_ATTRIBUTES:
+        for stated in np.ravel(array.attrs.get(name, ())).tolist():
+            marker = None if stated is None else as_nodata(str(stated), values.dtype)
+            if marker is not None:
+                masks.append(is_nodata(values, marker))
+    if not masks:
+        return values
+    return np.ma.array(values, mask=np.any(masks, axis=0))
 
 
 def from_data_array(array: Any, max_pixels: int, indices: bool) -> StoredImage:
-    """One image, whose bands are channels."""
+    """Read a DataArray as one image, whose bands are its channels."""
     pixels = masked_values(array)
-    if not is_raster(array):
-        return StoredImage(pixels)
-    n_bands = array.sizes.get("band", 1)
+    if not _is_picture(array):
+        geometry = if_sound(geometry_of_coordinates, array, array.dims)
+        return StoredImage(pixels, geometry=geometry)
+
+    has_channels = array.sizes.get("band", 1) > 1
     if "band" in array.dims:
         pixels = np.moveaxis(pixels, array.dims.index("band"), -1)
-        pixels = pixels if n_bands > 1 else pixels[..., 0]
-    geometry = if_sound(_geometry, array)
-    return picture(pixels, has_channels=n_bands > 1, geometry=geometry)
+        if not has_channels:
+            pixels = pixels[..., 0]
+    dims = [dim for dim in array.dims if dim != "band"]
+    geometry = if_sound(geometry_of_coordinates, array, dims)
+    return picture(pixels, has_channels=has_channels, geometry=geometry)
 
 
-def _crs(array: Any) -> str | None:
-    found = (own.attrs.get("crs_wkt") for own in array.coords.variables.values())
-    return next(filter(None, found), None)
-
-
-def _geometry(array: Any) -> Geometry | None:
-    """From the coordinates, as the stored transform is stale once it is sliced."""
-    if not (crs := _crs(array)):
-        return None
-    sizes = {dim: n for dim, n in array.sizes.items() if dim != "band"}
-    names = next(pair for pair in _COORDINATES if set(pair) <= set(array.coords))
-    origin, steps = np.zeros(2), np.zeros((len(sizes), 2))
-    for which, name in enumerate(names):
-        own = array.coords.variables[name]
-        values = np.asarray(own.values, float)
-        origin[which] = values.flat[0]
-        for axis, dim in enumerate(own.dims):
-            line = np.moveaxis(values, axis, -1)[(0,) * (own.ndim - 1)]
-            even, step = np.linspace(line[0], line[-1], len(line), retstep=True)
-            if not np.abs(line - even).max() <= _EVEN * abs(step):
-                return None
-            steps[list(sizes).index(dim), which] = step
-    return on_map(origin, steps, list(sizes.values()), crs)
+def _is_picture(array: Any) -> bool:
+    """Return whether a DataArray has planes, with bands or a coordinate system."""
+    if len(set(array.dims) - {"band"}) < 2:
+        return False
+    return "band" in array.dims or crs_of(array) is not None

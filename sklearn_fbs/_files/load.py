@@ -144,7 +144,7 @@ def attempt(name: str, read: Callable[..., StoredImage], *args: Any) -> StoredIm
     except Exception as error:  # Decoders raise every type on bad data.
         # A corrupt offset gives EINVAL. Other numbers come from the disk.
         if isinstance(error, OSError) and error.errno not in (None, errno.EINVAL):
-            raise OSError(error.errno, error.strerror, name) from None
+            raise OSError(error.errno, error.strerror, name or error.filename) from None
         if isinstance(error, NotImplementedError) or "supported" in str(error):
             cause = str(unsupported(f"a feature of the file ({error})"))
         else:

@@ -1,12 +1,16 @@
-"""The regions of a label map, as masked crops of an image."""
+"""Cut the regions of a label map out of an image, as masked arrays."""
 
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from .._files import StoredImage
 from .._samples import remember
 from .._typing import Array
+from .._warnings import warn
+from .align import have_positions
+from .data_arrays import sorted_like
 from .labels import LabelMap, read_pixels
 
 
@@ -16,15 +20,17 @@ def extract_regions(image: Any, labels: Any) -> dict[int, Array]:
     Parameters
     ----------
     image : array-like or path
-        A signal, image or volume, or a file that holds one. Unlike `labels`, it may
+        A signal, image or volume, or a file that holds one. The images of Pillow,
+        pydicom, nibabel and xarray are read like their files. Unlike `labels`, it may
         have channels: those of a file, or up to four along an array's last or first
         axis.
     labels : array-like or path
         A whole number for each pixel, or a boolean mask. Pixels that are 0, NaN or
         masked belong to no region. A file's values are taken as stored, so in a palette
         image the indices are the labels, and in a DICOM segmentation the segments'
-        numbers are. If the image and the labels both state a position, the order and
-        the direction of their axes may differ. Otherwise they are matched by shape.
+        numbers are. If the image and the labels both state a position, or are both
+        DataArrays with coordinates, the order and the direction of their axes may
+        differ. Otherwise they are matched by shape.
 
     Returns
     -------
@@ -58,14 +64,30 @@ def extract_regions(image: Any, labels: Any) -> dict[int, Array]:
            [0.3, 0.8]])
     """
     stored = read_pixels(image)
-    if stored.has_alpha:  # which would pass for a channel once the file is forgotten
-        colours, alpha = stored.pixels[..., :-1], stored.pixels[..., -1:]
-        pixels = np.ma.masked_where(np.broadcast_to(alpha == 0, colours.shape), colours)
-        is_grey = pixels.shape[-1] == 1
-        stored = replace(
-            stored,
-            pixels=pixels[..., 0] if is_grey else pixels,
-            has_channels=not is_grey,
-            has_alpha=False,
+    if stored.has_alpha:
+        stored = _alpha_as_mask(stored)
+    labels, unmatched = sorted_like(labels, image)
+    label_map = LabelMap.of(labels)
+    crops = label_map.crops(stored)
+    if unmatched and not have_positions(label_map.stored, stored):
+        warn(
+            f"The labels and the image have different coordinates along "
+            f"{' and '.join(unmatched)}, and were matched by shape. Line them up with "
+            f"labels.reindex_like(image, method='nearest'), or pass labels.values if "
+            f"their coordinates mean nothing."
         )
-    return {label: remember(crop) for label, crop in LabelMap.of(labels).crops(stored)}
+    return {label: remember(crop) for label, crop in crops}
+
+
+def _alpha_as_mask(stored: StoredImage) -> StoredImage:
+    """Return an image without its alpha channel, and masked where it is transparent.
+
+    In a plain array that is derived from a crop, alpha would pass for a colour.
+    """
+    colours, alpha = stored.pixels[..., :-1], stored.pixels[..., -1:]
+    pixels = np.ma.masked_where(np.broadcast_to(alpha == 0, colours.shape), colours)
+    if pixels.shape[-1] == 1:
+        return replace(
+            stored, pixels=pixels[..., 0], has_channels=False, has_alpha=False
+        )
+    return replace(stored, pixels=pixels, has_alpha=False)

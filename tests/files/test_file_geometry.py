@@ -146,7 +146,7 @@ def test_orientation_moves_no_pixel_in_the_world(path, orientation):
     ("kind", "notes", "expected"),
     [
         ("imagej", {"unit": "micron", "spacing": 3}, ((3, 0.25, 0.5), "um")),
-        ("imagej", {"unit": "cm", "yunit": "mm"}, ((nan, 0.25, 5), "mm")),
+        ("imagej", {"unit": "cm", "yunit": "mm"}, ((10, 0.25, 5), "mm")),
         ("imagej", {}, ((nan, 0.25, 0.5), None)),
         ("imagej", {"unit": "inch"}, None),
         ("ome", {"PhysicalSizeX": 2, "PhysicalSizeY": 3}, ((nan, 3, 2), "um")),
