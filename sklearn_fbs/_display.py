@@ -11,7 +11,7 @@ import numpy as np
 from ._estimators import HurstResult, estimate_hurst
 from ._estimators.result import figure_of
 from ._extras import import_extra
-from ._regression.plot import label_wavelengths
+from ._regression.plot import label_wavelengths, legend_colors
 from ._typing import Array, Floats
 
 if TYPE_CHECKING:
@@ -36,7 +36,8 @@ class LogscaleDisplay:
 
     A result that knows its spacing is drawn against true wavelength, and without the
     aliasing and noise that the fit allows for. Several magnifications of one sample,
-    drawn on the same Axes, then fall on one curve.
+    drawn on the same Axes, then fall on one curve. To compare groups of samples, draw
+    them on the same Axes with a `label` for each group.
 
     Parameters
     ----------
@@ -95,6 +96,8 @@ class LogscaleDisplay:
         ax: Axes | Sequence[Axes] | None = None,
         spacing: Any = None,
         unit: str | None = None,
+        label: str | None = None,
+        color: Any = None,
         **params: Any,
     ) -> LogscaleDisplay:
         """Estimate the exponents of one image, and draw its diagram.
@@ -110,6 +113,10 @@ class LogscaleDisplay:
             unless it is "file" or `wavelengths` or `angle` needs it for the estimate.
         unit : str, default=None
             The unit of `spacing`.
+        label : str, default=None
+            The name of the result's group, as in `plot`.
+        color : matplotlib colour, default=None
+            The colour of its curves, as in `plot`.
         **params
             Arguments of `HurstSheetEstimator`, but for ``channels="each"``.
 
@@ -129,9 +136,10 @@ class LogscaleDisplay:
             or params.get("angle")
         ):
             result = estimate_hurst(image, spacing=spacing, unit=unit, **params)
-            return cls.from_result(result, ax=ax)
+            return cls.from_result(result, ax=ax, label=label, color=color)
+        result = estimate_hurst(image, **params)
         return cls.from_result(
-            estimate_hurst(image, **params), ax=ax, spacing=spacing, unit=unit
+            result, ax=ax, spacing=spacing, unit=unit, label=label, color=color
         )
 
     @classmethod
@@ -142,6 +150,8 @@ class LogscaleDisplay:
         ax: Axes | Sequence[Axes] | None = None,
         spacing: float | Sequence[float] | None = None,
         unit: str | None = None,
+        label: str | None = None,
+        color: Any = None,
     ) -> LogscaleDisplay:
         """Draw the diagram of an estimate.
 
@@ -155,13 +165,19 @@ class LogscaleDisplay:
             The distance between pixels, as in `plot`.
         unit : str, default=None
             The unit of `spacing`.
+        label : str, default=None
+            The name of the result's group, as in `plot`.
+        color : matplotlib colour, default=None
+            The colour of its curves, as in `plot`.
 
         Returns
         -------
         LogscaleDisplay
             The display.
         """
-        return cls(result=result).plot(ax=ax, spacing=spacing, unit=unit)
+        return cls(result=result).plot(
+            ax=ax, spacing=spacing, unit=unit, label=label, color=color
+        )
 
     def plot(
         self,
@@ -169,6 +185,8 @@ class LogscaleDisplay:
         *,
         spacing: float | Sequence[float] | None = None,
         unit: str | None = None,
+        label: str | None = None,
+        color: Any = None,
     ) -> LogscaleDisplay:
         """Draw the panels.
 
@@ -182,6 +200,14 @@ class LogscaleDisplay:
             octaves with their wavelengths. Without it, a surface's are in pixels.
         unit : str, default=None
             The unit of `spacing`, such as "m".
+        label : str, default=None
+            The name of the result's group. Results that are drawn on the same Axes with
+            the same label share one entry in the legend, and one colour. None gives an
+            entry for each axis of the image, with its exponent.
+        color : matplotlib colour, default=None
+            The colour of all the result's curves, whose markers then tell the axes
+            apart. None is the colour of the label, or without one a colour for each
+            axis.
 
         Returns
         -------
@@ -194,13 +220,23 @@ class LogscaleDisplay:
             If the image had no estimate.
         """
         figure = figure_of(self.result)
-        curves, lengths = figure.curves, _spacing(spacing, len(figure.hurst))
+        lengths = _check_spacing(spacing, len(figure.hurst))
         if unit is not None and spacing is None:
             raise ValueError("unit needs spacing, the distance between pixels in it.")
+        if color is not None and not _import("matplotlib.colors").is_color_like(color):
+            raise ValueError(
+                f"color must be one matplotlib colour, such as 'red'; got {color!r}."
+            )
         if spacing is not None:
             figure = replace(figure, scale=None)
-        self.axes_ = _panels(ax, *figure.layout)
+        self.axes_ = _panels(ax, figure.n_panels, figure.subject)
         self.ax_, self.figure_ = self.axes_[0], self.axes_[0].figure
+        if label is not None:
+            label = str(label)
+            if color is None:
+                color = _color_of_group(self.ax_, label)
+        figure = replace(figure, label=label, color=color)
+
         self.errorbars_, self.lines_ = figure.draw_diagram(self.ax_)
         self.local_errorbars_: list[Any] = []
         self.residual_lines_: list[Any] = []
@@ -208,15 +244,31 @@ class LogscaleDisplay:
         if len(self.axes_) > 1:
             vars(self).update(figure.draw_details(self.axes_[1:]))
         if spacing is not None or (figure.shows_wavelengths and not figure.scale):
-            filled = (np.flatnonzero(np.isfinite(c.log_variance)) for c in curves)
-            n_octaves = max(octaves.max(initial=0) for octaves in filled)
+            n_octaves = max(_n_octaves(curve.log_variance) for curve in figure.curves)
             unit = "pixels" if spacing is None else unit
             for panel in self.axes_[:2]:
-                label_wavelengths(panel, n_octaves + 1, lengths, unit)
+                label_wavelengths(panel, n_octaves, lengths, unit)
         return self
 
 
-def _spacing(spacing: Any, n_axes: int) -> Floats:
+def _n_octaves(log_variance: Floats) -> int:
+    """Return the coarsest octave at which a curve has a point, or else 1."""
+    return int(np.flatnonzero(np.isfinite(log_variance)).max(initial=0)) + 1
+
+
+def _color_of_group(ax: Axes, label: str) -> Any:
+    """Return the colour that a label has in a panel, or else an unused colour."""
+    in_use = legend_colors(ax)
+    if label in in_use:
+        return in_use[label]
+    to_hex = _import("matplotlib.colors").to_hex
+    taken = {to_hex(color) for color in in_use.values()}
+    cycle = [f"C{i}" for i in range(len(in_use) + 1)]
+    return next((color for color in cycle if to_hex(color) not in taken), cycle[-1])
+
+
+def _check_spacing(spacing: Any, n_axes: int) -> Floats:
+    """Return the distance between pixels along each axis, which is 1 for None."""
     values = np.asarray(1 if spacing is None else spacing)
     if (
         values.dtype.kind not in "iuf"
@@ -231,11 +283,12 @@ def _spacing(spacing: Any, n_axes: int) -> Floats:
 
 
 def _panels(ax: Any, n_panels: int, subject: str) -> Array:
-    """The caller's Axes as a flat array, or those of a new figure."""
+    """Return the caller's Axes as a flat array, or else those of a new figure."""
     if ax is None:
         pyplot = _import("matplotlib.pyplot")
         size = 4 * n_panels, 3.6
-        return pyplot.subplots(1, n_panels, figsize=size, layout="constrained")[1]
+        _, panels = pyplot.subplots(1, n_panels, figsize=size, layout="constrained")
+        return panels
     panels, kind = np.ravel(ax), _import("matplotlib.axes").Axes
     if not all(isinstance(panel, kind) for panel in panels):
         raise TypeError(f"ax must be a matplotlib Axes or several; got {ax!r}.")
@@ -248,4 +301,5 @@ def _panels(ax: Any, n_panels: int, subject: str) -> Array:
 
 
 def _import(module: str) -> Any:
+    """Import a module of matplotlib, or raise an error that names the extra."""
     return import_extra(module, extra="plot", purpose="LogscaleDisplay")

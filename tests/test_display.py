@@ -320,3 +320,63 @@ def test_a_shared_diagram_does_not_take_one_fits_verdict_for_all():
     assert first.ax_.get_title().startswith("Surface model")
     LogscaleDisplay.from_image(surface[::2, ::2], model="surface", ax=first.ax_)
     assert first.ax_.get_title() == "Several fits"
+
+
+@pytest.fixture(scope="module")
+def surface_result():
+    surface = make_surface((64, 64), 0.6, random_state=0)
+    return estimate_hurst(surface, model="surface")
+
+
+def legend_texts(display):
+    return [text.get_text() for text in display.ax_.get_legend().get_texts()]
+
+
+def colors(display):
+    points = [bars.lines[0] for bars in display.errorbars_ + display.local_errorbars_]
+    return {line.get_color() for line in points + display.lines_}
+
+
+def test_a_label_has_one_entry_and_one_colour(surface_result):
+    panels = Figure().subplots(2)
+    first, second, third = (
+        LogscaleDisplay.from_result(surface_result, ax=panels, label=label)
+        for label in ("worn", 0, "worn")
+    )
+    assert legend_texts(third) == ["worn", "0"]
+    assert [colors(first), colors(second), colors(third)] == [{"C0"}, {"C1"}, {"C0"}]
+    assert [len(panel.child_axes) for panel in panels] == [1, 1]
+
+
+def test_a_chosen_colour_stays_with_its_label(surface_result):
+    ax = Figure().subplots()
+    display = LogscaleDisplay(result=surface_result)
+    assert colors(display.plot(ax, label="a", color="tab:orange")) == {"tab:orange"}
+    assert colors(display.plot(ax, label="b")) == {"C0"}
+    assert colors(display.plot(ax, label="c")) == {"C2"}
+    assert colors(display.plot(ax, label="a")) == {"tab:orange"}
+    assert colors(display.plot(Figure().subplots(), color=(1, 0, 0))) == {(1, 0, 0)}
+    assert legend_texts(display)[1].startswith("axis 1: H = ")
+    with pytest.raises(ValueError, match="color must be one matplotlib colour"):
+        display.plot(color=["red", "blue"])
+    assert not plt.get_fignums()
+
+
+def test_many_results_without_labels_do_not_collapse_the_figure(surface_result):
+    ax = Figure(figsize=(4, 3), layout="constrained").subplots()
+    for _ in range(12):
+        LogscaleDisplay.from_result(surface_result, ax=ax)
+    ax.figure.draw_without_rendering()
+    assert ax.get_position().height > 0.5
+
+
+def test_a_later_sheet_leaves_an_earlier_one_in_view(sheet):
+    panels = Figure(layout="constrained").subplots(1, 3)
+    blurred = LogscaleDisplay.from_image(
+        gaussian_filter(sheet, 1), ax=panels, spacing=2, label="blurred"
+    )
+    limits = panels[1].get_xlim(), panels[1].get_ylim()
+    LogscaleDisplay.from_image(sheet[:40, :40], ax=panels, spacing=2, label="small")
+    assert (panels[1].get_xlim(), panels[1].get_ylim()) == limits
+    assert legend_texts(blurred) == ["blurred", "small"]
+    assert (len(panels[2].images), len(blurred.figure_.axes)) == (1, 4)

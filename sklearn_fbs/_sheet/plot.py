@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._regression.plot import Diagram, Figure, hollow, style
+from .._regression.plot import Diagram, Figure
 from .._typing import Array
 
 if TYPE_CHECKING:
@@ -15,22 +15,31 @@ if TYPE_CHECKING:
 
 _RESIDUAL_LABEL = "residual / standard error"
 _LARGE_RESIDUAL = 5  # standard errors, which chance all but never reaches
-# That of a logarithmic scale of residuals.
+# A logarithmic scale of residuals is linear between -2 and 2.
 _LINEAR_PART: dict[str, Any] = {"linthresh": 2, "linscale": 0.5}
 
 
 class SheetFigure(Figure):
-    """The diagram, the residuals along each axis and, in 2-D, those of every band."""
+    """A sheet's diagram, its residuals along each axis and, in 2-D, in every band."""
 
     @cached_property
     def curves(self) -> list[Diagram]:
-        return [_collapse(self.table, self.octaves, a) for a in range(len(self.hurst))]
+        """The diagram of each axis, averaged over the fitted octaves of the others."""
+        axes = range(len(self.hurst))
+        return [_collapse(self.table, self.octaves, axis) for axis in axes]
 
     @property
-    def layout(self) -> tuple[int, str]:
-        return 2 + (len(self.hurst) == 2), f"{len(self.hurst)}-D image"
+    def n_panels(self) -> int:
+        """The number of panels. Only a 2-D sheet has the third, for its whole table."""
+        return 3 if len(self.hurst) == 2 else 2
+
+    @property
+    def subject(self) -> str:
+        """The kind of image that has these panels."""
+        return f"{len(self.hurst)}-D image"
 
     def draw_details(self, panels: Array) -> dict[str, Any]:
+        """Draw the residuals, and return their lines and any image of the table."""
         artists = {"residual_lines_": _draw_residuals(panels[0], self)}
         if len(panels) > 1:
             artists["residual_image_"] = _draw_table(panels[1], self)
@@ -38,7 +47,12 @@ class SheetFigure(Figure):
 
 
 def _collapse(table: Diagram, octaves: tuple[Array, ...], axis: int) -> Diagram:
-    """Average a table over the fitted octaves of every axis but one."""
+    """Average a table over the fitted octaves of every axis but one.
+
+    The table's arrays have an axis for each axis of the image, and the result's have an
+    entry for each octave of `axis`. A band's weight is 1 / stderr², so the standard
+    error of a mean is the sum of its weights to the power -1/2.
+    """
     kept = [j - 1 for j in octaves]
     kept[axis] = np.arange(table.expected.shape[axis])
     measured, expected, stderr = (
@@ -61,22 +75,26 @@ def _collapse(table: Diagram, octaves: tuple[Array, ...], axis: int) -> Diagram:
 
 
 def _standardised(diagram: Diagram) -> Array:
-    """The residuals, in standard errors."""
+    """Return the residuals of a diagram, in standard errors."""
     return (diagram.log_variance - diagram.expected) / diagram.stderr
 
 
 def _draw_residuals(ax: Axes, figure: Figure) -> list[Any]:
     """Draw each curve's residuals in standard errors, and return their lines."""
-    ax.axhspan(-2, 2, color="0.92", zorder=0)
-    ax.axhline(0, color="0.6", linewidth=0.8, zorder=1)
-    lines, largest = [], 0.0
+    limit: float = _LARGE_RESIDUAL
+    if ax.get_ylabel() == _RESIDUAL_LABEL:
+        # The results that were drawn before must stay in view.
+        limit = ax.get_ylim()[1]
+    else:
+        ax.axhspan(-2, 2, color="0.92", zorder=0)
+        ax.axhline(0, color="0.6", linewidth=0.8, zorder=1)
+    lines = []
     for axis, curve in enumerate(figure.curves):
-        residual, fitted = _standardised(curve), figure.octaves[axis]
+        residual, fitted = _standardised(curve), figure.octaves[axis] - 1
         x = figure.place(axis, np.arange(len(residual)) + 1)
-        lines += ax.plot(x, residual, linewidth=1, **hollow(axis, ":"))
-        ax.plot(x[fitted - 1], residual[fitted - 1], linewidth=1.5, **style(axis))
-        largest = max(largest, np.nanmax(np.abs(residual)))
-    limit = max(1.1 * largest, _LARGE_RESIDUAL)
+        lines += ax.plot(x, residual, linewidth=1, **figure.hollow(axis, ":"))
+        ax.plot(x[fitted], residual[fitted], linewidth=1.5, **figure.filled(axis))
+        limit = max(limit, 1.1 * np.nanmax(np.abs(residual)))
     if limit > 20:
         # Octaves left out of the fit can miss by hundreds, and would flatten those
         # that were fitted.
@@ -96,6 +114,12 @@ def _draw_table(ax: Axes, figure: Figure) -> Any:
     """Draw the residual of each band of a 2-D sheet, and return the image."""
     from matplotlib.colors import Normalize, SymLogNorm
 
+    # Tables cannot be overlaid, so the last result replaces any that came before.
+    if ax.images:
+        for earlier in ax.images:
+            if earlier.colorbar is not None:
+                earlier.colorbar.remove()
+        ax.clear()
     residuals = _standardised(figure.table)
     n_rows, n_columns = residuals.shape
     # A fixed scale keeps a good fit pale. A real image misses by hundreds of standard
@@ -116,9 +140,11 @@ def _draw_table(ax: Axes, figure: Figure) -> Any:
     bar = ax.figure.colorbar(image, ax=ax, ticks=ticks, format="{x:g}")
     bar.set_label(_RESIDUAL_LABEL)
     bar.minorticks_off()
-    (low, high), (left, right) = ((j[0] - 0.5, j[-1] + 0.5) for j in figure.octaves)
-    corners = [left, right, right, left], [low, low, high, high]
-    ax.fill(*corners, fill=False, edgecolor="black", linewidth=2, clip_on=False)
+    rows, columns = figure.octaves
+    low, high = rows[0] - 0.5, rows[-1] + 0.5
+    left, right = columns[0] - 0.5, columns[-1] + 0.5
+    x, y = [left, right, right, left], [low, low, high, high]
+    ax.fill(x, y, fill=False, edgecolor="black", linewidth=2, clip_on=False)
     ax.locator_params(integer=True)
     # Empty bands are transparent, and on white would pass for a perfect fit.
     ax.set(xlabel="octave, axis 1", ylabel="octave, axis 0", facecolor="0.6")
@@ -127,6 +153,6 @@ def _draw_table(ax: Axes, figure: Figure) -> Any:
 
 
 def _log_ticks(largest: float) -> Array:
-    """0, and ±2, ±20 and so on until they hold `largest`."""
+    """Return the ticks 0, ±2, ±20 and so on, until they hold `largest`."""
     ticks = 2 * 10 ** np.arange(np.log10(largest / 2) + 1)
     return np.r_[-ticks[::-1], 0, ticks]
