@@ -1,6 +1,7 @@
 """The direction of a surface's grain, from the mean square of its Hessian."""
 
-from .fit import principal_axis
+from .direction import axes_of_angle, principal_axis
 from .kernel import HessianKernel
 from .result import AnisotropyResult
 from .select import answered
+from .windows import window_tensors

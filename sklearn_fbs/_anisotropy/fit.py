@@ -1,4 +1,28 @@
-"""From the Hessian's sums to a direction, a ratio, their errors and a test."""
+"""From sums of the squared Hessian to a direction, a ratio, their errors and a test.
+
+Let S[j, r] be the sum of the squared Hessian, a d x d matrix, over subregion r of a
+plane with d axes, at scale j. The plane's *tensor* is a weighted mean over the scales::
+
+    T = sum_j w[j] T[j],    T[j] = sum_r S[j, r] / sum_r trace(S[j, r]).
+
+The number of independent places at a scale falls as the square of its wavelength, and
+so do the weights w, whose sum is 1. The grain runs along the eigenvector of T with the
+least eigenvalue, since the surface curves least that way.
+
+The errors assume no model of the surface. They come from how the subregions differ,
+and `_influences` and `_nearness` give their equations.
+
+References
+----------
+Newey and West (1987), "A simple, positive semi-definite, heteroskedasticity and
+autocorrelation consistent covariance matrix", Econometrica 55, 703-708.
+
+Conley (1999), "GMM estimation with cross sectional dependence", Journal of
+Econometrics 92, 1-45, which carries that estimator over to a plane.
+
+Satterthwaite (1946), "An approximate distribution of estimates of variance
+components", Biometrics Bulletin 2, 110-114.
+"""
 
 from functools import lru_cache, reduce
 from typing import NamedTuple
@@ -6,115 +30,230 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import fdtrc, ndtri, stdtrit
 
-from .._typing import Floats
+from .._typing import Array, Floats
 from .._wavelets import PixelStatistics, Shape
 from .._wavelets.cells import grid_of
 
-_REACH = 20  # widths of the finest filter, over which cells may be alike
-_MEAN_LAG = 1.2  # in widths: the distance between places that are alike
-_BLIND = 0.1  # a share of the variance, under which all places are as good as one
-_UNIFORM = 180 / 12**0.5  # the standard deviation of an angle of which nothing is known
+# Subregions may be correlated up to this distance, in widths of the finest Gaussian.
+_REACH = 20
+# The mean distance between two correlated places, in widths of their scale's Gaussian.
+_MEAN_LAG = 1.2
+# If the scatter shows less than this share of the variance, the error is unknown.
+_LEAST_VISIBLE = 0.1
+# The standard deviation of an angle that is uniform from 0 to 180 degrees.
+_UNIFORM_STDERR = 180 / 12**0.5
 
 
 class Grain(NamedTuple):
-    """The table of several planes."""
+    """The kernel's table, with a row for each plane."""
 
     tensors: Floats
-    """Shape (n_planes, 1 + n_scales, n_axes, n_axes): the mean of Hessian x Hessian
-    over its trace, for all scales together and then for each. NaN where it is flat."""
+    """Shape (n_planes, 1 + n_scales, n_axes, n_axes): the tensor of all scales
+    together, and then that of each scale. Each has a trace of 1, or is NaN if flat."""
     counts: Floats
     """Shape (n_planes, n_scales): the places clear of the border and missing pixels."""
     angle_stderr: Floats
+    """The standard error of the direction, in degrees."""
     isotropy_pvalue: Floats
+    """The p-value of the test that the plane has no grain."""
     log2_detail: Floats
+    """log2 of the root mean square of the Hessian at the finest scale."""
 
 
-def principal_axis(tensors: Floats) -> tuple[Floats, Floats, Floats]:
-    """The direction of least curvature, its angle if it is in 2-D, and the ratio."""
-    values, vectors = np.linalg.eigh(np.nan_to_num(tensors))
-    known = np.where(np.isnan(tensors[..., 0, 0]), np.nan, 1)
-    least = np.maximum(values[..., 0], np.finfo(float).eps)
-    ratio = np.sqrt(known * values[..., -1] / least)
-    direction = vectors[..., 0] * known[..., None]
-    if direction.shape[-1] == 2:
-        angle = np.degrees(np.arctan2(-direction[..., 0], direction[..., 1])) % 180
-        angle %= 180  # again, as a tiny negative angle has rounded to 180
-        turn = np.radians(angle)
-        return np.stack([-np.sin(turn), np.cos(turn)], axis=-1), angle, ratio
-    largest = np.take_along_axis(direction, abs(direction).argmax(-1)[..., None], -1)
-    return direction * np.sign(largest), known * np.nan, ratio
+class MeanTensors(NamedTuple):
+    """The tensors of several planes, and how they were averaged."""
+
+    overall: Floats
+    """Shape (n_planes, n_axes, n_axes): the tensor T. NaN if every scale is flat."""
+    by_scale: Floats
+    """Shape (n_planes, n_scales, n_axes, n_axes): each T[j], or 0 if it is flat."""
+    has_detail: Array
+    """Shape (n_planes, n_scales): whether a scale holds more than round-off."""
+    gains: Floats
+    """Shape (n_planes, n_scales): the factor ``w[j] / sum_r trace(S[j, r])``."""
+    log2_energy: Floats
+    """Shape (n_planes, n_scales): log2 of the mean trace of the squared Hessian."""
+
+
+def mean_tensors(
+    sums: Floats, counts: Floats, log2_power: Floats, precision: Floats, widths: Floats
+) -> MeanTensors:
+    """Scale each sum of the squared Hessian to a trace of 1, and average the scales.
+
+    `sums` has the shape (n_planes, n_scales, n_axes, n_axes), and `counts` gives the
+    number of places in each sum. `widths` (n_scales, n_axes) are those of the filters.
+
+    A scale is left out as flat if its Hessian is no larger than the rounding of the
+    pixels would make it. Each plane's pixels have a mean square of ``2**log2_power``,
+    and were stored with the relative `precision`.
+    """
+    traces = np.einsum("psii->ps", sums)
+    log2_energy = np.log2(traces / counts)
+    relative_error = precision[:, None] + 16 * np.finfo(float).eps
+    round_off = relative_error / widths.min(axis=1) ** 2
+    has_detail = log2_energy > log2_power[:, None] + 2 * np.log2(round_off)
+
+    traces = np.where(has_detail, traces, np.inf)
+    by_scale = sums / traces[..., None, None]
+    weights = np.where(has_detail, widths[:, 0] ** -2, 0)
+    weights /= weights.sum(axis=1, keepdims=True)
+    overall = np.einsum("ps,psij->pij", weights, by_scale)
+    return MeanTensors(overall, by_scale, has_detail, weights / traces, log2_energy)
 
 
 def fit_grain(sums: Floats, pixels: PixelStatistics, widths: Floats) -> Grain:
-    """Average the scales, and see how much the result depends on each cell."""
+    """Return the tensors of several planes, with their standard errors and tests.
+
+    `sums` has the shape (n_planes, n_scales, n_subregions, n_axes**2 + 1): the entries
+    of S[j, r], and then its number of places. `widths` (n_scales, n_axes) are the
+    standard deviations of the Gaussians, in pixels.
+    """
     n_axes = widths.shape[1]
-    cells = sums[..., :-1].reshape(*sums.shape[:3], n_axes, n_axes)
+    squares = sums[..., :-1].reshape(*sums.shape[:3], n_axes, n_axes)
     counts = sums[..., -1]
-    energy = np.trace(cells, axis1=3, axis2=4)
-    trace, n_places = energy.sum(axis=2), counts.sum(axis=2)
-    log2_energy = np.log2(trace / n_places)
-    precision = pixels.precision[:, None] + 16 * np.finfo(float).eps
-    error = precision / widths.min(axis=1) ** 2
-    is_live = log2_energy > pixels.log2_power[:, None] + 2 * np.log2(error)
-    trace = np.where(is_live, trace, np.inf)[..., None, None]
-    by_scale = cells.sum(axis=2) / trace
-    # The precision of a scale, and so its weight, falls as its wavelength squared.
-    weights = is_live / widths[:, 0] ** 2
-    weights = (weights / weights.sum(axis=1, keepdims=True))[..., None, None]
-    overall = (weights * by_scale).sum(axis=1)
-
-    # Neighbouring cells are alike, so their products count too, less with distance.
-    key, boxes = tuple(map(tuple, widths.tolist())), pixels.boxes
-    boxes = boxes[:1] if (boxes == boxes[0]).all() else boxes
-    nearness, kept = map(
-        np.array, zip(*(_nearness(tuple(b), key) for b in boxes.tolist()), strict=True)
+    n_places = counts.sum(axis=2)
+    means = mean_tensors(
+        squares.sum(axis=2), n_places, pixels.log2_power, pixels.precision, widths
     )
-    # The influences add up to 0, which hides the part of the variance that all share.
+
+    # With p the subregions' shares of the places, and K their nearness, the scatter
+    # about the plane's own mean shows only a share 1 - p' K p of the variance.
+    nearness, kept = _nearness_of_planes(pixels.boxes, widths)
     shares = counts / np.maximum(n_places, 1)[..., None]
-    seen = 1 - (shares @ nearness * shares).sum(axis=2)
-    scale = weights / trace / np.sqrt(seen.clip(_BLIND) * kept)[..., None, None]
-    own = cells - energy[..., None, None] * by_scale[:, :, None]
-    influence = (scale[:, :, None] * own).sum(axis=1)
-    degrees = np.maximum(seen[:, 0] ** 2 / _form(shares[:, 0, :, None], nearness**2), 1)
+    visible = 1 - (shares @ nearness * shares).sum(axis=2)
+    influences = _influences(squares, means, visible.clip(_LEAST_VISIBLE) * kept)
 
-    values, vectors = np.linalg.eigh(np.nan_to_num(overall))
-    turns = (vectors[:, None, None, :, 0] @ influence @ vectors[:, None])[:, :, 0, 1:]
-    turns = turns / (values[:, None, 1:] - values[:, None, :1])
-    stderr = np.degrees(np.sqrt(_form(turns, nearness)))
-    stderr *= stdtrit(degrees, 0.975) / ndtri(0.975)
+    # Satterthwaite's degrees of freedom of that scatter, at the finest scale, are
+    # (1 - p' K p)² / sum_rs p[r] K[r, s]² p[s].
+    spread = _quadratic_form(shares[:, 0, :, None], nearness**2)
+    freedom = np.maximum(visible[:, 0] ** 2 / spread, 1)
 
-    # On an isotropic surface, all the ways to depart from isotropy vary alike.
-    n_tested = n_axes * (n_axes + 1) // 2 - 1
-    departure = ((overall - np.eye(n_axes) / n_axes) ** 2).sum(axis=(1, 2))
-    scatter = _form(influence.reshape(*influence.shape[:2], -1), nearness)
-    # The coarse scales, which have fewer degrees of freedom, cost about half of them.
-    pvalue = fdtrc(n_tested, n_tested * degrees / 2, departure / scatter)
-    is_blind = seen[:, 0] < _BLIND
-    stderr = np.where(is_blind | (stderr > _UNIFORM), _UNIFORM, stderr)
+    stderr = _direction_stderr(means.overall, influences, nearness, freedom)
+    pvalue = _isotropy_pvalue(means.overall, influences, nearness, freedom)
+    is_too_small = visible[:, 0] < _LEAST_VISIBLE
+    stderr[is_too_small | (stderr > _UNIFORM_STDERR)] = _UNIFORM_STDERR
+    pvalue[is_too_small] = np.nan
 
-    by_scale[~is_live] = np.nan
-    tensors = np.concatenate([overall[:, None], by_scale], axis=1)
-    detail = log2_energy[:, 0] / 2 + pixels.exponents
-    return Grain(tensors, n_places, stderr, np.where(is_blind, np.nan, pvalue), detail)
+    by_scale = np.where(means.has_detail[..., None, None], means.by_scale, np.nan)
+    return Grain(
+        tensors=np.concatenate([means.overall[:, None], by_scale], axis=1),
+        counts=n_places,
+        angle_stderr=stderr,
+        isotropy_pvalue=pvalue,
+        log2_detail=means.log2_energy[:, 0] / 2 + pixels.exponents,
+    )
 
 
-def _form(values: Floats, matrices: Floats) -> Floats:
-    """The sum of v' M v over the columns v of each plane's values."""
-    return (values * (matrices @ values)).reshape(len(values), -1).sum(axis=1)
+def _influences(squares: Floats, means: MeanTensors, captured: Floats) -> Floats:
+    """Return each subregion's part in the error of its plane's tensor.
+
+    `squares` is S, of shape (n_planes, n_scales, n_subregions, n_axes, n_axes). To
+    first order (the delta method for a ratio), subregion r moves the tensor by::
+
+        U[r] = sum_j w[j] (S[j, r] - trace(S[j, r]) T[j]) / sum_r trace(S[j, r]).
+
+    The variance of any linear function f of the tensor is then estimated as
+    ``sum_rs K[r, s] f(U[r]) f(U[s])``, where K is the `_nearness` of the subregions.
+    That sum captures only a share of each scale's variance, `captured`
+    (n_planes, n_scales), so each scale's term is divided by the root of its share.
+
+    The result has the shape (n_planes, n_subregions, n_axes, n_axes).
+    """
+    traces = np.einsum("psrii->psr", squares)
+    residuals = squares - traces[..., None, None] * means.by_scale[:, :, None]
+    return np.einsum("ps,psrij->prij", means.gains / np.sqrt(captured), residuals)
+
+
+def _direction_stderr(
+    tensors: Floats, influences: Floats, nearness: Floats, freedom: Floats
+) -> Floats:
+    """Return the root mean square error of each plane's direction, in degrees.
+
+    Let a tensor have the eigenvectors v[k], with the rising eigenvalues e[k]. To first
+    order, a change U of the tensor turns the direction v[0] towards v[k] by
+    ``v[0]' U v[k] / (e[0] - e[k])`` radians. The variances of these turns are added.
+
+    The error is then widened by the ratio of Student's quantile, for the degrees of
+    `freedom`, to the normal one, so that 1.96 errors give a 95% interval.
+    """
+    values, vectors = np.linalg.eigh(np.nan_to_num(tensors))
+    couplings = np.einsum(
+        "pi,prij,pjk->prk", vectors[..., 0], influences, vectors[..., 1:]
+    )
+    gaps = values[:, :1] - values[:, 1:]
+    variance = _quadratic_form(couplings / gaps[:, None], nearness)
+    return np.degrees(np.sqrt(variance)) * stdtrit(freedom, 0.975) / ndtri(0.975)
+
+
+def _isotropy_pvalue(
+    tensors: Floats, influences: Floats, nearness: Floats, freedom: Floats
+) -> Floats:
+    """Return the p-value of the test that each plane's expected tensor is I / d.
+
+    A symmetric d x d tensor of trace 1 can depart from that in q = d (d + 1) / 2 - 1
+    ways, and on an isotropic surface all of them vary alike. So the squared departure
+    ``|T - I / d|²``, divided by the summed variances of the entries of T, follows an F
+    distribution with q and q n degrees of freedom. Here n is half of `freedom`, which
+    is that of the finest scale: in simulations the coarser scales cost the other half.
+    """
+    n_planes, n_subregions, n_axes, _ = influences.shape
+    n_ways = n_axes * (n_axes + 1) // 2 - 1
+    departure = ((tensors - np.eye(n_axes) / n_axes) ** 2).sum(axis=(1, 2))
+    entries = influences.reshape(n_planes, n_subregions, n_axes**2)
+    variance = _quadratic_form(entries, nearness)
+    return fdtrc(n_ways, n_ways * freedom / 2, departure / variance)
+
+
+def _quadratic_form(columns: Floats, matrices: Floats) -> Floats:
+    """Return, for each plane, the sum of ``v' M v`` over its columns v.
+
+    `columns` has the shape (n_planes, n_subregions, n_columns). `matrices` holds a
+    square matrix M for each plane, or one that all share.
+    """
+    return (columns * (matrices @ columns)).sum(axis=(1, 2))
+
+
+def _nearness_of_planes(boxes: Array, widths: Floats) -> tuple[Floats, Floats]:
+    """Return the two results of `_nearness`, each stacked over the planes' `boxes`.
+
+    If all the planes have one box, each stack has one entry, which broadcasts.
+    """
+    if (boxes == boxes[0]).all():
+        boxes = boxes[:1]
+    hashable_widths = tuple(map(tuple, widths.tolist()))
+    nearness, kept = [], []
+    for box in boxes.tolist():
+        box_nearness, box_kept = _nearness(tuple(box), hashable_widths)
+        nearness.append(box_nearness)
+        kept.append(box_kept)
+    return np.array(nearness), np.array(kept)
 
 
 @lru_cache(maxsize=256)
 def _nearness(
     box: Shape, widths: tuple[tuple[float, ...], ...]
 ) -> tuple[Floats, Floats]:
-    """Bartlett's weight for each pair of cells, and what it keeps of each scale."""
-    factors, kept = [], np.ones(len(widths))
-    for length, n_cells, own in zip(
+    """Return the weight of each pair of subregions, and the share of variance it keeps.
+
+    Neighbouring subregions are correlated, so their products count towards a variance.
+    The weight K[r, s], of shape (n_subregions, n_subregions), is a product over the
+    axes of Bartlett's taper, ``max(1 - distance / reach, 0)`` (Conley 1999).
+
+    The taper also discounts pairs of places that are truly correlated. Along each axis
+    it keeps about ``1 / (1 + lag / reach)`` of the variance, where the lag is the mean
+    distance of such pairs. The second result, of shape (n_scales,), is the product of
+    these shares. `box` gives the sides of the plane, and `widths` the filters' widths
+    for each scale and axis.
+    """
+    tapers = []
+    kept = np.ones(len(widths))
+    for length, n_subregions, axis_widths in zip(
         box, grid_of(box), np.transpose(widths), strict=True
     ):
-        side = max(length, 1) / n_cells
-        reach = max(2 * side, _REACH * own[0])
-        apart = side * abs(np.subtract.outer(range(n_cells), range(n_cells)))
-        factors.append(np.maximum(1 - apart / reach, 0))
-        kept /= 1 + _MEAN_LAG * own / reach
-    return reduce(np.kron, factors), kept
+        side = max(length, 1) / n_subregions
+        reach = max(2 * side, _REACH * axis_widths[0])
+        indices = np.arange(n_subregions)
+        distances = side * abs(indices[:, None] - indices)
+        tapers.append(np.maximum(1 - distances / reach, 0))
+        kept /= 1 + _MEAN_LAG * axis_widths / reach
+    return reduce(np.kron, tapers), kept

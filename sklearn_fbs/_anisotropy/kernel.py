@@ -1,147 +1,169 @@
-"""The Hessian times itself, at several scales and over a grid of cells."""
+"""Sums of the squared Hessian of a plane, at several scales and by subregion."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import lru_cache
-from itertools import combinations_with_replacement
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from .._typing import Array, Floats, Octaves, Spacing
 from .._wavelets import Kernel, PixelStatistics, Shape
 from .._wavelets.cells import N_CELLS, cell_indices, grid_of
-from .._wavelets.filters import filter_first_axis
 from .._wavelets.kernel import as_floats
+from .._wavelets.wavelengths import SNAP
 from .fit import Grain, fit_grain
+from .hessian import AxisFilter, hessian_of, squared_entries, zero_missing
 
 SIGMA = math.sqrt(2) / (2 * math.pi)
 """The width of the Gaussian whose second derivative is tuned to a wavelength of 1."""
-RADIUS = 4  # of a filter, in widths
 
-_STRIDE = 1.25  # widths between the places that are averaged; closer ones add nothing
 _STRIP_PIXELS = 2**16
 
 
 @dataclass(frozen=True)
 class HessianKernel(Kernel):
-    """Gives the `Grain`. It has no C, as matrix products do the filtering."""
+    """The kernel whose table is the `Grain` of a plane.
+
+    It has no C, as matrix products do the filtering.
+    """
 
     octaves: tuple[int, int]
+    """The finest and the coarsest octave, which count if `wavelengths` is None."""
     wavelengths: tuple[float, float] | None
+    """The shortest and the longest wavelength, in the unit of `sides`."""
     sides: tuple[float, ...] = ()
-    """Those of a pixel, once they are known."""
+    """The length of a pixel along each axis, which `at` fills in."""
 
     def at(self, spacing: Spacing, n_axes: int) -> "HessianKernel":
+        """Return the kernel for planes of this spacing and number of axes."""
         return replace(self, sides=spacing or (1.0,) * n_axes)
 
-    @property
+    @cached_property
     def edges(self) -> Floats:
-        """The wavelengths between the scales, which are about an octave apart."""
+        """The wavelengths that bound the scales, which are about an octave apart."""
         if self.wavelengths is None:
             first, last = self.octaves
             return max(self.sides) * 2.0 ** np.arange(first, last + 2)
         shortest, longest = self.wavelengths
-        return np.geomspace(shortest, longest, round(math.log2(longest / shortest)) + 1)
+        n_scales = round(math.log2(longest / shortest))
+        return np.geomspace(shortest, longest, n_scales + 1)
 
-    @property
+    @cached_property
     def scales(self) -> Floats:
-        """The wavelength of each scale."""
+        """The wavelength at the centre of each scale."""
         return np.sqrt(self.edges[1:] * self.edges[:-1])
 
-    @property
+    @cached_property
     def widths(self) -> Floats:
         """Shape (n_scales, n_axes): the Gaussians' standard deviations, in pixels."""
         return SIGMA * self.scales[:, None] / self.sides
 
+    @cached_property
+    def filters(self) -> list[tuple[AxisFilter, ...]]:
+        """The filters of each scale, with one for each axis."""
+        shares = [side / max(self.sides) for side in self.sides]
+        return [tuple(map(AxisFilter, row, shares)) for row in self.widths.tolist()]
+
+    @property
+    def shortest_wavelength(self) -> float:
+        """The shortest wavelength that the pixels resolve along every axis."""
+        return 2 * max(self.sides)
+
+    @property
+    def is_resolved(self) -> bool:
+        """Whether the pixels are small enough for the finest scale."""
+        return bool(self.edges[0] >= self.shortest_wavelength * 2**-SNAP)
+
+    def filters_within(self, shape: Shape) -> list[tuple[AxisFilter, ...]]:
+        """Return the filters of the scales that a plane of `shape` is large enough for."""
+        fitting = []
+        for filters in self.filters:
+            if any(f.n_taps > length for f, length in zip(filters, shape, strict=True)):
+                break
+            fitting.append(filters)
+        return fitting
+
+    def has_enough_scales(self, counts: Floats) -> Array:
+        """Mark the planes that have the scales for an answer.
+
+        `counts` (n_planes, n_scales) gives the number of places at each scale. A plane
+        uses the octaves that it has, but must have all of any given `wavelengths`.
+        """
+        if self.wavelengths is None:
+            return counts[:, 0] > 0
+        return (counts > 0).all(axis=1)
+
     def n_octaves(self, shape: Shape) -> Octaves:
-        return (int((2 * _radius(self.widths) < shape).all(axis=1).sum()),) * len(shape)
+        """Return the number of scales in a plane of `shape`, once for each axis."""
+        return (len(self.filters_within(shape)),) * len(shape)
 
     def sums_shape(self, shape: Shape) -> Shape:
-        # The sums of the matrix's entries, and then the number of places.
+        """Return (n_scales, n_subregions, n_axes**2 + 1), the shape of a plane's sums.
+
+        The last axis holds the entries of the squared Hessian, row by row, and then the
+        number of places that were summed.
+        """
         return len(self.scales), N_CELLS, len(shape) ** 2 + 1
 
     def add_sums(self, plane: Array, mask: Array | None, sums: Floats) -> None:
-        if plane.ndim < 2 or self.widths.min() < 0.3:
-            return  # A signal has no direction, and such a filter has no curvature.
-        grid, n_scales = grid_of(plane.shape), self.n_octaves(plane.shape)[0]
-        for widths, own in zip(self.widths[:n_scales], sums, strict=False):
-            for centres, hessian in self._hessians(plane, mask, widths):
-                cells = cell_indices(grid, plane.shape, centres)
-                own += _by_cell(hessian, cells, grid).reshape(own.shape)
-
-    def _hessians(
-        self, plane: Array, mask: Array | None, widths: Floats
-    ) -> Iterator[tuple[list[Array], dict[Shape, Floats]]]:
-        """By strips, the places along each axis and the derivative of each order."""
-        radii, strides = _radius(widths), np.maximum(widths * _STRIDE, 1).astype(int)
-        # This centres the places.
-        firsts = (plane.shape - 2 * radii - 1) % strides // 2
-        places = list(map(np.arange, firsts + radii, plane.shape - radii, strides))
-        sides = np.divide(self.sides, max(self.sides)).tolist()
-        taps = list(map(_derivatives, widths.tolist(), sides))
-        turn = *range(1, plane.ndim), 0
-        n_rows = max(_STRIP_PIXELS // plane[0].size, 8)
-        for start in range(0, len(places[0]), n_rows):
-            centres = [places[0][start : start + n_rows], *places[1:]]
-            box = tuple(
-                slice(c[0] - r, c[-1] + r + 1)
-                for c, r in zip(centres, radii, strict=True)
-            )
-            filtered: dict[Shape, Floats] = {(): as_floats(plane, mask, box)}
-            for own, stride in zip(taps, strides.tolist(), strict=True):
-                before, filtered = filtered, {}
-                for orders, values in before.items():
-                    left = 2 - sum(orders)
-                    first = left if len(orders) == plane.ndim - 1 else 0
-                    results = filter_first_axis(values, own[first : left + 1], stride)
-                    for order, result in enumerate(results, first):
-                        filtered[(*orders, order)] = result.transpose(turn)
-            yield centres, filtered
+        """Add the sums of one plane to `sums`, unless it can have no direction."""
+        if plane.ndim < 2 or not self.is_resolved:
+            return
+        for scale, filters in enumerate(self.filters_within(plane.shape)):
+            _add_scale(plane, mask, filters, sums[scale])
 
     def table(self, sums: Floats, pixels: PixelStatistics) -> Grain:
+        """Turn the sums of several planes into their tensors, errors and tests."""
         return fit_grain(sums, pixels, self.widths)
 
 
-def _radius(widths: Floats) -> Array:
-    return np.round(RADIUS * widths).astype(int)
+def _add_scale(
+    plane: Array, mask: Array | None, filters: tuple[AxisFilter, ...], sums: Floats
+) -> None:
+    """Add a plane's sums at one scale to `sums`, of shape (n_subregions, n_sums).
 
-
-@lru_cache(maxsize=256)
-def _derivatives(width: float, side: float) -> Floats:
-    """Taps for the orders 0, 1 and 2, which are exact for a quadratic."""
-    x = np.arange(-round(RADIUS * width), round(RADIUS * width) + 1)
-    gaussian = np.exp(-((x / width) ** 2) / 2)
-    gaussian /= gaussian.sum()
-    first, second = x * gaussian, (x**2 - gaussian @ x**2) * gaussian
-    return np.array(
-        [gaussian, first / (first @ x * side), second / (second @ x**2 * side**2 / 2)]
+    The plane is filtered in strips of rows, so it is never held whole as floats.
+    """
+    n_axes = plane.ndim
+    row_members, *other_members = map(
+        _members, filters, plane.shape, grid_of(plane.shape)
     )
+    margins = [f.margin(length) for f, length in zip(filters, plane.shape, strict=True)]
+    phases = [[0]] + [[margin] for margin in margins[1:]]
+    row_filter = filters[0]
+    n_strip_places = max(_STRIP_PIXELS // plane[0].size, 8)
+
+    for first in range(0, len(row_members), n_strip_places):
+        members = [row_members[first : first + n_strip_places], *other_members]
+        top = margins[0] + first * row_filter.stride
+        bottom = top + (len(members[0]) - 1) * row_filter.stride + row_filter.n_taps
+        strip = as_floats(plane, mask, slice(top, bottom))
+        hessian = hessian_of(strip, filters, phases)
+
+        present = zero_missing(hessian)
+        if present is None:
+            present = np.ones_like(hessian[0, 0])
+        sums[:, -1] += _sum_by_subregion(present, members)
+        for (a, b), entry in squared_entries(hessian):
+            sums[:, a * n_axes + b] += _sum_by_subregion(entry, members)
+            sums[:, b * n_axes + a] = sums[:, a * n_axes + b]
 
 
-def _by_cell(hessian: dict[Shape, Floats], cells: list[Array], grid: Shape) -> Floats:
-    """Sum the Hessian's square, and count the places clear of missing pixels."""
-    n_axes, unit = len(grid), np.eye(len(grid), dtype=int)
-    entries = [[hessian[tuple((a + b).tolist())] for b in unit] for a in unit]
-    members = [np.eye(n)[own] for n, own in zip(grid, cells, strict=True)]
+@lru_cache(maxsize=64)
+def _members(axis_filter: AxisFilter, length: int, n_subregions: int) -> Floats:
+    """Return a matrix (n_places, n_subregions) that marks each place's subregion.
 
-    def total(values: Floats) -> Floats:
-        # The last axis was filtered last, and so is the slowest in memory.
-        values = np.rollaxis(values, -1)
-        for member in members[-1], *members[:-1]:
-            values = values.reshape(len(member), -1).T @ member
-        return values.reshape(grid[-1], -1).T.reshape(grid)
+    It is for one axis of `length` pixels, which is cut into `n_subregions` parts.
+    """
+    first = axis_filter.margin(length) + axis_filter.radius
+    places = np.arange(first, length - axis_filter.radius, axis_filter.stride)
+    (subregions,) = cell_indices((n_subregions,), (length,), [places])
+    return np.eye(n_subregions)[subregions]
 
-    sums = np.empty((*grid, n_axes**2 + 1))
-    sums[..., -1] = math.prod(np.ix_(*(member.sum(axis=0) for member in members)))
-    if np.isnan(entries[0][0].sum()):  # All the filters have one support.
-        missing = np.isnan(entries[0][0])
-        sums[..., -1] -= total(missing.astype(float))
-        for values in hessian.values():
-            values[missing] = 0
-    for a, b in combinations_with_replacement(range(n_axes), 2):
-        product = entries[a][0] * entries[b][0]
-        for left, right in zip(entries[a][1:], entries[b][1:], strict=True):
-            product += left * right
-        sums[..., a * n_axes + b] = sums[..., b * n_axes + a] = total(product)
-    return sums
+
+def _sum_by_subregion(values: Floats, members: list[Floats]) -> Floats:
+    """Sum a value at each place over each subregion, given each axis's `_members`."""
+    last_to_first = (values.ndim - 1, *range(values.ndim - 1))
+    for axis_members in reversed(members):
+        values = (values @ axis_members).transpose(last_to_first)
+    return values.ravel()

@@ -9,12 +9,20 @@ from .._regression import TEST_LEVEL
 from .._typing import Array, Floats
 from .._wavelets.wavelengths import describe_range
 
-_WAYS = (
+# The words for angles near 0, between 0 and 90, near 90, and between 90 and 180.
+_WAYS_IN_PICTURE = (
     "from left to right",
     "from lower left to upper right",
     "from top to bottom",
     "from upper left to lower right",
 )
+_WAYS_ON_MAP = (
+    "from west to east",
+    "from south-west to north-east",
+    "from south to north",
+    "from south-east to north-west",
+)
+_SECTOR_EDGES = 10, 80, 100, 170
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -29,19 +37,21 @@ class AnisotropyResult:
     angle : float
         The direction along the grooves, in degrees from 0 up to 180. It counts
         counter-clockwise from the horizontal, with the image as ``imshow`` shows it
-        and its pixels at their true spacing. NaN for a volume, and with no answer.
+        and its pixels at their true spacing. With ``frame="world"`` it counts from the
+        east towards the north. NaN for a volume, and with no answer.
     angle_stderr : float
         Its standard error, such that 1.96 of them give a 95% interval. For a volume,
         the root mean square angle by which `direction` errs.
     direction : ndarray of shape (n_axes,)
-        The same direction as a unit vector, in lengths along the array's axes.
+        The same direction as a unit vector, in lengths along the array's axes. With
+        ``frame="world"`` it is along the world's x, y and, in a volume, z.
     ratio : float
         How much more the surface curves across the grain than along it: 1 or more.
     isotropy_pvalue : float
         Test that the surface has no grain. NaN if the image is too small to tell.
     by_scale : dict of ndarray
         The ``wavelength`` of each octave that was measured, with its own ``ratio`` and
-        its ``angle`` or, in a volume, ``direction_axis0`` and so on.
+        its ``angle`` or, in a volume, the estimator's columns for the direction.
 
     Examples
     --------
@@ -61,30 +71,50 @@ class AnisotropyResult:
     _wavelengths: tuple[float, float] = (np.nan, np.nan)
     _unit: str | None = None
     _cause: str = ""
-    _findings: tuple[str, ...] = ()
+    _findings: tuple[str, ...] = ()  # the caveats, under the name that pickles hold
+    # The names of the world's axes that `direction` is along; none in the array's frame.
+    _world_axes: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
-        lines = [f"No estimate: {self._cause}"] if self._cause else self._sentences()
-        wrapped = (part for line in lines for part in textwrap.wrap(line, 76))
-        return "\n  ".join(["AnisotropyResult", *wrapped])
+        """Say in words which way the grain runs, or why that is not known."""
+        if self._cause:
+            sentences = [f"No estimate: {self._cause}"]
+        else:
+            wavelengths = describe_range(*self._wavelengths, self._unit)
+            sentences = [
+                self._verdict(),
+                f"ratio = {self.ratio:.2f}, at wavelengths of {wavelengths}",
+                f"isotropy test: p = {self.isotropy_pvalue:.3g}",
+                *self._findings,
+            ]
+        lines = ["AnisotropyResult"]
+        for sentence in sentences:
+            lines += textwrap.wrap(sentence, 76, break_on_hyphens=False)
+        return "\n  ".join(lines)
 
-    def _sentences(self) -> list[str]:
-        way = f"along ({', '.join(f'{x:.2f}' for x in self.direction)})"
-        if not np.isnan(self.angle):
-            sector = np.searchsorted([10, 80, 100, 170], self.angle) % 4
-            way = f"{_WAYS[sector]}, at {self.angle:.1f} degrees"
-        verdict = "No grain was detected."
-        if self.isotropy_pvalue < TEST_LEVEL:
-            verdict = (
-                f"The grain runs {way}, with a standard error of "
-                f"{self.angle_stderr:.2f} degrees."
-            )
-        elif np.isnan(self.isotropy_pvalue):
-            verdict = "The image is too small to tell whether it has a grain."
-        lengths = describe_range(*self._wavelengths, self._unit)
-        return [
-            verdict,
-            f"ratio = {self.ratio:.2f}, at wavelengths of {lengths}",
-            f"isotropy test: p = {self.isotropy_pvalue:.3g}",
-            *self._findings,
-        ]
+    def _verdict(self) -> str:
+        """Return the sentence that says whether there is a grain, and where it runs."""
+        if np.isnan(self.isotropy_pvalue):
+            return "The image is too small to tell whether it has a grain."
+        if self.isotropy_pvalue >= TEST_LEVEL:
+            return "No grain was detected."
+        return (
+            f"The grain runs {self._way()}, with a standard error of "
+            f"{self.angle_stderr:.2f} degrees."
+        )
+
+    def _way(self) -> str:
+        """Return the direction of the grain in words, such as "along (1.00, 0.00)"."""
+        if np.isnan(self.angle):
+            components = ", ".join(f"{x:.2f}" for x in self.direction)
+            if self._world_axes:
+                return f"along ({components}) towards ({', '.join(self._world_axes)})"
+            return f"along ({components})"
+
+        sector = int(np.searchsorted(_SECTOR_EDGES, self.angle)) % 4
+        if not self._world_axes:
+            return f"{_WAYS_IN_PICTURE[sector]}, at {self.angle:.1f} degrees"
+        start, end = self._world_axes
+        if start == "east":
+            return f"{_WAYS_ON_MAP[sector]}, at {self.angle:.1f} degrees from east"
+        return f"at {self.angle:.1f} degrees from {start} towards {end}"

@@ -1,0 +1,154 @@
+"""The Hessian of a plane at one scale, by Gaussian derivative filters.
+
+The Hessian is not computed at every pixel. A *place* is a pixel at which it is, and
+the places form a grid whose stride grows with the width of the filters.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from itertools import combinations_with_replacement
+from typing import Any
+
+import numpy as np
+
+from .._typing import Floats
+from .._wavelets import Shape
+from .._wavelets.filters import filter_first_axis
+
+RADIUS = 4
+"""How far a filter reaches from its centre, in standard deviations of its Gaussian."""
+
+_STRIDE = 1.25  # standard deviations between places; closer ones add nothing
+
+Hessian = dict[tuple[int, int], Floats]
+"""The second derivative at each place, for each pair of axes (a, b) with a <= b."""
+
+
+@dataclass(frozen=True)
+class AxisFilter:
+    """A Gaussian and its first two derivatives, along one axis."""
+
+    width: float
+    """The Gaussian's standard deviation, in pixels."""
+    side: float
+    """The length of a pixel along this axis, as a share of a pixel's longest side."""
+
+    @cached_property
+    def radius(self) -> int:
+        """The number of taps on either side of the centre."""
+        return round(RADIUS * self.width)
+
+    @cached_property
+    def n_taps(self) -> int:
+        """The length of the filters, and so of the shortest axis that has a place."""
+        return 2 * self.radius + 1
+
+    @cached_property
+    def stride(self) -> int:
+        """The number of pixels from one place to the next."""
+        return max(int(_STRIDE * self.width), 1)
+
+    @property
+    def taps(self) -> Floats:
+        """Shape (3, n_taps): the filters for derivatives of the orders 0, 1 and 2."""
+        return _derivative_taps(self.width, self.side, self.radius)
+
+    def margin(self, length: Any) -> Any:
+        """Return how many pixels to skip, to centre the places on an axis of `length`.
+
+        The first filter starts after that many pixels. `length` may be an array.
+        """
+        return (length - self.n_taps) % self.stride // 2
+
+    def n_places(self, length: Any) -> Any:
+        """Return how many places fit on an axis of `length`, which may be an array."""
+        return (length - self.n_taps) // self.stride + 1
+
+    def apply(self, values: Floats, orders: slice, phases: Sequence[int]) -> Floats:
+        """Differentiate `values` along their first axis, to each of the `orders`.
+
+        Each of the `phases` is a pixel at which the first filter of a run of places
+        starts. The runs follow each other in the result, whose shape is
+        ``(n_orders, n_places, *values.shape[1:])``.
+        """
+        values = np.ascontiguousarray(values)
+        taps = self.taps[orders]
+        runs = [filter_first_axis(values[p:], taps, self.stride) for p in phases]
+        if len(runs) == 1:
+            return runs[0]
+        return np.concatenate(runs, axis=1)
+
+
+@lru_cache(maxsize=256)
+def _derivative_taps(width: float, side: float, radius: int) -> Floats:
+    """Return the taps (3, 2 * radius + 1) of a Gaussian and its two derivatives.
+
+    With g the sampled Gaussian of sum 1, and v its variance, the derivatives' taps are
+    proportional to x g and to (x² - v) g. They are scaled so that they give the exact
+    derivatives of any quadratic, for pixels that are `side` long.
+    """
+    x = np.arange(-radius, radius + 1, dtype=float)
+    gaussian = np.exp(-((x / width) ** 2) / 2)
+    gaussian /= gaussian.sum()
+    first = x * gaussian
+    first /= first @ x * side
+    second = (x**2 - gaussian @ x**2) * gaussian
+    second /= second @ x**2 * side**2 / 2
+    return np.array([gaussian, first, second])
+
+
+def hessian_of(
+    values: Floats, filters: Sequence[AxisFilter], phases: Sequence[Sequence[int]]
+) -> Hessian:
+    """Filter a plane along each axis in turn, to give its Hessian at each place.
+
+    `filters` and `phases` have an entry for each axis, as `AxisFilter.apply` takes it.
+    A place whose filters touch a NaN is NaN in every entry.
+    """
+    last_axis = values.ndim - 1
+    first_to_last = (*range(1, values.ndim), 0)
+    # A key lists the axes along which its array has been differentiated so far.
+    derivatives: dict[Any, Floats] = {(): values}
+    for axis, axis_filter in enumerate(filters):
+        previous, derivatives = derivatives, {}
+        for axes, derivative in previous.items():
+            highest = 2 - len(axes)
+            lowest = highest if axis == last_axis else 0
+            orders = slice(lowest, highest + 1)
+            results = axis_filter.apply(derivative, orders, phases[axis])
+            for order, result in enumerate(results, lowest):
+                derivatives[axes + (axis,) * order] = result.transpose(first_to_last)
+    return derivatives
+
+
+def zero_missing(hessian: Hessian) -> Floats | None:
+    """Replace a Hessian's NaNs with 0, in place, and mark the places that are present.
+
+    The marks are 1 and 0. They are None if every place is present.
+    """
+    # All the filters cover the same pixels, so one entry stands for all.
+    missing = np.isnan(hessian[0, 0])
+    if not missing.any():
+        return None
+    for entry in hessian.values():
+        entry[missing] = 0
+    return (~missing).astype(float)
+
+
+def squared_entries(hessian: Hessian) -> Iterator[tuple[Shape, Floats]]:
+    """Yield each pair of axes (a, b) with a <= b, and that entry of the Hessian squared.
+
+    The entry is ``sum_k H[a, k] * H[k, b]``, at each place.
+    """
+
+    def entry(a: int, b: int) -> Floats:
+        """Return an entry of the Hessian, which is symmetric."""
+        return hessian[min(a, b), max(a, b)]
+
+    n_axes = hessian[0, 0].ndim
+    for a, b in combinations_with_replacement(range(n_axes), 2):
+        product = entry(a, 0) * entry(0, b)
+        for k in range(1, n_axes):
+            product += entry(a, k) * entry(k, b)
+        yield (a, b), product
