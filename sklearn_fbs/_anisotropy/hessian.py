@@ -65,19 +65,27 @@ class AxisFilter:
         """Return how many places fit on an axis of `length`, which may be an array."""
         return (length - self.n_taps) // self.stride + 1
 
-    def apply(self, values: Floats, orders: slice, phases: Sequence[int]) -> Floats:
-        """Differentiate `values` along their first axis, to each of the `orders`.
+    def apply(
+        self, values: Floats, orders: range, phases: Sequence[int]
+    ) -> Iterator[Floats]:
+        """Yield the derivative of `values` along their first axis, for each order.
 
         Each of the `phases` is a pixel at which the first filter of a run of places
-        starts. The runs follow each other in the result, whose shape is
-        ``(n_orders, n_places, *values.shape[1:])``.
+        starts. The runs follow each other along the *last* axis of a derivative, whose
+        shape is ``(*values.shape[1:], n_places)``, so that the next axis comes first.
         """
         values = np.ascontiguousarray(values)
-        taps = self.taps[orders]
+        taps = self.taps[orders.start : orders.stop]
         runs = [filter_first_axis(values[p:], taps, self.stride) for p in phases]
-        if len(runs) == 1:
-            return runs[0]
-        return np.concatenate(runs, axis=1)
+        first_to_last = (*range(1, values.ndim), 0)
+        for index in range(len(orders)):
+            parts = [run[index].transpose(first_to_last) for run in runs]
+            if len(parts) == 1:
+                yield parts[0]
+            else:
+                n_places = sum(part.shape[-1] for part in parts)
+                joined = np.empty((*values.shape[1:], n_places))
+                yield np.concatenate(parts, axis=-1, out=joined)
 
 
 @lru_cache(maxsize=256)
@@ -106,19 +114,17 @@ def hessian_of(
     `filters` and `phases` have an entry for each axis, as `AxisFilter.apply` takes it.
     A place whose filters touch a NaN is NaN in every entry.
     """
-    last_axis = values.ndim - 1
-    first_to_last = (*range(1, values.ndim), 0)
     # A key lists the axes along which its array has been differentiated so far.
     derivatives: dict[Any, Floats] = {(): values}
     for axis, axis_filter in enumerate(filters):
         previous, derivatives = derivatives, {}
-        for axes, derivative in previous.items():
+        for axes in list(previous):
             highest = 2 - len(axes)
-            lowest = highest if axis == last_axis else 0
-            orders = slice(lowest, highest + 1)
-            results = axis_filter.apply(derivative, orders, phases[axis])
-            for order, result in enumerate(results, lowest):
-                derivatives[axes + (axis,) * order] = result.transpose(first_to_last)
+            lowest = highest if axis == values.ndim - 1 else 0
+            orders = range(lowest, highest + 1)
+            results = axis_filter.apply(previous.pop(axes), orders, phases[axis])
+            for order, result in zip(orders, results, strict=True):
+                derivatives[axes + (axis,) * order] = result
     return derivatives
 
 
@@ -137,7 +143,7 @@ def zero_missing(hessian: Hessian) -> Floats | None:
 
 
 def squared_entries(hessian: Hessian) -> Iterator[tuple[Shape, Floats]]:
-    """Yield each pair of axes (a, b) with a <= b, and that entry of the Hessian squared.
+    """Yield each pair of axes (a, b) with a <= b, and the squared Hessian's entry.
 
     The entry is ``sum_k H[a, k] * H[k, b]``, at each place.
     """

@@ -75,7 +75,7 @@ class HessianKernel(Kernel):
         return bool(self.edges[0] >= self.shortest_wavelength * 2**-SNAP)
 
     def filters_within(self, shape: Shape) -> list[tuple[AxisFilter, ...]]:
-        """Return the filters of the scales that a plane of `shape` is large enough for."""
+        """Return the filters of each scale that fits in a plane of `shape`."""
         fitting = []
         for filters in self.filters:
             if any(f.n_taps > length for f, length in zip(filters, shape, strict=True)):

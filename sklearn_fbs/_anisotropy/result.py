@@ -72,7 +72,7 @@ class AnisotropyResult:
     _unit: str | None = None
     _cause: str = ""
     _findings: tuple[str, ...] = ()  # the caveats, under the name that pickles hold
-    # The names of the world's axes that `direction` is along; none in the array's frame.
+    # The world's axes that `direction` is along, by name; none in the array's frame.
     _world_axes: tuple[str, ...] = ()
 
     def __repr__(self) -> str:

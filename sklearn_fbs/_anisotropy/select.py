@@ -58,7 +58,7 @@ def _why_scales_lack(kernel: HessianKernel, tables: Tables, plane: int) -> str:
 def _wavelengths_in_reach(
     kernel: HessianKernel, tables: Tables, plane: int
 ) -> tuple[float, float]:
-    """Return the shortest and the longest wavelength that one plane can surely supply."""
+    """Return the shortest and the longest wavelength that a plane can supply."""
     if tables.masked:
         # Of a region's shape, nothing is known but the scales that it has filled.
         n_filled = np.count_nonzero(tables.parts.counts[plane])

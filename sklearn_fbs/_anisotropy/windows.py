@@ -184,14 +184,14 @@ def _fill_scale(
 
 
 class _Boxes(NamedTuple):
-    """Windows whose boxes of places have one size, and a grid of boxes that holds all."""
+    """Windows whose boxes of places have one size, and a grid of such boxes."""
 
     windows: Array
     """The indices of the windows."""
     size: Shape
     """The number of places along each axis of a box."""
     starts: list[Array]
-    """Along each axis, the distinct indices at which the boxes begin, in rising order."""
+    """Along each axis, the rising indices at which the boxes begin."""
     positions: tuple[Array, ...]
     """Along each axis, which of those starts each window has."""
 
@@ -207,10 +207,9 @@ def _group_by_size(places: list[_Places]) -> list[_Boxes]:
         left[windows] = False
         starts, positions = [], []
         for axis in places:
-            firsts = axis.first[windows]
-            distinct = np.flatnonzero(np.bincount(firsts))
+            distinct, position = np.unique(axis.first[windows], return_inverse=True)
             starts.append(distinct)
-            positions.append(np.searchsorted(distinct, firsts))
+            positions.append(position)
         groups.append(_Boxes(windows, tuple(size.tolist()), starts, tuple(positions)))
     return groups
 
