@@ -15,7 +15,10 @@ from .errors import Refusal, UnreadableFileError, damaged, unsupported
 from .foreign import foreign
 from .libraries import is_reading
 from .limit import pixel_limit
+from .raster import read_vrt
+from .sidecars import with_sidecars
 from .stored import StoredImage
+from .vrt import is_vrt
 
 
 class _Format(NamedTuple):
@@ -56,6 +59,8 @@ def load_image(path: str | os.PathLike[str], *, max_pixels: int | None = None) -
 
     The format is found from the content: PNG, JPEG, BMP, WebP, PBM, PGM, PPM, TIFF,
     DICOM, NIfTI or ``.npy``. All but PBM, PGM, PPM and ``.npy`` need the ``io`` extra.
+    A file whose name ends in ``.vrt`` is read as GDAL's mosaic of local files, which
+    needs the ``geo`` extra.
 
     Parameters
     ----------
@@ -120,10 +125,13 @@ def read_image(
     display: palettes are not looked up, low depths are not stretched, and white-is-zero
     is not inverted. Pictures are still turned upright, as their images are.
     """
-    name = os.fspath(path)
+    name = os.fsdecode(path)
     # A given buffer size spares asking the system whether the file is a terminal.
     with open(name, "rb", buffering=2**13, opener=_open_at_once) as file:
-        return attempt(name, read_stream, file, max_pixels, indices)
+        if is_vrt(name):
+            return attempt(name, read_vrt, name, max_pixels, indices)
+        image = attempt(name, read_stream, file, max_pixels, indices)
+    return with_sidecars(image, name)
 
 
 def attempt(name: str, read: Callable[..., StoredImage], *args: Any) -> StoredImage:
@@ -135,7 +143,7 @@ def attempt(name: str, read: Callable[..., StoredImage], *args: Any) -> StoredIm
     token = is_reading.set(True)
     try:
         return read(*args)
-    except (ImportError, MemoryError):
+    except (ImportError, MemoryError, UnreadableFileError):
         raise
     except Refusal as error:
         cause = message_of(error)

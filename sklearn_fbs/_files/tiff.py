@@ -9,19 +9,17 @@ import numpy as np
 
 from .._typing import Array
 from .errors import damaged, several_images
-from .geometry import Geometry, if_sound
+from .geometry import if_sound
 from .libraries import library
 from .raw import read_raw
 from .stored import StoredImage, picture
 from .tiff_decode import channels_last, check_size, decode
 from .tiff_geometry import tiff_geometry
-from .tiff_microscopy import microscopy_geometry
 from .tiff_page import convert_page, has_alpha
 from .tiff_stack import Stack, find_stack, own_ome_xml
 
 # These flavours make tifffile open other files, or guess pages from the file's size.
 _PLAIN = {"is_mmstack": False, "is_ndtiff": False, "is_scanimage": False}
-_GEOTIFF_TAGS = ("ModelPixelScaleTag", "ModelTransformationTag")
 
 
 def read(file: BinaryIO, max_pixels: int, indices: bool) -> StoredImage:
@@ -44,7 +42,8 @@ def read(file: BinaryIO, max_pixels: int, indices: bool) -> StoredImage:
         pixels = np.moveaxis(pixels, stack.channel_axis, -2)
         pixels = pixels.reshape(*pixels.shape[:-2], -1)
 
-    geometry = if_sound(_geometry, first, letters.replace("C", ""), pixels.shape[:-1])
+    page_axes = letters.replace("C", "")
+    geometry = if_sound(tiff_geometry, first, page_axes, pixels.shape[:-1])
     if stack.channel_axis is not None:
         return picture(pixels, has_channels=True, are_colors=False, geometry=geometry)
     if pixels.shape[-1] > 1:
@@ -54,17 +53,6 @@ def read(file: BinaryIO, max_pixels: int, indices: bool) -> StoredImage:
     return picture(
         pixels[..., 0], doubted_format=stack.doubted_format, geometry=geometry
     )
-
-
-def _geometry(page: Any, page_axes: str, shape: tuple[int, ...]) -> Geometry | None:
-    """Return the geometry that a GeoTIFF or a microscope's file states, if any.
-
-    `page_axes` has a letter for each axis that the pages run along, and `shape` is that
-    of the upright image. Both leave out the channels.
-    """
-    if any(tag in page.tags for tag in _GEOTIFF_TAGS):
-        return tiff_geometry(page, page_axes, shape)
-    return microscopy_geometry(page, page_axes)
 
 
 def _open(file: BinaryIO, xml: str | None = None) -> Any:

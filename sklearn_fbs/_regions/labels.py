@@ -11,6 +11,7 @@ import numpy as np
 from scipy import ndimage
 
 from .._files import StoredImage
+from .._files.crs import crop_geometry
 from .._samples import MAX_COLOUR_CHANNELS, as_array, is_path, open_image
 from .._typing import Array
 from .._warnings import warn
@@ -87,8 +88,9 @@ def _crop(
     pixels = np.ma.array(np.array(crop), mask=outside | np.ma.getmaskarray(crop))
     geometry = image.geometry
     if geometry is not None:
-        start = [part.start for part in index[: len(geometry.spacing)]]
-        geometry = geometry.sliced(start)
+        n_axes = len(geometry.spacing)
+        start = [side.start for side in index[:n_axes]]
+        geometry = crop_geometry(geometry, start, pixels.shape[:n_axes])
     return replace(image, pixels=pixels, geometry=geometry)
 
 
