@@ -16,7 +16,9 @@ from .._typing import Array
 from .geometry import Geometry, if_sound, measured
 from .libraries import library
 
-_MAX_DISTORTION = 0.01  # up to which a projection's own unit is taken at its word
+MAX_DISTORTION = 0.01
+"""The error of scale up to which a projection's own unit is taken at its word."""
+
 _ELLIPSOID = re.compile(r'(?:SPHEROID|ELLIPSOID)\["[^"]*",([^,]+),([^,\]]+)')
 _LOCAL_UNITS = {
     9001: '"metre",1',
@@ -102,11 +104,22 @@ def ground_steps(geometry: Geometry, pixels: Array) -> Array:
     return steps @ _ground_axes_or_nan(geometry.crs, points)
 
 
-def is_on_a_globe(geometry: Geometry | None) -> bool:
-    """Return whether a geometry is that of a picture in a system with an ellipsoid."""
+def is_on_a_globe(geometry: Geometry | None, shape: Sequence[int]) -> bool:
+    """Return whether the centre of a picture of `shape` has a place on an ellipsoid."""
     if geometry is None or geometry.crs is None or geometry.origin is None:
         return False
-    return len(geometry.spacing) == 2 and bool(_ELLIPSOID.search(geometry.crs))
+    if len(shape) != 2 or geometry.unit != "m":
+        return False
+    centre = np.subtract([shape], 1) / 2
+    return bool(np.isfinite(ground_steps(geometry, centre)).all())
+
+
+def has_nominal_spacing(geometry: Geometry) -> bool:
+    """Return whether a picture's spacing is its step in its projection's own unit."""
+    crs = _parsed(geometry.crs)
+    _, metres = crs.units_factor
+    nominal = np.linalg.norm(geometry.steps[:2], axis=1) * metres
+    return not crs.is_geographic and np.allclose(geometry.spacing, nominal, rtol=1e-9)
 
 
 def reproject(points: Array, source: str, target: str) -> Array:
@@ -137,7 +150,7 @@ def _in_metres(steps: Array, centre: Array, crs: str) -> Array | None:
     ground = if_sound(_ground_axes_at, crs, *near)
     if ground is not None:
         scales = np.linalg.svd(ground / factor, compute_uv=False)
-        if np.abs(scales - 1).max() > _MAX_DISTORTION:
+        if np.abs(scales - 1).max() > MAX_DISTORTION:
             return steps @ ground
     return steps * factor
 
