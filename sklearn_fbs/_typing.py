@@ -11,3 +11,5 @@ Octaves = tuple[int, ...]
 """One octave for each axis."""
 Spacing = tuple[float, ...] | None
 """The size of a pixel along each axis, if it is known."""
+Orientation = tuple[tuple[float, ...], ...] | None
+"""The unit vector of each axis of an image in the world's x, y and z, or None."""

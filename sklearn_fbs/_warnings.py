@@ -12,7 +12,6 @@ Causes = dict[int, str]
 Naming = Callable[[int], Any]
 """Gives a sample's name, as a value for a `Message`."""
 
-_MAX_NAMED = 20
 _LIBRARIES = {"sklearn_fbs", "sklearn", "joblib"}
 
 
@@ -41,10 +40,10 @@ def warn(message: str | Warning) -> None:
     warnings.warn(message, stacklevel=level)
 
 
-def list_names(indices: Sequence[int], name: Naming) -> Message:
-    """Name the first few of `indices`, and count the rest."""
-    listed = join(", ", [name(index) for index in indices[:_MAX_NAMED]])
-    rest = len(indices) - _MAX_NAMED
+def list_names(indices: Sequence[int], name: Naming, limit: int = 20) -> Message:
+    """Name up to `limit` of the samples at `indices`, and count the rest."""
+    listed = join(", ", [name(index) for index in indices[:limit]])
+    rest = len(indices) - limit
     return Message("{} and {} more", listed, rest) if rest > 0 else listed
 
 

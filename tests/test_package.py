@@ -12,7 +12,7 @@ METHODS = "_sheet", "_surface", "_pyramid", "_anisotropy"
 CORE = "_wavelets", "_regression", *METHODS
 # Each may import only from those before it.
 STAGES = [
-    *("_typing", "_extras", "_messages", "_warnings", "_arguments"),
+    *("_compiled", "_typing", "_extras", "_messages", "_warnings", "_arguments"),
     *CORE,
     *("_files", "_samples", "_estimators"),
     *("_regions", "_scans", "_maps", "_display", "__init__", "_cli", "__main__"),

@@ -4,10 +4,9 @@ import os
 from argparse import Namespace
 from typing import Any
 
-from joblib import effective_n_jobs
-
+from .._estimators.validation import layout_of
 from .._files import IMAGE_SUFFIXES
-from .._samples.parallel import fork_pool
+from .._samples import count_workers
 from .notices import reporting_warnings
 from .options import make_estimator
 from .output import check_output, write_output
@@ -29,7 +28,7 @@ def features(args: Namespace) -> dict[str, str]:
     reader = (
         None
         if args.regions is None
-        else RegionReader(args.regions, estimator._layout())
+        else RegionReader(args.regions, layout_of(estimator))
     )
     label_files = reader.files if reader else []
     found = _find_inputs(args.paths, label_files)
@@ -37,11 +36,8 @@ def features(args: Namespace) -> dict[str, str]:
 
     rows = [] if reader else [Row(path) for path in found]
     samples: Any = list(found)
-    n_workers = effective_n_jobs(args.n_jobs or 1)
     if reader:
-        samples = reader.samples(samples, rows, n_workers)
-    else:
-        fork_pool(n_workers, len(samples))
+        samples = reader.samples(samples, rows, count_workers(args.n_jobs))
     wording = CommandWording(lambda index: rows[index].name)
     with reporting_warnings(wording) as causes:
         values = estimator.fit_transform(samples)

@@ -7,6 +7,7 @@ from importlib.util import find_spec
 from typing import Any
 
 from .. import __version__
+from .._compiled import describe_kernels
 from .._estimators import (
     AnisotropyEstimator,
     HurstSheetEstimator,
@@ -16,7 +17,6 @@ from .._estimators import (
 )
 from .._estimators.details import DetailedAnisotropy, DetailedHurst
 from .._files import UNITS
-from .._wavelets import describe_kernels
 from .wording import flag
 
 SETS: dict[str, Callable[..., Any]] = {

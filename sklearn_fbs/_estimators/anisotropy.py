@@ -1,20 +1,19 @@
 """The transformer whose features are the direction and the strength of the grain."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._anisotropy import AnisotropyResult, HessianKernel, answered, principal_axis
 from .._messages import Message
-from .._samples import Samples, Worker
+from .._samples import Advice, Worker
 from .._surface.scans import artefacts
 from .._typing import Array, Floats, Spacing
 from .._warnings import Causes
 from .._wavelets import Measurements, OctaveRange, Tables
 from .._wavelets.wavelengths import SPACING_ADVICE
-from .base import BaseImageEstimator
+from .base import BaseImageEstimator, estimate_one
 from .parameters import ANISOTROPY_RULES, check_lengths, check_parameters
 
 
@@ -105,15 +104,17 @@ class AnisotropyEstimator(BaseImageEstimator):
         OctaveRange.from_bounds(kernel, bounds, n_axes=1)
         return kernel
 
-    def _notices(self) -> dict[str, Any]:
-        if isinstance(self.spacing, str) and self.wavelengths is not None:
-            return {"spacing_advice": None}
-        cure = Message("Use {spacing} with {unit}.", spacing="file")
-        cubes = cure if self.spacing is None else ""
-        return {"spacing_advice": SPACING_ADVICE, "cubes": cubes}
+    def _advice(self) -> Advice:
+        unlike_spacings = oblong_voxels = None
+        if not isinstance(self.spacing, str) or self.wavelengths is None:
+            unlike_spacings = SPACING_ADVICE
+        if self.spacing is None:
+            oblong_voxels = Message("Use {spacing} with {unit}.", spacing="file")
+        turned_axes = Message("Use {frame} for directions in the world.", frame="world")
+        return Advice(unlike_spacings, oblong_voxels, turned_axes)
 
-    def _worker(self, worker: Worker, goal: str) -> Worker:
-        return replace(worker, examine=examine_scans) if goal == "results" else worker
+    def _estimate_worker(self) -> Worker:
+        return Worker(self._kernel(), examine_scans)
 
     def _fit(self, measured: Measurements) -> None:
         for tables in measured.tables:
@@ -192,5 +193,4 @@ def estimate_anisotropy(image: Any, **params: Any) -> Any:
     >>> round(estimate_anisotropy(grooved).angle / 5) * 5
     45
     """
-    samples = Samples([image], inspect=True)
-    return AnisotropyEstimator(**params)._results(samples, reset=True)[0]
+    return estimate_one(AnisotropyEstimator(**params), image)

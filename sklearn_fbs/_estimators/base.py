@@ -1,20 +1,21 @@
-"""What the transformers share: the way from `X` to a row of features."""
+"""The base classes of the transformers: the way from `X` to a row of features."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from dataclasses import replace
 from inspect import cleandoc, signature
 from typing import Any, TypeVar
 
 import numpy as np
 from sklearn.base import BaseEstimator, TransformerMixin
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
-from .._samples import Layout, Samples, Worker, as_samples, measure
+from .._samples import Advice, ImageReader, Planes, Samples, Worker, measure
 from .._typing import Array, Floats
-from .._warnings import Causes, warn, warn_undefined
-from .._wavelets import Form, Kernel, Measurements, Tables
+from .._warnings import Causes, warn_undefined
+from .._wavelets import Kernel, Measurements, Shape, Tables
 from .parameters import n_axes_of_bounds
 from .scale import Scale, check_scale, fit_scale
+from .validation import check_samples, layout_of, warn_of_stack
 
 Self = TypeVar("Self", bound="BaseImageTransformer")
 
@@ -61,13 +62,18 @@ _SHARED_DOCS = {
 
 
 class BaseImageTransformer(TransformerMixin, BaseEstimator, ABC):
-    """Run a kernel on each image once; subclasses turn its tables into features."""
+    """A transformer that runs a kernel on each image, and makes rows of the tables.
+
+    A subclass gives `_kernel`, `_fit`, `_features` and `_names`. The other private
+    methods have defaults that suit most transformers.
+    """
 
     n_axes_: int
     n_channels_: int
     _scale: Scale | None = None
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
+        """Fill in the parts of a subclass's docstring that all transformers share."""
         super().__init_subclass__(**kwargs)
         for marker, text in _SHARED_DOCS.items():
             if marker in (cls.__doc__ or ""):
@@ -89,7 +95,8 @@ class BaseImageTransformer(TransformerMixin, BaseEstimator, ABC):
         self : object
             The fitted transformer.
         """
-        measured = self._measure(X, reset=True)
+        samples = check_samples(self, X, reset=True)
+        measured = self._learn(samples, replace(self._fit_worker(), features=None))
         self._pool(measured)
         warn_undefined(measured.causes, measured.name)
         return self
@@ -109,7 +116,13 @@ class BaseImageTransformer(TransformerMixin, BaseEstimator, ABC):
             The features. An image with no answer has NaN, and is named in one
             `UndefinedEstimateWarning`.
         """
-        return self._transform(X, reset=False)
+        samples = check_samples(self, X, reset=False)
+        measured = self._measure(samples, self._transform_worker())
+        self._compare(measured)
+        rows = self._rows(measured, samples.n_jobs)
+        if not samples.quiet:
+            self._report(measured, rows)
+        return rows
 
     def fit_transform(self, X: Any, y: Any = None) -> Floats:
         """Fit and transform, with one pass over the pixels.
@@ -126,7 +139,13 @@ class BaseImageTransformer(TransformerMixin, BaseEstimator, ABC):
         ndarray of shape (n_samples, n_features_out)
             The features, as from `transform`.
         """
-        return self._transform(X, reset=True)
+        samples = check_samples(self, X, reset=True)
+        measured = self._learn(samples, self._fit_worker())
+        self._pool(measured)
+        rows = self._rows(measured, samples.n_jobs)
+        if not samples.quiet:
+            self._report(measured, rows)
+        return rows
 
     def get_feature_names_out(self, input_features: Any = None) -> Array:
         """Name the output columns.
@@ -157,143 +176,98 @@ class BaseImageTransformer(TransformerMixin, BaseEstimator, ABC):
         return np.array(names, dtype=object)
 
     def __sklearn_tags__(self) -> Any:
+        """Tell scikit-learn that stacks are taken, and NaN if it is left out."""
         tags = super().__sklearn_tags__()
         tags.input_tags.three_d_array = True
         tags.input_tags.allow_nan = self.nan_policy == "omit"
         return tags
 
     def __sklearn_is_fitted__(self) -> bool:
+        """Return whether a fit has run to its end."""
         return hasattr(self, "n_axes_")
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        # A pickle made before an argument existed gets that argument's default.
+        """Unpickle, with defaults for the arguments that are newer than the pickle."""
         arguments = signature(type(self)).parameters.values()
         defaults = {a.name: a.default for a in arguments if a.default is not a.empty}
         super().__setstate__(defaults | state)
 
     @abstractmethod
     def _kernel(self) -> Kernel:
-        """Check the settings, and give the kernel that they describe."""
+        """Check the settings, and return the kernel that they describe."""
 
     @abstractmethod
     def _fit(self, measured: Measurements) -> None:
-        """Learn what the features depend on, such as the octaves that all have."""
+        """Learn what the rows depend on, such as the octaves that all images have."""
 
     @abstractmethod
     def _features(self, tables: Tables, causes: Causes) -> Floats:
-        """A row for each plane. Samples whose rows are NaN are added to `causes`."""
+        """Return a row for each plane, and add the samples with NaN to `causes`."""
 
     @abstractmethod
     def _names(self) -> list[str]:
-        """The names of one channel's features."""
+        """Return the names of one channel's features."""
 
     def _pool(self, measured: Measurements) -> None:
         """Set the fitted attributes that sum up the images, which no row needs."""
 
     def _compare(self, measured: Measurements) -> None:
-        """Warn if the images are unlike those of `fit`."""
+        """Warn if the images that are being transformed are unlike those of `fit`."""
         check_scale(self._scale, measured)
 
-    def _slider(self) -> Callable[..., Floats] | None:
-        """What gives the features of overlapping windows at once, if anything does."""
+    def _advice(self) -> Advice:
+        """Return the cures for files whose geometry these features do not allow for."""
+        return Advice(unlike_spacings="Resample them to one spacing.")
+
+    def _fit_worker(self) -> Worker:
+        """Return the work to do on each sample in `fit_transform` and `fit`."""
+        return Worker(self._kernel())
+
+    def _transform_worker(self) -> Worker:
+        """Return the work to do on each sample in `transform`, and in a map."""
+        return Worker(self._kernel())
+
+    def _window_features(
+        self, block: Planes, starts: list[Array], size: Shape
+    ) -> Floats | None:
+        """Return the rows of overlapping windows from one filtering of their pixels.
+
+        The windows have `size`, and begin in `block` at `starts` along each axis. The
+        result has shape (*map(len, starts), n_features_out). A window whose row has NaN
+        is then measured by itself, and None leaves all windows to that.
+        """
         return None
 
-    def _layout(self) -> Layout:
-        """How to read the array of one image."""
-        shape = None if self.image_shape is None else tuple(map(int, self.image_shape))
-        omit, spacing = self.nan_policy == "omit", vars(self).get("spacing")
-        return Layout(
-            *(shape, self.channel_axis, self.channels, omit, self.missing_values),
-            spacing=spacing,
-            unit=vars(self).get("unit"),
-        )
+    def _measure(self, samples: Samples, worker: Worker) -> Measurements:
+        """Have `worker` measure every sample, and warn of those that are doubtful."""
+        return measure(samples, worker, self._advice(), n_axes_of_bounds(self))
 
-    def _notices(self) -> dict[str, Any]:
-        """What `warn_of_traits` should make of the spacing of the files."""
-        return {"spacing_advice": "Resample them to one spacing."}
-
-    def _worker(self, worker: Worker, goal: str) -> Worker:
-        """The worker, made to do all it can towards the `goal` of `_measure`."""
-        return worker
-
-    def _tables(self, samples: Samples, worker: Worker) -> Measurements:
-        return measure(
-            samples,
-            worker,
-            n_jobs=self.n_jobs,
-            progress=self.verbose > 0 and not samples.layout,
-            notices=self._notices(),
-            n_axes_if_unknown=n_axes_of_bounds(self),
-        )
-
-    def _measure(self, X: Any, *, reset: bool, goal: str = "tables") -> Measurements:
-        """Check the settings and `X`, measure every sample and, with `reset`, fit.
-
-        The `goal` is "tables", "results", "rows", or the rows of part of a "map".
-        """
-        if reset:  # a fit that fails must not leave the attributes of two fits mixed
-            for name in [name for name in vars(self) if name.endswith("_")]:
-                delattr(self, name)
-        else:
-            check_is_fitted(self)
-        kernel, samples = self._kernel(), as_samples(X)
-        if samples.tabular:
-            validate_data(self, X, reset=reset, skip_check_array=True)
-        form = None if reset else Form(self.n_axes_, self.n_channels_)
-        layout, keep_going = samples.layout or self._layout(), self.on_error == "nan"
-        worker = Worker(kernel, layout, keep_going, form, samples.inspect)
-        measured = self._tables(samples, self._worker(worker, goal))
-        if samples.stacked and self.image_shape is None and not samples.layout:
-            self._check_stack(samples.items.shape, reset and measured.form.n_axes == 1)
-        if reset:
-            self._scale = fit_scale(measured)
-            self._fit(measured)
-            self.n_axes_, self.n_channels_ = measured.form
-        elif goal != "map":
-            self._compare(measured)
+    def _learn(self, samples: Samples, worker: Worker) -> Measurements:
+        """Measure the training samples, and learn all that the rows depend on."""
+        measured = self._measure(samples, worker)
+        warn_of_stack(self, samples, measured.form)
+        self._scale = fit_scale(measured)
+        self._fit(measured)
+        self.n_axes_, self.n_channels_ = measured.form
         return measured
 
-    def _transform(self, X: Any, *, reset: bool) -> Floats:
-        measured = self._measure(X, reset=reset, goal="rows")
-        if reset:
-            self._pool(measured)
-        features = self._rows(measured)
-        if not (isinstance(X, Samples) and X.layout):
-            self._report(measured, features)
-        return features
+    def _rows(self, measured: Measurements, n_jobs: int | None = 1) -> Floats:
+        """Return a row for each sample, and add those with NaN to ``measured.causes``.
 
-    def _report(self, measured: Measurements, rows: Floats) -> None:
-        """Warn of what is wrong with the rows."""
-        warn_undefined(measured.causes, measured.name)
-
-    def _rows(self, measured: Measurements) -> Floats:
-        """A row for each sample. Those that are NaN are added to its causes."""
+        A subclass whose features take long may share them among `n_jobs` workers.
+        """
         n_planes = measured.n_samples * self.n_channels_
         rows = np.full((n_planes, len(self._names())), np.nan)
         for tables in measured.tables:
-            known = tables.features
-            own = self._features(tables, measured.causes) if known is None else known
-            rows[tables.rows] = own
+            if tables.features is None:
+                rows[tables.rows] = self._features(tables, measured.causes)
+            else:
+                rows[tables.rows] = tables.features
         return rows.reshape(measured.n_samples, -1)
 
-    def _check_stack(self, shape: tuple[int, ...], of_signals: bool) -> None:
-        """Catch one image that was passed where a stack belongs."""
-        if of_signals:
-            warn(
-                f"X of shape {shape} is read as {shape[0]} 1-D signals. If it is one "
-                f"image, pass X[None] or call estimate_hurst. If its rows are "
-                f"flattened images, set image_shape=(height, width). If they are "
-                f"signals, image_shape={shape[1:]} silences this warning."
-            )
-        if (
-            len(shape) == 3
-            and self.channel_axis is None
-            and 3 <= shape[2] <= 4 < shape[1]
-        ):
-            raise ValueError(
-                f"X of shape {shape} looks like one colour image. Pass [X] and set "
-                f"channel_axis=-1."
-            )
+    def _report(self, measured: Measurements, rows: Floats) -> None:
+        """Warn of the samples whose rows are NaN or in doubt."""
+        warn_undefined(measured.causes, measured.name)
 
 
 class BaseImageEstimator(BaseImageTransformer):
@@ -313,25 +287,51 @@ class BaseImageEstimator(BaseImageTransformer):
             A result for each image. With ``channels="each"``, each is a list with one
             for each channel.
         """
-        return self._results(X, reset=False)
+        samples = check_samples(self, X, reset=False)
+        measured = self._measure(samples, self._estimate_worker())
+        self._compare(measured)
+        return _gather_results(self, measured)
+
+    @abstractmethod
+    def _estimate_worker(self) -> Worker:
+        """Return the work to do on each sample for a full result."""
 
     @abstractmethod
     def _results_of(self, tables: Tables, causes: Causes) -> dict[int, Any]:
-        """The result of each plane that has an answer, by its row."""
+        """Return the result of each plane that has an answer, by its row."""
 
     @abstractmethod
     def _no_result(self, cause: str) -> Any:
-        """That of one that has none."""
+        """Return the all-NaN result for a plane that failed for `cause`."""
 
-    def _results(self, X: Any, *, reset: bool) -> list[Any]:
-        measured = self._measure(X, reset=reset, goal="results")
-        causes, n = measured.causes, self.n_channels_
-        found: dict[int, Any] = {}
-        for tables in measured.tables:
-            found |= self._results_of(tables, causes)
-        warn_undefined(causes, measured.name)
-        rows = range(measured.n_samples * n)
-        results = [found.get(row) or self._no_result(causes[row // n]) for row in rows]
-        if self.channels == "gray":
-            return results
-        return [results[start : start + n] for start in rows[::n]]
+
+def estimate_one(estimator: BaseImageEstimator, image: Any) -> Any:
+    """Fit `estimator` to one image, and return that image's result."""
+    estimator._kernel()  # which checks the settings
+    reader = ImageReader(
+        layout_of(estimator),
+        skips_bad_samples=estimator.on_error == "nan",
+        checks_background=True,
+    )
+    samples = Samples([image], reader)
+    measured = estimator._learn(samples, estimator._estimate_worker())
+    return _gather_results(estimator, measured)[0]
+
+
+def _gather_results(estimator: BaseImageEstimator, measured: Measurements) -> list[Any]:
+    """Return a result for each measured sample, or a list with one for each channel."""
+    by_row: dict[int, Any] = {}
+    for tables in measured.tables:
+        by_row |= estimator._results_of(tables, measured.causes)
+    warn_undefined(measured.causes, measured.name)
+
+    results = []
+    n_channels = measured.form.n_channels
+    for sample in range(measured.n_samples):
+        rows = range(sample * n_channels, (sample + 1) * n_channels)
+        channels = [
+            by_row.get(row) or estimator._no_result(measured.causes[sample])
+            for row in rows
+        ]
+        results.append(channels if estimator.channels == "each" else channels[0])
+    return results

@@ -1,4 +1,4 @@
-"""The command's features, with what a reader needs to judge each row."""
+"""The command's transformers, which add what a reader needs to judge each row."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -7,44 +7,54 @@ from typing import Any
 import numpy as np
 
 from .._messages import Message
-from .._samples import Worker
+from .._samples import FeatureFunction, Planes, Worker
 from .._typing import Array, Floats
 from .._warnings import Causes, list_names, warn
-from .._wavelets import Measurements, Tables
+from .._wavelets import Measurements, Shape, Tables
 from .anisotropy import AnisotropyEstimator, examine_scans
 from .base import BaseImageTransformer
 from .hurst import HurstSheetEstimator
 
 
 class _Detailed(BaseImageTransformer):
-    """Gives the features of all channels, and then the details of each."""
+    """Gives the features of all channels, and then the details of each.
+
+    The command only ever calls `fit_transform`, and a map its transform worker.
+    """
 
     def get_feature_names_out(self, input_features: Any = None) -> Array:
+        """Name the features of all channels, and then their details."""
         return super().get_feature_names_out(input_features)[self._order()]
 
-    def _rows(self, measured: Measurements) -> Floats:
-        return super()._rows(measured)[:, self._order()]
+    def _rows(self, measured: Measurements, n_jobs: int | None = 1) -> Floats:
+        """Return the rows, with the details of all channels moved to their ends."""
+        return super()._rows(measured, n_jobs)[:, self._order()]
 
     def _order(self) -> Array:
+        """Return the order of the columns that puts every channel's details last."""
         names = self._names()
-        first = next(i for i, name in enumerate(names) if "stderr" in name)
-        columns = np.arange(self.n_channels_ * len(names))
-        return np.argsort(columns % len(names) >= first, kind="stable")
+        first_detail = next(i for i, name in enumerate(names) if "stderr" in name)
+        is_detail = np.tile(np.arange(len(names)) >= first_detail, self.n_channels_)
+        return np.argsort(is_detail, kind="stable")
 
-    def _slider(self) -> None:
+    def _window_features(self, block: Planes, starts: list[Array], size: Shape) -> None:
+        """Return None, as the details of a window need its own pixels."""
         return None
 
     def _caveats(
         self, measured: Measurements, rows: Floats
     ) -> Iterator[tuple[int, str]]:
-        """Each sample that is in doubt, with a reason."""
+        """Yield the index of each sample whose row is in doubt, with each caveat."""
         for tables in measured.tables:
-            for i, sample in enumerate(
-                tables.samples.tolist() if tables.findings else ()
-            ):
-                yield from ((sample, text) for text in tables.findings.caveats[i])
+            if tables.findings is None:
+                continue
+            samples = tables.samples.tolist()
+            for sample, caveats in zip(samples, tables.findings.caveats, strict=True):
+                for caveat in caveats:
+                    yield sample, caveat
 
     def _report(self, measured: Measurements, rows: Floats) -> None:
+        """Warn of the rows with NaN, and once for each caveat with its samples."""
         super()._report(measured, rows)
         doubted: dict[str, set[int]] = {}
         for sample, caveat in self._caveats(measured, rows):
@@ -56,41 +66,51 @@ class _Detailed(BaseImageTransformer):
 class DetailedHurst(_Detailed, HurstSheetEstimator):
     """Adds the standard errors, the fit test and the number of pixels."""
 
-    def _worker(self, worker: Worker, goal: str) -> Worker:
-        finish, model = super()._worker(worker, goal).finish, self._model()
-        return replace(
-            worker, finish=finish and model.details, examine=model.examiner(goal)
-        )
+    def _fit_worker(self) -> Worker:
+        """Return the usual worker, made to examine every image as a result would."""
+        return replace(super()._fit_worker(), examine=self._model().examiner())
 
-    def _features(self, tables: Tables, causes: Causes) -> Floats:
-        return self._model().details(tables, causes)
+    def _transform_worker(self) -> Worker:
+        """Return a worker that gives the errors of a map's windows, but no caveats."""
+        model = self._model()
+        worker = super()._transform_worker()
+        return replace(worker, kernel=model.kernel(), examine=model.examiner("map"))
+
+    def _feature_function(self) -> FeatureFunction:
+        """Return the function from tables to the features and their details."""
+        return self._model().details
 
     def _names(self) -> list[str]:
-        errors = (f"hurst_stderr_axis{axis}" for axis in range(self.n_axes_))
+        """Return the names of one channel's features and details."""
+        errors = [f"hurst_stderr_axis{axis}" for axis in range(self.n_axes_)]
         return [*super()._names(), *errors, "fit_pvalue", "n_pixels"]
 
     def _caveats(
         self, measured: Measurements, rows: Floats
     ) -> Iterator[tuple[int, str]]:
+        """Yield the caveats on each sample's exponents, and then on its pixels."""
         model, n_features = self._model(), self.n_axes_ + 1
-        features = rows[:, : self.n_channels_ * n_features].reshape(-1, n_features)
-        for row, own in enumerate(features):
-            if remark := model.remark(own[:-1]):
-                yield row // self.n_channels_, remark
+        by_plane = rows[:, : self.n_channels_ * n_features].reshape(-1, n_features)
+        for plane, features in enumerate(by_plane):
+            if caveat := model.remark(features[: self.n_axes_]):
+                yield plane // self.n_channels_, caveat
         yield from super()._caveats(measured, rows)
 
 
 class DetailedAnisotropy(_Detailed, AnisotropyEstimator):
     """Adds the standard error, the isotropy test and the number of pixels."""
 
-    def _worker(self, worker: Worker, goal: str) -> Worker:
-        return worker if goal == "map" else replace(worker, examine=examine_scans)
+    def _fit_worker(self) -> Worker:
+        """Return a worker that examines every image as a result would."""
+        return Worker(self._kernel(), examine_scans)
 
     def _features(self, tables: Tables, causes: Causes) -> Floats:
+        """Return each plane's features, followed by their details."""
         rows, grain = super()._features(tables, causes), tables.parts
         details = np.column_stack([grain.angle_stderr, grain.isotropy_pvalue])
         details[np.isnan(rows[:, -1])] = np.nan
         return np.column_stack([rows, details, tables.pixels.n_pixels])
 
     def _names(self) -> list[str]:
+        """Return the names of one channel's features and details."""
         return [*super()._names(), "angle_stderr", "isotropy_pvalue", "n_pixels"]

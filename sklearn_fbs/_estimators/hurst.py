@@ -1,17 +1,20 @@
 """The transformer whose features are the Hurst exponents."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+import math
+from collections.abc import Sequence
 from typing import Any
+
+import numpy as np
 
 from .._arguments import is_integer
 from .._messages import Message
 from .._regression import Model
-from .._samples import Samples, Worker
-from .._typing import Floats
+from .._samples import Advice, FeatureFunction, Planes, Samples, Worker, add_features
+from .._typing import Array, Floats
 from .._warnings import Causes, warn
-from .._wavelets import Kernel, Measurements, Tables, filter_bank
-from .base import BaseImageEstimator
+from .._wavelets import Kernel, Measurements, Shape, Tables, filter_bank
+from .._wavelets.kernel import as_floats
+from .base import BaseImageEstimator, estimate_one
 from .parameters import (
     HURST_RULES,
     check_lengths,
@@ -21,7 +24,9 @@ from .parameters import (
 )
 from .precomputed import check_precomputed, read_table
 from .result import MODELS, HurstResult, no_result
+from .validation import layout_of
 
+_LEAST_OVERLAP = 8  # windows over a pixel, from which it pays to filter only once
 _NO_START = (
     "{min_octave} found no starting octave that the fit test accepts, and uses {}. No "
     "range of octaves fits the {} model, so the exponents only describe the images and "
@@ -160,8 +165,19 @@ class HurstSheetEstimator(BaseImageEstimator):
     def _no_result(self, cause: str) -> HurstResult:
         return no_result(self.n_axes_, cause)
 
-    def _slider(self) -> Callable[..., Floats] | None:
-        return self._model().slider
+    def _window_features(
+        self, block: Planes, starts: list[Array], size: Shape
+    ) -> Floats | None:
+        slide = self._model().slider
+        n_windows = math.prod(map(len, starts))
+        overlap = n_windows * math.prod(size) / block.pixels[0].size
+        if slide is None or overlap < _LEAST_OVERLAP:
+            return None
+        by_channel = [
+            slide(plane, block.precision, block.spacing, starts, size)
+            for plane in as_floats(block.pixels, block.mask)
+        ]
+        return np.concatenate(by_channel, axis=-1)
 
     def _model(self) -> Model[Any]:
         """The model, from the octave that was chosen or else the finest allowed."""
@@ -185,38 +201,54 @@ class HurstSheetEstimator(BaseImageEstimator):
         check_parameters(self, HURST_RULES)
         model = self._model()
         if self.precomputed:
-            check_precomputed(self._layout())
+            check_precomputed(layout_of(self))
         model.octaves(n_axes_of_bounds(self))  # Bad bounds are refused before the work.
         return model.kernel()
 
-    def _worker(self, worker: Worker, goal: str) -> Worker:
-        model, fitting = self._model(), worker.form is None
-        if goal == "results":
-            return replace(
-                worker, kernel=model.kernel(diagram=True), examine=model.examiner()
-            )
-        if fitting:
-            worker = replace(worker, examine=model.examiner("pool"))
-        if goal == "tables" or (fitting and is_auto(self.min_octave)):
-            return worker
-        kernel = model.kernel(errors=fitting)
-        return replace(
-            worker,
-            kernel=kernel,
-            finish=model.features,
-            iterates=model.noise_floor,
-            keep_tables=fitting,
-        )
+    def _fit_worker(self) -> Worker:
+        model = self._model()
+        # Rows that depend on a choice of `fit` must wait for all the tables.
+        must_wait = is_auto(self.min_octave) or self._iterates()
+        features = None if must_wait else self._feature_function()
+        return Worker(model.kernel(), model.examiner("pool"), features)
 
-    def _notices(self) -> dict[str, Any]:
-        if isinstance(self.spacing, str) and self._model().allows_for_spacing:
-            return {"spacing_advice": None}
-        return {"spacing_advice": self._model().spacing_advice}
+    def _transform_worker(self) -> Worker:
+        kernel = self._model().kernel(errors=False)
+        features = None if self._iterates() else self._feature_function()
+        return Worker(kernel, features=features, keeps_tables=False)
 
-    def _tables(self, samples: Samples, worker: Worker) -> Measurements:
+    def _estimate_worker(self) -> Worker:
+        model = self._model()
+        return Worker(model.kernel(diagram=True), model.examiner())
+
+    def _feature_function(self) -> FeatureFunction:
+        """Return the function from tables to rows, which needs no scikit-learn."""
+        return self._model().features
+
+    def _iterates(self) -> bool:
+        """Return whether a fit takes many small steps, for which threads would queue.
+
+        `_rows` then does the fits, once the pixels have been reduced to tables.
+        """
+        return bool(self.noise_floor)
+
+    def _rows(self, measured: Measurements, n_jobs: int | None = 1) -> Floats:
+        return super()._rows(add_features(measured, self._feature_function(), n_jobs))
+
+    def _advice(self) -> Advice:
+        model = self._model()
+        unlike_spacings: str | None = model.spacing_advice
+        if isinstance(self.spacing, str) and model.allows_for_spacing:
+            unlike_spacings = None
+        turned_axes = None
+        if model.angle % 90 != 0:
+            turned_axes = Message("Give {angle} as it lies in each file's array.")
+        return Advice(unlike_spacings=unlike_spacings, turned_axes=turned_axes)
+
+    def _measure(self, samples: Samples, worker: Worker) -> Measurements:
         if self.precomputed:
-            return read_table(samples, filter_bank(self.wavelet), worker)
-        return super()._tables(samples, worker)
+            return read_table(samples, filter_bank(self.wavelet))
+        return super()._measure(samples, worker)
 
     def _fit(self, measured: Measurements) -> None:
         model = self._model()
@@ -237,7 +269,7 @@ class HurstSheetEstimator(BaseImageEstimator):
         self.hurst_stderr_ = stderr[channel, :-1]
 
     def _features(self, tables: Tables, causes: Causes) -> Floats:
-        return self._model().features(tables, causes)
+        return self._feature_function()(tables, causes)
 
     def _names(self) -> list[str]:
         return [*(f"hurst_axis{axis}" for axis in range(self.n_axes_)), "log2_c"]
@@ -267,5 +299,4 @@ def estimate_hurst(image: Any, **params: Any) -> Any:
     >>> estimate_hurst(sheet).hurst.round(2)
     array([0.3, 0.8])
     """
-    samples = Samples([image], inspect=True)
-    return HurstSheetEstimator(**params)._results(samples, reset=True)[0]
+    return estimate_one(HurstSheetEstimator(**params), image)

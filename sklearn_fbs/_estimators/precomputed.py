@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 
-from .._samples import Layout, SampleError, Samples, Worker
+from .._samples import Layout, SampleError, Samples
 from .._sheet.kernel import Moments
 from .._wavelets import FilterBank, Measurements, PixelStatistics, Tables
 from .log_variance import band_name
@@ -37,9 +37,9 @@ def check_precomputed(layout: Layout) -> None:
         )
 
 
-def read_table(samples: Samples, bank: FilterBank, worker: Worker) -> Measurements:
-    """Check that the rows of `samples` are the tables that `worker` would make."""
-    layout, form = worker.layout, worker.form
+def read_table(samples: Samples, bank: FilterBank) -> Measurements:
+    """Return the tables in the rows of `samples`, which must be those of `bank`."""
+    layout, form = samples.reader.layout, samples.reader.form
     shape = layout.plane_shape
     rows = samples.items if samples.count else list(samples.items)
     n_octaves = [len(bank.counts(length)) for length in shape]
@@ -64,7 +64,7 @@ def read_table(samples: Samples, bank: FilterBank, worker: Worker) -> Measuremen
     _check_names(samples.columns, n_octaves)
     infinite = np.isinf(table).any(axis=1)
     failures = dict.fromkeys(np.flatnonzero(infinite).tolist(), "it contains infinity.")
-    if failures and not worker.keep_going:
+    if failures and not samples.reader.skips_bad_samples:
         raise SampleError(samples.name(min(failures)), failures[min(failures)])
 
     n_planes = len(table) * n_channels

@@ -6,6 +6,7 @@ from typing import Any
 from .._arguments import is_integer
 from .._pyramid import features
 from .._pyramid.kernel import PyramidKernel
+from .._samples import Advice
 from .._typing import Floats
 from .._warnings import Causes
 from .._wavelets import Kernel, Measurements, OctaveRange, Tables
@@ -149,8 +150,9 @@ class PyramidTextureTransformer(BaseImageTransformer):
         self.max_octave_ = last
         self._worthwhile = features.worthwhile_octave(usable) if usable else 0
 
-    def _notices(self) -> dict[str, Any]:
-        return super()._notices() | {"cubes": "Resample the images to equal sides."}
+    def _advice(self) -> Advice:
+        cure = "Resample the images to equal sides."
+        return super()._advice()._replace(oblong_voxels=cure)
 
     def _compare(self, measured: Measurements) -> None:
         super()._compare(measured)

@@ -8,26 +8,21 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
-from joblib import effective_n_jobs
 from sklearn.exceptions import NotFittedError
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
 from .._estimators.base import BaseImageTransformer
 from .._messages import Message
-from .._samples import Planes
-from .._samples.loop import progress_bar
-from .._samples.parallel import Pace, parallel_map
+from .._samples import Pace, Planes, Task, count_workers, parallel_map, progress_bar
 from .._typing import Array, Floats
 from .._warnings import Causes, warn_undefined
 from .._wavelets.filters import box_sums
-from .._wavelets.kernel import as_floats
 from .windows import Box, Windows
 
 _WINDOWS_AT_ONCE = 2**14
 # Windows to choose the octaves by, and for steps such as a scaler to learn from.
 _FITTED_FOR_HEAD, _FITTED_FOR_TAIL = 64, 2048
-_LEAST_OVERLAP = 8  # windows over a pixel, from which it pays to filter only once
 
 
 def split(transformer: Any) -> tuple[Any, list[Any]]:
@@ -67,9 +62,9 @@ def compute_map(
     for tile, shares in _by_tile(_present, windows, head) if min_valid else ():
         wanted[tile] = shares >= min_valid
     n_fitted = _FITTED_FOR_HEAD if all(map(_is_fitted, tail)) else _FITTED_FOR_TAIL
-    if isinstance(head.min_octave, str) and not _is_fitted(head):
+    if isinstance(getattr(head, "min_octave", None), str) and not _is_fitted(head):
         n_fitted = _WINDOWS_AT_ONCE
-    sample = windows.samples(_spread(wanted, n_fitted))
+    sample = windows.samples(_spread(wanted, n_fitted), head)
     # This also gives the warnings that compare the image with those of `fit`.
     frame = head.transform(sample) if _is_fitted(head) else head.fit_transform(sample)
     rows = np.asarray(frame)
@@ -100,10 +95,8 @@ def _rows(
     windows: Windows, head: Any, wanted: Array, causes: Causes
 ) -> Iterator[tuple[Array, Floats]]:
     """The wanted cells and their rows, a few at a time. It uses up `wanted`."""
-    slide = head._slider()
-    if slide and math.prod(np.divide(windows.size, windows.step)) >= _LEAST_OVERLAP:
-        task = partial(_slide, slide, windows.layout.spacing)
-        for tile, rows in _by_tile(task, windows, head):
+    for tile, rows in _by_tile(head._window_features, windows, head):
+        if rows is not None:
             done = wanted[tile] & ~np.isnan(rows).any(axis=-1)
             wanted[tile] &= ~done
             places = [
@@ -113,8 +106,8 @@ def _rows(
     left = np.flatnonzero(wanted)
     for start in range(0, len(left), _WINDOWS_AT_ONCE):
         cells = left[start : start + _WINDOWS_AT_ONCE]
-        measured = head._measure(windows.samples(cells), reset=False, goal="map")
-        yield cells, head._rows(measured)
+        measured = head._measure(windows.samples(cells, head), head._transform_worker())
+        yield cells, head._rows(measured, head.n_jobs)
         causes |= {
             int(cells[i]): _for_window(why) for i, why in measured.causes.items()
         }
@@ -131,9 +124,10 @@ def _by_tile(
     function: Callable[..., Array], windows: Windows, head: Any
 ) -> Iterator[tuple[Box, Array]]:
     tiles = list(windows.tiles())
-    tasks = ((*windows.cut(tile), windows.size) for tile in tiles)
-    pace = Pace(effective_n_jobs(head.n_jobs), len(tiles))
-    return zip(tiles, parallel_map(partial(_call, function), tasks, pace), strict=True)
+    tasks = (Task((*windows.cut(tile), windows.size)) for tile in tiles)
+    pace = Pace(count_workers(head.n_jobs), len(tiles))
+    results = parallel_map(partial(_call, function), tasks, pace, lookahead=8)
+    return zip(tiles, results, strict=True)
 
 
 def _call(function: Callable[..., Array], arguments: tuple[Any, ...]) -> Array:
@@ -148,13 +142,6 @@ def _present(planes: Planes, starts: list[Array], size: tuple[int, ...]) -> Arra
     n_pixels = math.prod(size) * len(missing)
     n_missing = box_sums(missing.sum(axis=0, dtype=float), starts, size)
     return (n_pixels - n_missing) / n_pixels
-
-
-def _slide(slide: Any, spacing: Any, planes: Planes, *windows: Any) -> Floats:
-    channels = as_floats(planes.pixels, planes.mask)
-    return np.concatenate(
-        [slide(c, planes.precision, spacing, *windows) for c in channels], -1
-    )
 
 
 def _spread(wanted: Array, count: int) -> Array:

@@ -14,9 +14,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from .._arguments import per_axis
 from .._estimators.parameters import are_counts
+from .._estimators.validation import layout_of
 from .._files import Geometry, UnreadableFileError
 from .._messages import Message, setting
 from .._samples import (
+    ImageReader,
     Layout,
     Planes,
     SampleError,
@@ -28,6 +30,7 @@ from .._samples import (
     warn_of_image,
 )
 from .._typing import Array
+from .._wavelets import Form
 
 _TILE_PIXELS = 2**17  # which stay in the processor's cache
 _MAX_TILE_CELLS = 256  # along an axis
@@ -57,7 +60,7 @@ class Windows:
 
         With `flat`, its `image_shape` is that of the image, and not that of a tile.
         """
-        whole = head._layout() if flat else replace(head._layout(), image_shape=None)
+        whole = layout_of(head) if flat else replace(layout_of(head), image_shape=None)
         layout = replace(whole, image_shape=None)
         try:
             stored = open_image(image)
@@ -70,15 +73,14 @@ class Windows:
                 stored.pixels if stored else as_array(image), stored
             )
             shape = planes.pixels.shape[1:]
+            orientation = layout.orientation_of(stored, len(shape))
             spacing = layout.spacing_of(stored, len(shape))
         except UnreadableFileError:
             raise
         except ValueError as error:
             raise SampleError("the image", cause_of(error)) from None
         name = os.fspath(image) if is_path(image) else "the image"
-        warn_of_image(
-            stored, planes, layout, name, cubes=head._notices().get("cubes", "")
-        )
+        warn_of_image(stored, planes, layout, name, head._advice())
 
         size = _lengths("window", window, len(shape))
         halves = [max(n // 2, 1) for n in size]
@@ -91,7 +93,14 @@ class Windows:
             for n, w, s in zip(shape, size, stride, strict=True)
         ]
         geometry = layout.geometry_of(stored, len(shape))
-        layout = replace(layout, channel_axis=0, spacing=spacing, is_crop=True)
+        layout = replace(
+            layout,
+            channel_axis=0,
+            spacing=spacing,
+            frame="array",
+            orientation=orientation,
+            is_crop=True,
+        )
         return cls(planes, layout, geometry, size, stride, starts)
 
     @property
@@ -103,12 +112,17 @@ class Windows:
         """How messages refer to a cell."""
         return f"window {tuple(map(int, np.unravel_index(cell, self.grid)))}"
 
-    def samples(self, cells: Array) -> Samples:
+    def samples(self, cells: Array, head: Any) -> Samples:
         """Some windows, as a stack that is cut out a chunk at a time."""
+        form = None
+        if hasattr(head, "n_axes_"):
+            form = Form(head.n_axes_, head.n_channels_)
         return Samples(
             _Stack(self, cells),
+            ImageReader(self.layout, form, skips_bad_samples=head.on_error == "nan"),
+            n_jobs=head.n_jobs,
+            quiet=True,
             naming=lambda i: self.name(cells[i]),
-            layout=self.layout,
         )
 
     def tiles(self) -> Iterator[Box]:
@@ -128,7 +142,7 @@ class Windows:
             planes = self.layout.planes(self.part((slice(None), *box)))
         except ValueError as error:
             raise SampleError("the image", cause_of(error)) from None
-        return planes, [own - own[0] for own in starts]
+        return self.layout.place(planes, None), [own - own[0] for own in starts]
 
     def part(self, index: Any, size: tuple[int, ...] | None = None) -> Array:
         """Index the image, or its view as windows of `size`, and mask it if need be."""

@@ -1,8 +1,11 @@
 """The one input path: from whatever `X` is to a kernel's tables, in parallel."""
 
 from .arrays import as_array, open_image, remember
+from .errors import READ_ERRORS, SampleError, cause_of
 from .layout import MAX_COLOUR_CHANNELS, Layout, Planes
-from .loop import measure
-from .notices import warn_of_image
-from .samples import Samples, as_samples, is_path
-from .worker import READ_ERRORS, SampleError, Worker, cause_of
+from .loop import add_features, iter_reports, measure, progress_bar
+from .notices import Advice, warn_of_image
+from .parallel import Pace, Task, count_workers, parallel_map
+from .reader import ImageReader, is_path
+from .samples import Samples, as_samples
+from .worker import FeatureFunction, Worker

@@ -1,62 +1,163 @@
-"""Warnings about samples that can be measured, but perhaps not as the user expects."""
+"""Warnings about samples that can be measured, but perhaps not as the user expects.
+
+Workers note the *traits* of each sample, such as its bit depth. The caller then gives
+one warning for each kind of trait that is doubtful, or in which the samples differ.
+"""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._files import UNITS, Geometry, StoredImage
+from .._files import UNITS, StoredImage
 from .._messages import Message, join
 from .._warnings import Naming, list_names, warn
-from .layout import Layout, Planes
+from .layout import Layout, Planes, orientation_of
 
 Trait = tuple[str, Any]
-"""Something that a sample may have, and its value, such as ``("bit_depth", 8)``."""
+"""A kind of property of a sample, and its value, such as ``("bit_depth", 8)``."""
 Traits = dict[Trait, list[int]]
-"""The samples that have each trait."""
+"""The indices of the samples that have each trait."""
 
-_TRANSPARENT: Trait = "transparent", True
-_MIXED_CHANNELS: Trait = "mixed_channels", True
-_MAYBE_CHANNELS: Trait = "doubted_format", "ome"
-_IRREGULAR: Trait = "frames", "irregular"
 _BACKGROUND_SHARE = 0.1
 _MAX_SPACING_RATIO = 1.01  # between files
 _MAX_SIDE_RATIO = 1.5  # within a voxel
-_ANATOMICAL_AXES = "left-right", "back-front", "down-up"  # NIfTI's x, y and z
+_MAX_TURN = math.radians(1)  # between files, or from north-up
+_NORTH_UP = (0, -1, 0), (1, 0, 0)
+_ANATOMICAL_AXES = "left-right", "back-front", "down-up"  # the patient's x, y and z
+_MAP_AXES = "west-east", "south-north", "down-up"
+
+# The warning for each kind of trait that any sample has. The names of those samples
+# are the first field, and the value of the trait is the second.
+_IF_PRESENT = {
+    "irregular_frames": (
+        "The frames of {0} were measured as a volume, but are not one stack of evenly "
+        "spaced slices: some are missing, repeated or turned. Pass the frames that are "
+        "one, from load_image(path)."
+    ),
+    "doubtful_pages": (
+        "The pages of {0} were measured as a volume, but may be channels. If they are, "
+        "use {channels}. If not, save the OME-TIFF with its axes named, as with "
+        "tifffile's metadata={{'axes': 'ZYX'}}."
+    ),
+    "no_channel_axis": (
+        "{channels} found no channels in {0}, of shape {1}, and measured one volume. "
+        "If an axis holds channels, name it with {channel_axis}: -1 is the last."
+    ),
+    "mixed_channels": (
+        "The three channels of {0} were mixed into grey as if they were red, green and "
+        "blue. Use {channels} to measure them one by one."
+    ),
+    "transparent": (
+        "Transparent pixels were measured with the colours stored under them in {0}. "
+        "Use {nan_policy} to leave them out."
+    ),
+}
+# The warning for each kind of trait in which the samples differ, and how it lists one
+# value with the samples that have it.
+_IF_UNLIKE = {
+    "photometric": (
+        "The DICOM files differ in whether high values are dark or bright: {}. Values "
+        "are used as stored, so features that tell peaks from pits are not comparable; "
+        "exponents and log-variances are. For each MONOCHROME1 file, pass "
+        "image.max() - image, where image = load_image(path).",
+        "{} {}",
+    ),
+    "bit_depth": (
+        "The files differ in bit depth: {}. Values are used as stored, so log2_c and "
+        "the log-variances are not comparable between depths; the exponents are. "
+        "Convert the files to one depth.",
+        "{}-bit {}",
+    ),
+    "axes": (
+        "The files differ in orientation, so one axis stands for unlike directions: "
+        "{}. Axes are used as stored, so store all files with their axes in one order. "
+        "For NIfTI, save each as nibabel.as_closest_canonical(nibabel.load(path)).",
+        "({}) in {}",
+    ),
+}
 
 
-def traits_of(
-    planes: Planes, file: StoredImage | None, layout: Layout
-) -> Iterator[Trait]:
-    """What the samples of one call should agree in, and what they leave in doubt."""
+class Advice(NamedTuple):
+    """A transformer's cure for each doubt about geometry; None where it has none."""
+
+    unlike_spacings: str | None = None
+    """For files that differ in spacing, if the features count scales in pixels."""
+    oblong_voxels: str | None = None
+    """For voxels with very unequal sides, if the features take voxels for cubes."""
+    turned_axes: str | None = None
+    """For flipped or turned files, if the features hold directions in the array."""
+
+
+class _Grid(NamedTuple):
+    """The sides of a file's pixels, which are NaN where the file states none."""
+
+    spacing: tuple[float, ...]
+    unit: str | None
+
+    def __str__(self) -> str:
+        sides = ["?" if math.isnan(side) else f"{side:.4g}" for side in self.spacing]
+        return f"{' x '.join(sides)} {self.unit or 'units'}"
+
+    def is_oblong(self) -> bool:
+        """Return whether the sides that are stated are very unequal."""
+        sides = [side for side in self.spacing if not math.isnan(side)]
+        return len(sides) > 0 and max(sides) > _MAX_SIDE_RATIO * min(sides)
+
+
+def traits_of(planes: Planes, file: StoredImage | None, layout: Layout) -> list[Trait]:
+    """Return a sample's traits: those in which samples should agree, and its doubts."""
+    traits: list[Trait] = []
+    n_axes = planes.pixels.ndim - 1
     if planes.ignores_alpha:
-        yield _TRANSPARENT
+        traits.append(("transparent", True))
+    if n_axes > 2 and layout.channels == "each" and layout.channel_axis is None:
+        knows_its_axes = file is not None and (file.is_picture or file.has_channels)
+        if not knows_its_axes:
+            traits.append(("no_channel_axis", planes.pixels.shape[1:]))
     if file is None:
-        return
+        return traits
+
     if not file.are_colors and layout.channels == "gray" and file.pixels.shape[-1] == 3:
-        yield _MIXED_CHANNELS
+        traits.append(("mixed_channels", True))
     if file.bit_depth is not None:
-        yield "bit_depth", file.bit_depth
+        traits.append(("bit_depth", file.bit_depth))
     if file.photometric:
-        yield "photometric", file.photometric
+        traits.append(("photometric", file.photometric))
     if file.frames == "irregular":
-        yield _IRREGULAR
-    if geometry := layout.geometry_of(file, planes.pixels.ndim - 1):
-        if geometry.source == "nifti":
-            yield "axes", _anatomical_axes(geometry)
-        yield "spacing", (geometry.spacing, geometry.unit)
-    if file.doubted_format:
-        yield "doubted_format", file.doubted_format
+        traits.append(("irregular_frames", True))
+    if file.doubted_format == "ome":
+        traits.append(("doubtful_pages", True))
+    if (geometry := layout.geometry_of(file, n_axes)) is None:
+        return traits
+
+    traits.append(("grid", _Grid(geometry.spacing, geometry.unit)))
+    orientation = orientation_of(geometry)
+    if orientation is not None and layout.frame == "array":
+        is_patient = geometry.source in ("nifti", "dicom")
+        names = _ANATOMICAL_AXES if is_patient else _MAP_AXES
+        # The nearest direction of each axis. A flip does not alter roughness.
+        nearest = [
+            names[np.abs(vector).argmax()] for vector in orientation if any(vector)
+        ]
+        traits.append(("axes", ", ".join(nearest)))
+        traits.append(("orientation", orientation))
+        if not is_patient and n_axes == 2 and _are_turned(orientation, _NORTH_UP):
+            traits.append(("not_north_up", True))
+    return traits
 
 
 def background_of(planes: Planes) -> Trait | None:
-    """An extreme value that fills corners and much of the rest, as a marker does."""
+    """Return the trait of an image whose background looks like unmarked missing data.
+
+    That is its lowest or highest value, if it fills corners and much of the rest.
+    """
     plane = planes.pixels[0]
-    if planes.mask is not None or plane.ndim < 2 or not plane.size:
+    if planes.mask is not None or plane.ndim < 2 or plane.size == 0:
         return None
     corners = [plane.item(corner) for corner in product((0, -1), repeat=plane.ndim)]
     value = max(corners, key=corners.count)
@@ -69,166 +170,114 @@ def background_of(planes: Planes) -> Trait | None:
     return None if is_binary else ("background", (value, float(share)))
 
 
-def warn_of_traits(
-    traits: Traits,
-    name: Naming,
-    *,
-    spacing_advice: str | None = "",
-    cubes: str = "",
+def warn_of_image(
+    file: StoredImage | None, planes: Planes, layout: Layout, name: str, advice: Advice
 ) -> None:
-    """Give the warnings for all the samples of a call.
+    """Give the warnings for one image called `name`, which is measured in parts."""
+    traits = {trait: [0] for trait in traits_of(planes, file, layout)}
+    warn_of_traits(traits, lambda _: name, advice)
 
-    `spacing_advice` is the cure for unlike spacings, or None if they are allowed for.
-    `cubes` is the cure for oblong voxels, if the features take them for cubes.
-    """
-    grids: list[Any] = [
-        (*own, i) for (kind, own), i in traits.items() if kind == "spacing"
-    ]
-    if spacing_advice is not None and (unlike := _unlike_grids(grids)):
-        examples = [Message("{} in {}", _sides(*g[:2]), name(g[2][0])) for g in unlike]
-        warn(
-            Message(
-                "The files differ in spacing, such as {} and {}. Scales are counted in "
-                "pixels, so their features describe unlike lengths.{}{}",
-                *(*examples, " " * bool(spacing_advice), spacing_advice),
-            )
-        )
-    if cubes and (oblong := [grid for grid in grids if _is_oblong(grid[0])]):
-        warn(
-            Message(
-                "The voxels of {} have very unequal sides, such as {}, but these "
-                "features take voxels for cubes. {}",
-                list_names(sorted(i for *_, own in oblong for i in own), name),
-                *(_sides(*oblong[0][:2]), cubes),
-            )
-        )
-    if models := _disagreement(traits, "photometric"):
-        warn(
-            Message(
-                "The DICOM files differ in whether high values are dark or bright: {}. "
-                "Values are used as stored, so features that tell peaks from pits are "
-                "not comparable; exponents and log-variances are. For each MONOCHROME1 "
-                "file, pass image.max() - image, where image = load_image(path).",
-                join(", ", [Message("{} {}", own, name(i[0])) for own, i in models]),
-            )
-        )
-    if _IRREGULAR in traits:
-        warn(
-            Message(
-                "The frames of {} were measured as a volume, but are not one stack of "
-                "evenly spaced slices: some are missing, repeated or turned. Pass the "
-                "frames that are one, from load_image(path).",
-                list_names(traits[_IRREGULAR], name),
-            )
-        )
-    if depths := _disagreement(traits, "bit_depth"):
-        examples = [Message("{}-bit {}", bits, name(i[0])) for bits, i in depths]
-        warn(
-            Message(
-                "The files differ in bit depth: {}. Values are used as stored, so "
-                "log2_c and the log-variances are not comparable between depths; the "
-                "exponents are. Convert the files to one depth.",
-                join(", ", examples),
-            )
-        )
-    if orders := _disagreement(traits, "axes"):
-        groups = [
-            Message("({}) in {}", axes, list_names(i, name)) for axes, i in orders
-        ]
-        warn(
-            Message(
-                "The NIfTI files differ in orientation, so one axis stands for unlike "
-                "directions: {}. Axes are used as stored. To give them one order, save "
-                "each file as nibabel.as_closest_canonical(nibabel.load(path)).",
-                join("; ", groups),
-            )
-        )
-    if _MAYBE_CHANNELS in traits:
-        warn(
-            Message(
-                "The pages of {} were measured as a volume, but may be channels. If "
-                "they are, use {channels}. If not, save the OME-TIFF with its axes "
-                "named, as with tifffile's metadata={{'axes': 'ZYX'}}.",
-                list_names(traits[_MAYBE_CHANNELS], name),
-                channels="each",
-            )
-        )
-    for value, share in (own for kind, own in traits if kind == "background"):
+
+def warn_of_traits(traits: Traits, name: Naming, advice: Advice) -> None:
+    """Give the warnings that the traits of all the samples of a call deserve."""
+    by_kind: dict[str, dict[Any, list[int]]] = {}
+    for (kind, value), samples in traits.items():
+        by_kind.setdefault(kind, {})[value] = samples
+
+    for message in _geometry_warnings(by_kind, name, advice):
+        warn(message)
+    for kind, (template, entry) in _IF_UNLIKE.items():
+        if len(groups := by_kind.get(kind, {})) > 1:
+            entries = [
+                Message(entry, value, list_names(samples, name, limit=3))
+                for value, samples in groups.items()
+            ]
+            warn(Message(template, join("; ", entries)))
+    for kind, template in _IF_PRESENT.items():
+        if groups := by_kind.get(kind, {}):
+            names = list_names(sorted(set().union(*groups.values())), name)
+            value = next(iter(groups))
+            warn(Message(template, names, value, channels="each", nan_policy="omit"))
+    for value, share in by_kind.get("background", {}):
         warn(
             Message(
                 "{:.0%} of the pixels, corners among them, have the value {}. If that "
                 "is a background or means no data, its edge is measured as texture; "
                 "leave it out with {missing_values} and {nan_policy}.",
-                *(share, value),
+                share,
+                value,
                 missing_values=value,
                 nan_policy="omit",
             )
         )
-    if _MIXED_CHANNELS in traits:
-        warn(
-            Message(
-                "The three channels of {} were mixed into grey as if they were red, "
-                "green and blue. Use {channels} to measure them one by one.",
-                list_names(traits[_MIXED_CHANNELS], name),
-                channels="each",
-            )
+
+
+def _geometry_warnings(
+    by_kind: dict[str, dict[Any, list[int]]], name: Naming, advice: Advice
+) -> Iterator[Message]:
+    """Yield the warnings on spacing and orientation for which `advice` has a cure."""
+    grids = by_kind.get("grid", {})
+    if advice.unlike_spacings is not None and (pair := _unlike_grids(list(grids))):
+        fine, coarse = pair
+        yield Message(
+            "The files differ in spacing, such as {} in {} and {} in {}. Scales are "
+            "counted in pixels, so their features describe unlike lengths. {}",
+            str(fine),
+            name(grids[fine][0]),
+            str(coarse),
+            name(grids[coarse][0]),
+            advice.unlike_spacings,
         )
-    if _TRANSPARENT in traits:
-        warn(
-            Message(
-                "Transparent pixels were measured with the colours stored under them "
-                "in {}. Use {nan_policy} to leave them out.",
-                list_names(traits[_TRANSPARENT], name),
-                nan_policy="omit",
-            )
+    oblong = [grid for grid in grids if grid.is_oblong()]
+    if advice.oblong_voxels is not None and oblong:
+        yield Message(
+            "The voxels of {} have very unequal sides, such as {}, but these features "
+            "take voxels for cubes. {}",
+            list_names(sorted(i for grid in oblong for i in grids[grid]), name),
+            str(oblong[0]),
+            advice.oblong_voxels,
+        )
+    if advice.turned_axes is None:
+        return
+    orientations = by_kind.get("orientation", {})
+    first = next(iter(orientations), None)
+    turned = [other for other in orientations if _are_turned(first, other)]
+    if "not_north_up" in by_kind:
+        yield Message(
+            "The rows of {} do not run from north to south and its columns from west "
+            "to east, so an angle in the array is not that on the ground. {}",
+            list_names(by_kind["not_north_up"][True], name),
+            advice.turned_axes,
+        )
+    elif turned:
+        yield Message(
+            "The files are flipped or turned against each other, such as {} and {}, so "
+            "directions in their arrays are not comparable. {}",
+            name(orientations[first][0]),
+            name(orientations[turned[0]][0]),
+            advice.turned_axes,
         )
 
 
-def warn_of_image(
-    file: StoredImage | None,
-    planes: Planes,
-    layout: Layout,
-    name: str,
-    *,
-    cubes: str = "",
-) -> None:
-    """Give the warnings for one image that is measured in parts."""
-    traits = {trait: [0] for trait in traits_of(planes, file, layout)}
-    warn_of_traits(traits, lambda _: name, cubes=cubes)
+def _are_turned(orientation: Any, other: Any) -> bool:
+    """Return whether the unit vectors of two images' axes differ by over a degree."""
+    if len(orientation) != len(other):
+        return False
+    distances = np.linalg.norm(np.subtract(orientation, other), axis=1)
+    return bool(distances.max() > _MAX_TURN)
 
 
-def _anatomical_axes(geometry: Geometry) -> str:
-    """The nearest direction of each axis. A flip does not alter roughness."""
-    nearest = np.abs(geometry.steps or np.eye(3))[:3].argmax(axis=1)
-    return ", ".join(_ANATOMICAL_AXES[a] for a in nearest[: len(geometry.spacing)])
-
-
-def _unlike_grids(grids: list[Any]) -> list[Any]:
-    """The finest and the coarsest grid along an axis on which they differ."""
-    along: dict[Any, list[tuple[float, int]]] = {}
-    for index, (spacing, unit, _) in enumerate(grids):
-        for axis, side in enumerate(spacing):
+def _unlike_grids(grids: list[_Grid]) -> tuple[_Grid, _Grid] | None:
+    """Return the finest and the coarsest grid along an axis on which grids differ."""
+    comparable: dict[Any, dict[float, _Grid]] = {}
+    for grid in grids:
+        metres = 1 if grid.unit is None else UNITS[grid.unit]
+        for axis, side in enumerate(grid.spacing):
             if not math.isnan(side):
-                # Sizes with no unit can be compared only with each other.
-                key = axis, len(spacing), unit is None
-                along.setdefault(key, []).append((side * UNITS.get(unit, 1), index))
-    for low, high in ((min(sides), max(sides)) for sides in along.values()):
-        if high[0] > _MAX_SPACING_RATIO * low[0]:
-            return [grids[low[1]], grids[high[1]]]
-    return []
-
-
-def _is_oblong(spacing: tuple[float, ...]) -> bool:
-    sides = [side for side in spacing if not math.isnan(side)]
-    return bool(sides) and max(sides) > _MAX_SIDE_RATIO * min(sides)
-
-
-def _sides(spacing: tuple[float, ...], unit: str | None) -> str:
-    sides = " x ".join("?" if math.isnan(side) else f"{side:.4g}" for side in spacing)
-    return f"{sides} {unit or 'units'}"
-
-
-def _disagreement(traits: Traits, kind: str) -> list[tuple[Any, list[int]]]:
-    """Each value of a trait with its samples, or nothing if all have the same."""
-    groups = [(value, i) for (own, value), i in traits.items() if own == kind]
-    return groups if len(groups) > 1 else []
+                # Sides with no unit can be compared only with each other.
+                key = axis, len(grid.spacing), grid.unit is None
+                comparable.setdefault(key, {}).setdefault(side * metres, grid)
+    for by_side in comparable.values():
+        if max(by_side) > _MAX_SPACING_RATIO * min(by_side):
+            return by_side[min(by_side)], by_side[max(by_side)]
+    return None

@@ -1,211 +1,232 @@
-"""Where each task runs: in the caller, a thread, a process or joblib's backend.
+"""Choose where tasks run, and have joblib run them.
 
-Threads share arrays without a copy and cost nothing to start, but take turns at the
-Python part of the work. That is most of the work on a small file, and of an iterated
-fit, so those go to processes. A call never waits for the processes to start.
+Threads cost nothing to start and share arrays without a copy, but they take turns at
+the Python part of the work. That is most of the work on a small file, and of an
+iterated fit. Such tasks start in the calling thread, and move to processes once their
+pace shows that the job is long enough to repay starting those.
 """
 
-import gc
 import math
 import multiprocessing
 import os
-import signal
-import sys
 import threading
 import time
-import warnings
-from collections import deque
-from collections.abc import Callable, Iterator
-from concurrent.futures import (
-    FIRST_COMPLETED,
-    BrokenExecutor,
-    Future,
-    ThreadPoolExecutor,
-    wait,
-)
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import CancelledError
 from contextlib import suppress
-from contextvars import ContextVar
 from dataclasses import dataclass
-from itertools import islice
-from typing import Any
+from functools import cache, partial
+from itertools import chain, islice
+from typing import Any, NamedTuple
 
 from joblib import Parallel, delayed
-from joblib.externals.loky import ProcessPoolExecutor
 from joblib.parallel import get_active_backend
-from threadpoolctl import threadpool_limits
 
 from .._wavelets import STOP
 
-_FIRST_CHUNK = 32  # samples, before anything is known of their cost
-_CHUNK_SECONDS = 0.02, 0.2  # the shortest that repays a fit's fixed cost, and the usual
-_ALL_PYTHON = 3e-4  # seconds a file, under which threads only hinder each other
-_WORTH_A_FORK, _WORTH_A_POOL = 200, 1000  # samples
-_GREETING_SECONDS = 0.01  # in which processes that are already running answer
-_IDLE_SECONDS = 300  # after which the processes end, as joblib's own do
-_ENVIRONMENT = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL")}
-_ENVIRONMENT["_SKLEARN_FBS_WORKER"] = "1"  # which the package's __init__ looks for
+_FIRST_CHUNK_SIZE = 32
+_SHORTEST_CHUNK_SECONDS = 0.02  # which repay the fixed cost of a chunk
+_USUAL_CHUNK_SECONDS = 0.2
+_PYTHON_SECONDS = 3e-4  # a sample, under which threads only hinder each other
+_RESTART_SECONDS = 0.05  # the cost of a call to processes that are already running
+_IDLE_SECONDS = 300  # after which joblib ends its processes
 
-_WORKERS: ContextVar[Any] = ContextVar("workers", default=None)
-_pools: dict[tuple[int, int], Any] = {}
-_pools_lock = threading.Lock()
+_processes_last_used = -math.inf
+
+
+class Task(NamedTuple):
+    """One call of the function that `parallel_map` runs."""
+
+    argument: Any
+    n_samples: int = 1
+    suits_processes: bool = False
+    """Whether the argument is cheap to send, and the work may be mostly Python."""
 
 
 @dataclass
 class Pace:
-    """What the chunks so far have shown of the work."""
+    """The size of a job, and how fast its finished tasks have run."""
 
     n_workers: int
     n_samples: int | None
-    """None for a stream."""
-    n_taken: int = 0
-    """The samples that have been put in chunks."""
-    seconds: float = math.inf
-    """For one sample, in the latest chunk."""
-    n_timed: int = 0
-    small_files: bool = False
-    """Whether the latest chunk is of such files."""
+    """None for a stream, whose length is unknown."""
+    startup_seconds: float = 1
+    """About how long a new process takes to import what the tasks need."""
+    n_tasks_done: int = 0
+    n_samples_done: int = 0
+    seconds_per_sample: float = math.inf
 
     def record(self, n_samples: int, seconds: float) -> None:
-        """Learn from a chunk that is done."""
-        self.seconds = max(seconds / n_samples, 1e-7)
-        self.n_timed += 1
+        """Note that a task has finished `n_samples` samples in `seconds`."""
+        self.n_tasks_done += 1
+        self.n_samples_done += n_samples
+        self.seconds_per_sample = max(seconds / n_samples, 1e-7)
 
-    def chunk_size(self) -> int:
-        """Chunks shrink towards the end, so that no worker waits long for the last."""
-        share = math.inf
-        if self.n_samples and self.n_workers > 1:
-            share = (self.n_samples - self.n_taken) / (3 * self.n_workers)
-        if not self.n_timed:
-            return math.ceil(min(share, _FIRST_CHUNK)) or 1
-        least, usual = (seconds / self.seconds for seconds in _CHUNK_SECONDS)
-        return math.ceil(min(max(share, least), usual))
+    def chunk_size(self, n_taken: int) -> int:
+        """Return the size of the chunk that follows the first `n_taken` samples.
+
+        Chunks shrink towards the end, so that no worker waits long for the last.
+        """
+        fair_share = math.inf
+        if self.n_samples is not None and self.n_workers > 1:
+            fair_share = (self.n_samples - n_taken) / (3 * self.n_workers)
+        if self.n_tasks_done == 0:
+            return max(math.ceil(min(fair_share, _FIRST_CHUNK_SIZE)), 1)
+        shortest = _SHORTEST_CHUNK_SECONDS / self.seconds_per_sample
+        usual = _USUAL_CHUNK_SECONDS / self.seconds_per_sample
+        return math.ceil(min(max(fair_share, shortest), usual))
+
+    def repays_processes(self) -> bool:
+        """Return whether processes would save more time than they take to start."""
+        if self.n_samples is None:  # A stream is expected to go on for as long again.
+            n_left = self.n_samples_done
+        else:
+            n_left = self.n_samples - self.n_samples_done
+        seconds_saved = n_left * self.seconds_per_sample * (1 - 1 / self.n_workers)
+        if time.monotonic() - _processes_last_used < _IDLE_SECONDS:
+            return seconds_saved > _RESTART_SECONDS
+        return seconds_saved > self.startup_seconds
 
 
-def in_a_process(function: Callable[[Any], Any], argument: Any) -> Any:
-    """Have a worker thread hand on a step that is mostly Python, if it can."""
-    workers = _WORKERS.get()
-    if workers and workers.pool_is_ready():
-        return workers.pool.submit(function, argument).result()
-    return function(argument)
+def count_workers(n_jobs: int | None) -> int:
+    """Return the number of workers for `n_jobs` under joblib's current configuration.
+
+    Unlike joblib's ``effective_n_jobs``, this allows threads in a daemonic process.
+    """
+    if n_jobs is None:
+        _, n_jobs = get_active_backend()
+    backend, _ = get_active_backend(prefer="threads")
+    return backend.effective_n_jobs(n_jobs or 1)
 
 
 def parallel_map(
-    function: Callable[[Any], Any], tasks: Iterator[Any], pace: Pace
-) -> Iterator[Any]:
-    """Yield the results in order. Only the calling thread advances `tasks`."""
-    if pace.n_workers == 1:
-        yield from map(function, tasks)
-    elif _backend_is_chosen():
-        # Handed an iterator, joblib would advance it in a thread of its own.
-        with Parallel(pace.n_workers, batch_size=1) as parallel:
-            while wave := list(islice(tasks, 4 * pace.n_workers)):
-                yield from parallel(map(delayed(function), wave))
-    else:
-        yield from _Workers(pace).map(function, tasks)
+    function: Callable[[Any], Any],
+    tasks: Iterator[Task],
+    pace: Pace,
+    lookahead: int | None = None,
+) -> Generator[Any, None, None]:
+    """Yield the result of `function` for each task in order, or raise the first error.
 
-
-def _backend_is_chosen() -> bool:
-    """Whether the user or an outer loop has named one, which a hint cannot move."""
-    hinted = (get_active_backend(prefer=kind)[0] for kind in ("threads", "processes"))
-    return len(set(map(type, hinted))) == 1
-
-
-class _Workers:
-    """The threads of one call, and the processes that it shares with later ones."""
-
-    def __init__(self, pace: Pace) -> None:
-        self._pace, self._stop = pace, bytearray(1)
-        self._threads = ThreadPoolExecutor(
-            pace.n_workers, initializer=self._start_thread
-        )
-        self._key = os.getpid(), pace.n_workers
-        self.pool: Any = None
-        self._greeting: Future[int] | None = None
-
-    def _start_thread(self) -> None:
-        STOP.set(self._stop)
-        _WORKERS.set(self)
-
-    def map(
-        self, function: Callable[[Any], Any], tasks: Iterator[Any]
-    ) -> Iterator[Any]:
-        futures: deque[Future[Any]] = deque()
-        try:
-            for task in tasks:
-                futures.append(self._submit(function, task))
-                running = [future for future in futures if not future.done()]
-                if len(running) >= 2 * self._pace.n_workers:
-                    wait(running, return_when=FIRST_COMPLETED)
-                while futures and futures[0].done():
-                    yield futures.popleft().result()
-            while futures:
-                yield futures.popleft().result()
-        finally:
-            self._stop[0] = 1
-            self._threads.shutdown(wait=False, cancel_futures=True)
-
-    def _submit(self, function: Callable[[Any], Any], task: Any) -> Future[Any]:
-        if self._pace.small_files:
-            if self.pool_is_ready():
-                return self.pool.submit(function, task)
-            if self._pace.n_timed < 2 or self._pace.seconds < _ALL_PYTHON:
-                done: Future[Any] = Future()
-                try:
-                    done.set_result(function(task))
-                except Exception as error:  # which must wait for those of earlier tasks
-                    done.set_exception(error)
-                return done
-        return self._threads.submit(function, task)
-
-    def pool_is_ready(self) -> bool:
-        """Start the processes if there is enough work, and say if they answer."""
-        is_worth_it = (self._pace.n_samples or self._pace.n_taken) >= _WORTH_A_POOL
-        with _pools_lock:
-            if not self._greeting and (is_worth_it or self._key in _pools):
-                self._greeting = Future()  # If none can start, threads do the work.
-                with suppress(OSError, NotImplementedError):
-                    self.pool, self._greeting = _greet(self._key)
-                wait([self._greeting], timeout=_GREETING_SECONDS)
-        greeting = self._greeting
-        return bool(greeting and greeting.done() and not greeting.exception())
-
-
-def fork_pool(n_workers: int, n_samples: int) -> None:
-    """Start the processes at once, as copies of a program that has no threads yet.
-
-    They then have nothing to import. Only our own command can know that this is safe.
+    With a `lookahead`, only the calling thread advances `tasks`, and it takes that many
+    for each worker at a time, which bounds the memory of the tasks and their results.
+    Without one, joblib takes a task whenever a worker is free, in a thread of its own.
     """
-    is_safe = sys.platform == "linux" and threading.active_count() == 1
-    if is_safe and n_workers > 1 and n_samples >= _WORTH_A_FORK:
-        threadpool_limits(1)
-        gc.freeze()  # or each process would copy every page that its collector visits
-        with warnings.catch_warnings(), suppress(OSError, NotImplementedError):
-            warnings.simplefilter("ignore", DeprecationWarning)  # of the BLAS's threads
-            _greet((os.getpid(), n_workers), multiprocessing.get_context("fork"))
+    for task in tasks:
+        prefer = _preferred_workers(task, pace)
+        outcomes: Generator[_Outcome, None, None]
+        if prefer is None:
+            outcomes = (_run(function, only) for only in [task])
+        elif lookahead is None:
+            outcomes = _run_with_joblib(function, chain([task], tasks), pace, prefer)
+        else:
+            taken = [task, *islice(tasks, lookahead * pace.n_workers - 1)]
+            outcomes = _run_with_joblib(function, taken, pace, prefer)
+        try:
+            for outcome in outcomes:
+                if outcome.error is not None:
+                    raise outcome.error
+                pace.record(outcome.n_samples, outcome.seconds)
+                yield outcome.result
+        finally:
+            # If it were simply closed, joblib would warn of the results left unused.
+            with suppress(CancelledError):
+                outcomes.throw(CancelledError())
 
 
-def _greet(key: tuple[int, int], context: Any = None) -> tuple[Any, Future[int]]:
-    """The pool for a process and a number of workers, and its answer to a task."""
-    with suppress(KeyError, BrokenExecutor):
-        return _pools[key], _pools[key].submit(os.getpid)
-    _pools[key] = pool = ProcessPoolExecutor(
-        key[1],
-        context=context,
-        timeout=_IDLE_SECONDS,
-        initializer=_start_process,
-        env=_ENVIRONMENT,
+def _preferred_workers(task: Task, pace: Pace) -> str | None:
+    """Return "threads" or "processes" for a task, or None for the calling thread.
+
+    The answer is a hint to joblib, which a backend that the user has named overrides.
+    """
+    if pace.n_workers == 1:
+        return None
+    configured, _ = get_active_backend()
+    with_hint, _ = get_active_backend(prefer="threads")
+    backend_is_fixed = type(configured) is type(with_hint)
+    if backend_is_fixed or not task.suits_processes:
+        return "threads"
+    if pace.n_tasks_done < 2:  # The first task also pays for imports and caches.
+        return None
+    # A child process would not exit until its own idle children had timed out.
+    if multiprocessing.parent_process() is None and pace.repays_processes():
+        return "processes"
+    if pace.seconds_per_sample > _PYTHON_SECONDS:
+        return "threads"
+    return None
+
+
+class _Outcome(NamedTuple):
+    """A task's result or its error, which must wait for those of earlier tasks."""
+
+    result: Any
+    error: Exception | None
+    n_samples: int
+    seconds: float
+
+
+def _run(function: Callable[[Any], Any], task: Task) -> _Outcome:
+    """Call `function` on the argument of a task, and time it."""
+    result = error = None
+    start = time.perf_counter()
+    try:
+        result = function(task.argument)
+    except Exception as raised:
+        error = raised
+    return _Outcome(result, error, task.n_samples, time.perf_counter() - start)
+
+
+def _run_with_joblib(
+    function: Callable[[Any], Any], tasks: Iterable[Task], pace: Pace, prefer: str
+) -> Generator[_Outcome, None, None]:
+    """Yield the outcome of each task in order, from threads or from processes."""
+    global _processes_last_used
+    stop = bytearray(1)
+    if prefer == "processes":
+        run = partial(_run_in_process, function, os.getpid())
+    else:
+        run = partial(_run_until_stopped, function, stop)
+    backend, _ = get_active_backend(prefer=prefer)
+    parallel = Parallel(
+        pace.n_workers,
+        prefer=prefer,
+        batch_size=1,
+        return_as="generator" if backend.supports_return_generator else "list",
     )
-    return pool, pool.submit(os.getpid)
+    try:
+        yield from parallel(map(delayed(run), tasks))
+    finally:
+        stop[0] = 1
+    if prefer == "processes":
+        _processes_last_used = time.monotonic()
 
 
-def _start_process() -> None:
-    """Unpickling this imports what a task needs. Ctrl-C is for the caller to handle."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=_end_with, args=(os.getppid(),), daemon=True).start()
+def _run_until_stopped(
+    function: Callable[[Any], Any], stop: bytearray, task: Task
+) -> _Outcome:
+    """Run a task whose kernels end early once the byte `stop` is set, as on Ctrl-C."""
+    token = STOP.set(stop)
+    try:
+        return _run(function, task)
+    finally:
+        STOP.reset(token)
 
 
-def _end_with(parent: int) -> None:
-    """End soon after a caller that is killed, whose pipes would else stay open."""
-    while os.getppid() == parent:
-        time.sleep(0.5)
-    os._exit(1)
+def _run_in_process(
+    function: Callable[[Any], Any], caller_id: int, task: Task
+) -> _Outcome:
+    """Run a task in a process that is not to outlive the process `caller_id`."""
+    _watch_parent(caller_id)
+    return _run(function, task)
+
+
+@cache
+def _watch_parent(parent_id: int) -> None:
+    """End this process soon after its parent is killed, so that their pipes close."""
+
+    def watch() -> None:
+        while os.getppid() == parent_id:
+            time.sleep(0.5)
+        os._exit(1)
+
+    if os.getppid() == parent_id:
+        threading.Thread(target=watch, daemon=True).start()

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from .._messages import Message
-from .._typing import Array, Floats, Spacing
+from .._typing import Array, Floats, Orientation, Spacing
 from .._warnings import Causes, Naming
 from .kernel import PixelStatistics
 
@@ -58,6 +58,8 @@ class Tables:
     n_channels: int = 1
     spacing: Spacing = None
     """The size of a pixel along each axis, which all these planes share."""
+    orientation: Orientation = None
+    """The direction of each axis in the world, which all these planes share too."""
     features: Floats | None = None
     """Each plane's features, if a worker has worked them out."""
     masked: bool = False
@@ -71,9 +73,9 @@ class Tables:
     def __len__(self) -> int:
         return len(self.rows)
 
-    def __getitem__(self, planes: Array) -> Tables:
-        """The planes that are marked."""
-        if planes.all():
+    def __getitem__(self, planes: Array | slice) -> Tables:
+        """Return the tables of the planes in a slice, or of those that a mask marks."""
+        if not isinstance(planes, slice) and planes.all():
             return self
         return replace(self, **{n: take(getattr(self, n), planes) for n in _COLUMNS})
 
@@ -131,8 +133,9 @@ def merge(groups: Iterable[Tables]) -> list[Tables]:
     """
     kinds: dict[Any, list[Tables]] = {}
     for group in groups:
-        sizes = group.parts and group.parts[0].shape[1:]
-        key = group.form, group.masked, group.spacing, sizes, group.features is None
+        table_shape = None if group.parts is None else group.parts[0].shape[1:]
+        geometry = group.spacing, group.orientation
+        key = group.form, group.masked, geometry, table_shape, group.features is None
         kinds.setdefault(key, []).append(group)
     merged = [
         replace(

@@ -186,7 +186,7 @@ def test_a_cause_is_never_a_formula(run, monkeypatch):
     def read_image(*args):
         raise ValueError("=1+1")
 
-    monkeypatch.setattr("sklearn_fbs._samples.worker.read_image", read_image)
+    monkeypatch.setattr("sklearn_fbs._samples.reader.read_image", read_image)
     assert run("features a.png").rows[0]["error"] == "'=1+1"
 
 
@@ -201,7 +201,7 @@ def pictures():
 def test_a_warning_is_one_plain_line(run):
     status, _, err = run("features a.png b.png")
     assert (status, err.count("\n")) == (0, 1)
-    assert err.startswith("warning: The files differ in bit depth: 8-bit a.png, 16")
+    assert err.startswith("warning: The files differ in bit depth: 8-bit a.png; 16")
 
 
 @pytest.mark.usefixtures("pictures")

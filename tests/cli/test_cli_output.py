@@ -54,9 +54,9 @@ def test_read_only_file_is_refused(run, monkeypatch):
 @pytest.mark.parametrize(
     ("where", "fault", "status", "message"),
     [
-        ("sklearn_fbs._samples.worker.read_image", KeyboardInterrupt(), 130, ""),
-        ("sklearn_fbs._samples.worker.read_image", BrokenProcessPool(), 2, "killed"),
-        ("sklearn_fbs._samples.worker.read_image", KeyError("x"), 2, "KeyError"),
+        ("sklearn_fbs._samples.reader.read_image", KeyboardInterrupt(), 130, ""),
+        ("sklearn_fbs._samples.reader.read_image", BrokenProcessPool(), 2, "killed"),
+        ("sklearn_fbs._samples.reader.read_image", KeyError("x"), 2, "KeyError"),
         ("os.fsync", MemoryError(), 2, "Out of memory"),
         ("os.fsync", KeyboardInterrupt(), 130, ""),
         ("os.fsync", FULL, 2, "Cannot write 'old.csv': No space left on device."),

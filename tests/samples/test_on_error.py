@@ -10,7 +10,7 @@ from sklearn_fbs import (
     estimate_hurst,
     hurst_map,
 )
-from sklearn_fbs._samples import worker
+from sklearn_fbs._samples import reader
 from sklearn_fbs._wavelets import Kernel
 
 
@@ -92,7 +92,7 @@ def test_want_of_memory_costs_one_sample(sheets, tmp_path, monkeypatch, step):
         return sums(kernel, planes, masks)
 
     if step == "reading":
-        monkeypatch.setattr(worker, "read_image", read_image)
+        monkeypatch.setattr(reader, "read_image", read_image)
     monkeypatch.setattr(Kernel, "sums", measure)
     named = r"sample 1 \(.*huge\.npy\): there is not enough memory"
     with pytest.warns(UndefinedEstimateWarning, match=named):
