@@ -65,9 +65,9 @@ def sidecar_geometry(
 
 def _has_sidecar(path: str) -> bool:
     """Return whether a picture has an ``.aux.xml`` or a world file beside it."""
-    stem, suffix = os.path.splitext(path)
-    world_file = f"{stem}{suffix[:2]}{suffix[-1:]}w"  # .tfw for .tif, .pgw for .png
-    return any(os.access(name, os.F_OK) for name in (f"{path}.aux.xml", world_file))
+    stem, _, suffix = path.rpartition(".")
+    world_file = f"{stem}.{suffix[:1]}{suffix[-1:]}w"  # .tfw for .tif, .pgw for .png
+    return os.access(f"{path}.aux.xml", os.F_OK) or os.access(world_file, os.F_OK)
 
 
 def _read_sidecars(image: StoredImage, path: str) -> StoredImage:

@@ -1,35 +1,18 @@
 """The geometry of a GeoTIFF, an OME-TIFF or an ImageJ file. Dots per inch are none."""
 
-import math
-from typing import Any, NamedTuple
-from xml.etree import ElementTree
+from typing import Any
 
 import numpy as np
 
 from .crs import crs_of_tags, on_map
-from .geometry import UNITS, Geometry, if_sound
+from .geometry import Geometry, if_sound
 from .orientation import ORIENTATION_TAG, upright
+from .tiff_microscopy import microscopy_geometry
 
 _SCALE, _TIE_POINTS, _MATRIX, _KEYS = 33550, 33922, 34264, 34735
 _CRS_TAGS = {_KEYS: "H", 34736: "d", 34737: "s"}
 _RASTER_TYPE, _LINEAR_UNIT = 1025, 3076
 _PIXEL_IS_POINT = 2
-# Lower-case spellings, each with the nearest of our units and its size in that.
-_SPELLINGS = {
-    **{name: (name, 1.0) for name in UNITS},
-    **dict.fromkeys(("µm", "μm", "\\u00b5m", "micron", "micrometer"), ("um", 1.0)),
-    **dict.fromkeys(("å", "\\u00c5", "angstrom"), ("nm", 0.1)),
-    **{"meter": ("m", 1.0), "millimeter": ("mm", 1.0), "nanometer": ("nm", 1.0)},
-    **{"cm": ("mm", 10.0), "pm": ("nm", 1e-3)},
-}
-
-
-class _Length(NamedTuple):
-    """The size of a pixel along one axis."""
-
-    value: float
-    unit: str
-    """The name of the unit, which is empty if there is none."""
 
 
 def tiff_geometry(page: Any, axes: str, shape: tuple[int, ...]) -> Geometry | None:
@@ -41,70 +24,7 @@ def tiff_geometry(page: Any, axes: str, shape: tuple[int, ...]) -> Geometry | No
     orientation = page.tags.valueof(ORIENTATION_TAG, 1)
     if _MATRIX in page.tags or _SCALE in page.tags:
         return _georeferenced(page, orientation, shape)
-    if page.parent.is_ome:
-        sizes = _ome_sizes(page.parent.ome_metadata)
-    elif page.parent.is_imagej:
-        sizes = _imagej_sizes(page, page.parent.imagej_metadata)
-    else:
-        return None
-    axes += "XY" if orientation in (5, 6, 7, 8) else "YX"
-    lengths = {
-        axis: _in_a_known_unit(size)
-        for axis, size in sizes.items()
-        if axis in axes and 0 < size.value < math.inf
-    }
-    if not lengths:
-        return None
-
-    # The first axis sets the unit. A length that cannot be converted to it is left out.
-    unit = next(iter(lengths.values())).unit
-    sides = {}
-    for axis, length in lengths.items():
-        if length.unit == unit:
-            sides[axis] = length.value
-        elif length.unit and unit:
-            sides[axis] = length.value * (UNITS[length.unit] / UNITS[unit])
-    return Geometry(tuple(sides.get(axis, math.nan) for axis in axes), unit or None)
-
-
-def _in_a_known_unit(length: _Length) -> _Length:
-    """Convert a length to one of `UNITS`, or drop its unit if that is not known."""
-    spelling = length.unit.lower().removesuffix("s")
-    unit, factor = _SPELLINGS.get(spelling, ("", 1.0))
-    return _Length(length.value * factor, unit)
-
-
-def _ome_sizes(xml: str) -> dict[str, _Length]:
-    """Return the sizes of a pixel that OME-XML states, by the letter of each axis."""
-    pixels = ElementTree.fromstring(xml).findall(".//{*}Pixels")[0]
-    return {
-        axis: _Length(float(size), pixels.get(f"PhysicalSize{axis}Unit", "um"))
-        for axis in "XYZ"
-        if (size := pixels.get(f"PhysicalSize{axis}"))
-    }
-
-
-def _imagej_sizes(page: Any, notes: dict[str, Any]) -> dict[str, _Length]:
-    """Return the sizes of a pixel in an ImageJ file, by the letter of each axis.
-
-    `notes` are the settings that ImageJ writes in the page's description.
-    """
-    unit = str(notes.get("unit", ""))
-    sizes = {}
-    for axis in "XY":
-        n_pixels, n_units = page.tags.valueof(f"{axis}Resolution", (0, 0))
-        sizes[axis] = np.divide(n_units, n_pixels).item()
-    # ImageJ turns the dots per inch of any picture into a calibration in inches.
-    if unit.startswith(("inch", "pixel")):
-        return {}
-    if not unit and sizes["X"] == sizes["Y"] == 1:
-        return {}
-    # ImageJ leaves out a depth of exactly one unit, and reads a missing one as that.
-    sizes["Z"] = notes.get("spacing", 1 if unit else 0)
-    return {
-        axis: _Length(float(size), str(notes.get(f"{axis.lower()}unit", unit)))
-        for axis, size in sizes.items()
-    }
+    return microscopy_geometry(page, axes)
 
 
 def _georeferenced(page: Any, orientation: int, shape: tuple[int, ...]) -> Geometry:

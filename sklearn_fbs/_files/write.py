@@ -126,7 +126,7 @@ def _write_imagej(geometry: Geometry, path: str, blocked: BlockedMap) -> None:
         resolution = 1 / width, 1 / height
         if geometry.unit:
             notes["unit"] = geometry.unit
-        if depth and math.isfinite(depth[0]):
+        if depth:  # even if it is NaN, as ImageJ takes a missing depth for 1
             notes["spacing"] = depth[0]
     pages = np.moveaxis(values, -1, -3)
     with open(path, "wb") as file:
