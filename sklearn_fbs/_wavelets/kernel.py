@@ -1,4 +1,9 @@
-"""What every kernel does: from grey planes and their masks to small tables."""
+"""The base class of the kernels, which turn planes into small tables of statistics.
+
+A *plane* is one channel of a sample, with any number of axes. A kernel reads its pixels
+and adds up a few *sums*, such as the squares of the coefficients of each octave. From
+those sums alone it then makes the plane's *table*.
+"""
 
 from __future__ import annotations
 
@@ -23,56 +28,68 @@ STOP: ContextVar[bytes | bytearray] = ContextVar("stop", default=b"\0")
 SAFE_BITS = 256
 _STRIP_PIXELS = 2**20
 
+# The columns of the totals that `Kernel.sums` returns. binding.c fills the same ones.
+_N_MISSING, _ENERGY, _BOX = 0, 1, slice(2, None)
+
 
 class PixelStatistics(NamedTuple):
-    """What is known of the pixels of several planes. Each has a row for each plane."""
+    """Facts about the pixels of several planes. Each array has a row for each plane."""
 
     shapes: Array
+    """The shape of each plane."""
     boxes: Array
     """The sides of the box that the kernel worked in."""
     n_pixels: Array
-    """Those that are not missing."""
+    """The number of pixels that are not missing."""
     exponents: Array
-    """The sums are those of the pixels times ``2**-exponents``. Nearly always 0."""
+    """The pixels were multiplied by ``2**-exponents`` first. It is nearly always 0."""
     log2_power: Floats
-    """log2 of the mean square of the pixels, after that scaling."""
+    """The base-2 logarithm of the mean square of the pixels, after that scaling."""
     precision: Floats
     """Machine epsilon of the type that the pixels were stored in; 0 for integers."""
 
 
 @dataclass(frozen=True)
 class Kernel(ABC):
-    """Sums over a plane, in C or else by the NumPy twin, and the table made of them."""
+    """A method's sums over a plane, in C or in NumPy, and the table made of them."""
 
     crops: ClassVar[bool] = True
-    """Whether it works in the smallest box around the pixels that are present."""
+    """Whether the kernel works in the smallest box around the present pixels."""
 
     @abstractmethod
     def n_octaves(self, shape: Shape) -> Octaves:
-        """The coarsest octave along each axis of a whole plane."""
+        """Return the coarsest octave along each axis of a plane that has no gaps."""
 
     @abstractmethod
     def sums_shape(self, shape: Shape) -> Shape:
-        """The shape of the sums of a plane. It is empty if the plane is too small."""
+        """Return the shape of a plane's sums, of size 0 if the plane is too small."""
 
     @abstractmethod
     def add_sums(self, plane: Array, mask: Array | None, sums: Floats) -> None:
-        """The twin, which defines the sums. It reads the plane with `as_floats`."""
+        """Add the sums of one plane to `sums`, which start at zero.
+
+        This NumPy implementation defines the sums, and any C must agree with it. It
+        reads the plane with `as_floats`, which lets Ctrl-C stop it.
+        """
 
     @abstractmethod
     def table(self, sums: Floats, pixels: PixelStatistics) -> Any:
         """Turn the sums of several planes into a named tuple of arrays.
 
-        It must also give `log2_detail`, the size of each plane's finest details. With a
-        wavelet, it gives `depth` too: the octaves that a plane fills along each axis.
+        The tuple must also give `log2_detail`, the size of each plane's finest details.
+        With a wavelet, it gives `depth` too: the octaves that a plane fills along each
+        axis.
         """
 
     def at(self, spacing: Spacing, n_axes: int) -> Kernel:
-        """The kernel for such planes, which raises ValueError if they do not suit."""
+        """Return the kernel for planes with this spacing and this number of axes.
+
+        It raises ValueError if the kernel's settings do not suit such planes.
+        """
         return self
 
     def c_settings(self, sums_shape: Shape) -> tuple[Any, ...] | None:
-        """The arguments of the C after the batch, or None if it cannot do the work."""
+        """Return the settings to pass to the C, or None if no C can do the work."""
         return None
 
     @property
@@ -83,7 +100,7 @@ class Kernel(ABC):
     def __call__(
         self, planes: list[Array], masks: list[Array | None], precision: Floats
     ) -> tuple[Any, PixelStatistics]:
-        """Measure planes that share a `sums_shape`.
+        """Return the table and the pixel statistics of planes with one `sums_shape`.
 
         A pixel is missing if it is NaN or True in the mask. A plane with infinity
         has an infinite `log2_power`, and a table that means nothing.
@@ -92,17 +109,17 @@ class Kernel(ABC):
         exponents = np.zeros(len(planes), int)
         with np.errstate(all="ignore"):
             sums, totals = self.sums(planes, masks)
-            n_pixels = shapes.prod(axis=1) - totals[:, 0].astype(int)
-            log2_power = np.log2(totals[:, 1] / np.maximum(n_pixels, 1))
+            n_pixels = shapes.prod(axis=1) - totals[:, _N_MISSING].astype(int)
+            log2_power = np.log2(totals[:, _ENERGY] / np.maximum(n_pixels, 1))
             # Only the rare plane whose powers left the range of floats is read twice.
             for i in np.flatnonzero(abs(log2_power) * self.max_order > 2 * SAFE_BITS):
                 peak = _peak(planes[i], masks[i])
                 if 0 < peak < np.inf:
-                    exponents[i] = np.frexp(peak)[1]
+                    _, exponents[i] = np.frexp(peak)
                     scaled = np.ldexp(planes[i], -exponents[i], dtype=peak.dtype)
-                    (sums[i],), (totals[i],) = self.sums([scaled], [masks[i]])
-                    log2_power[i] = np.log2(totals[i, 1] / n_pixels[i])
-            boxes = totals[:, 2:].astype(int)
+                    sums[i : i + 1], totals[i : i + 1] = self.sums([scaled], [masks[i]])
+                    log2_power[i] = np.log2(totals[i, _ENERGY] / n_pixels[i])
+            boxes = totals[:, _BOX].astype(int)
             pixels = PixelStatistics(
                 shapes, boxes, n_pixels, exponents, log2_power, precision
             )
@@ -111,37 +128,49 @@ class Kernel(ABC):
     def sums(
         self, planes: list[Array], masks: list[Array | None], *, twin: bool = False
     ) -> tuple[Floats, Floats]:
-        """Each plane's sums, and its totals.
+        """Return the sums and the totals of the planes, each with a row for a plane.
 
-        Those are the number of missing pixels, the sum of the squares of the others,
-        and the sides of the box, which are 0 if that holds no pixel.
+        A plane's totals are its number of missing pixels, the sum of the squares of the
+        others, and the sides of the box that was worked in, which are 0 if it holds no
+        pixel. With `twin`, the NumPy implementation runs even if there is C.
         """
         shape = self.sums_shape(planes[0].shape)
         sums = np.zeros((len(planes), *shape))
-        totals = np.zeros((len(planes), 2 + planes[0].ndim))
+        totals = np.zeros((len(planes), _BOX.start + planes[0].ndim))
         settings = None if twin or not sums.size else self.c_settings(shape)
-        if settings is not None and (module := compiled_module(type(self))):
+        module = None if settings is None else compiled_module(type(self))
+        if settings is None or module is None:
+            for i, (plane, mask) in enumerate(zip(planes, masks, strict=True)):
+                self._sum_with_numpy(plane, mask, sums[i], totals[i])
+        else:
             # A long double may be too wide for the C, or in an order that NumPy hides.
             planes = [p.astype(float) if p.dtype.char == "g" else p for p in planes]
             module.sums((planes, masks, sums, totals, STOP.get()), *settings)
-            return sums, totals
-        for i, (plane, mask) in enumerate(zip(planes, masks, strict=True)):
-            energy, count = 0.0, 0
-            for rows in _strips(plane):
-                own = sum_powers(as_floats(plane, mask, rows), 2)
-                energy, count = energy + own[0], count + own[1]
-            n_missing = plane.size - count
-            if self.crops and n_missing:
-                box = present_box(plane, mask)
-                plane, mask = plane[box], mask if mask is None else mask[box]
-            if sums.size and plane.size:
-                self.add_sums(plane, mask, sums[i])
-            totals[i] = n_missing, energy, *plane.shape
         return sums, totals
+
+    def _sum_with_numpy(
+        self, plane: Array, mask: Array | None, sums: Floats, totals: Floats
+    ) -> None:
+        """Fill in the sums and the totals of one plane, without the C."""
+        totals[_N_MISSING] = plane.size
+        for rows in _strips(plane):
+            energy, n_present = sum_powers(as_floats(plane, mask, rows), 2)
+            totals[_ENERGY] += energy
+            totals[_N_MISSING] -= n_present
+        if self.crops and totals[_N_MISSING] > 0:
+            box = present_box(plane, mask)
+            plane = plane[box]
+            mask = None if mask is None else mask[box]
+        totals[_BOX] = plane.shape
+        if sums.size and plane.size:
+            self.add_sums(plane, mask, sums)
 
 
 def as_floats(plane: Array, mask: Array | None, part: Any = ...) -> Floats:
-    """A part of a plane in C order, with NaN for its missing pixels."""
+    """Return a part of a plane as floats in C order, with NaN for missing pixels.
+
+    It raises KeyboardInterrupt if the kernel has been told to stop.
+    """
     if STOP.get()[0]:
         raise KeyboardInterrupt
     values = np.ascontiguousarray(plane[part], dtype=float)
@@ -149,39 +178,42 @@ def as_floats(plane: Array, mask: Array | None, part: Any = ...) -> Floats:
 
 
 def sum_powers(values: Floats, order: float) -> tuple[float, int]:
-    """The sum of ``abs(values)**order`` without the NaNs, and how many it counts."""
+    """Return the sum of ``abs(values)**order`` without NaN, and its number of terms."""
     values = values.ravel("K")
-    total = (
-        np.einsum("i,i", values, values) if order == 2 else (abs(values) ** order).sum()
-    )
+    if order == 2:
+        total = np.einsum("i,i", values, values)
+    else:
+        total = (abs(values) ** order).sum()
     if math.isnan(total):
         return sum_powers(values[~np.isnan(values)], order)
     return total, values.size
 
 
 def present_box(plane: Array, mask: Array | None) -> tuple[slice, ...]:
-    """The smallest box around the pixels that are not missing."""
-    filled, axes = [np.zeros(n, bool) for n in plane.shape], set(range(plane.ndim))
+    """Return the smallest box around the pixels that are not missing."""
+    # For each axis, whether the slice at each position holds a present pixel.
+    occupied = [np.zeros(length, bool) for length in plane.shape]
     for rows in _strips(plane):
-        missing = np.isnan(plane[rows]) | (False if mask is None else mask[rows])
-        for axis, own in enumerate([filled[0][rows], *filled[1:]]):
-            own |= ~missing.all(axis=tuple(axes - {axis}))
-    places = map(np.flatnonzero, filled)
+        missing = np.isnan(plane[rows])
+        if mask is not None:
+            missing |= mask[rows]
+        for axis, positions in enumerate([occupied[0][rows], *occupied[1:]]):
+            other_axes = tuple(other for other in range(plane.ndim) if other != axis)
+            positions |= ~missing.all(axis=other_axes)
+    places = map(np.flatnonzero, occupied)
     return tuple(slice(i[0], i[-1] + 1) if len(i) else slice(0, 0) for i in places)
 
 
 def _strips(plane: Array) -> list[slice]:
-    """Runs of rows that are small enough to copy."""
+    """Return runs of rows that cover a plane, each of them small enough to copy."""
     n_rows = max(_STRIP_PIXELS * len(plane) // max(plane.size, 1), 1)
     return [slice(start, start + n_rows) for start in range(0, len(plane), n_rows)]
 
 
 def _peak(plane: Array, mask: Array | None) -> np.floating[Any]:
-    """The largest magnitude of the pixels that are not missing."""
+    """Return the largest magnitude of the pixels that are not missing."""
     dtype = np.result_type(plane, float)
     present = True if mask is None else ~mask
-    low, high = (
-        extreme.reduce(plane, None, dtype, initial=0, where=present)
-        for extreme in (np.fmin, np.fmax)
-    )
+    low = np.fmin.reduce(plane, None, dtype, initial=0, where=present)
+    high = np.fmax.reduce(plane, None, dtype, initial=0, where=present)
     return max(high, -low)

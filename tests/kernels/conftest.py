@@ -30,7 +30,7 @@ def use_build(build, patch):
 
 @pytest.fixture(scope="module", params=["numpy", *C_BUILDS])
 def build(request):
-    """Run a test with the twin, and with each build of the C."""
+    """Run a test with the NumPy implementation, and with each build of the C."""
     with pytest.MonkeyPatch.context() as patch:
         use_build(request.param, patch)
         yield request.param

@@ -12,23 +12,27 @@
 
 enum { MAX_PAIRS = 4 };
 
+/* A wavelet's taps, with the factors of the complex product for each pair of them. */
 typedef struct {
     const double *low, *high; /* in the order of the samples that they multiply */
     int n_taps, n_pairs;      /* no pairs, unless the filters are short and mirrored */
     double b[MAX_PAIRS], a_minus_b[MAX_PAIRS], a_plus_b[MAX_PAIRS];
 } Bank;
 
-/* From the first two settings. */
+/* Return the bank whose low-pass and high-pass taps are the first two settings. */
 static inline Bank get_bank(Job *job)
 {
     const double *low = job->settings[0].values, *high = job->settings[1].values;
     int n = (int)job->settings[0].count;
     require(job, n > 1 && n == job->settings[1].count, "The filters do not match.");
-    Bank bank = {low, high, n, .n_pairs = n % 2 || n > 2 * MAX_PAIRS ? 0 : n / 2};
+    bool is_short_and_even = n % 2 == 0 && n <= 2 * MAX_PAIRS;
+    Bank bank = {low, high, n, .n_pairs = is_short_and_even ? n / 2 : 0};
     double sign = high[0] == low[n - 1] && high[n - 1] == -low[0] ? 1 : -1;
     for (int i = 0; i < bank.n_pairs; i++) {
         double a = low[2 * i], b = low[n - 1 - 2 * i];
-        bank.b[i] = b, bank.a_minus_b[i] = a - b, bank.a_plus_b[i] = a + b;
+        bank.b[i] = b;
+        bank.a_minus_b[i] = a - b;
+        bank.a_plus_b[i] = a + b;
         if (high[2 * i] != sign * b || high[n - 1 - 2 * i] != -sign * a)
             bank.n_pairs = 0;
     }

@@ -6,13 +6,14 @@
 
 #include "plane.h"
 
-/* What a call holds on to. A view that was not taken is all zeros. */
+/* The Python buffers that a call holds. A view that was not taken is all zeros. */
 typedef struct {
     Py_buffer sums, totals, stop, settings[MAX_SETTINGS];
     Py_ssize_t n_planes;
     Py_buffer *views; /* of each plane and its mask, in turn */
 } Batch;
 
+/* Take a view of a C-contiguous float64 array. On an error, raise and return false. */
 static bool get_doubles(PyObject *array, Py_buffer *view, int flags)
 {
     if (PyObject_GetBuffer(array, view, flags | PyBUF_C_CONTIGUOUS | PyBUF_FORMAT))
@@ -22,7 +23,8 @@ static bool get_doubles(PyObject *array, Py_buffer *view, int flags)
     return !PyErr_Occurred();
 }
 
-/* The arguments are (planes, masks, sums, totals, stop), then the settings. */
+/* Take views of the arguments: (planes, masks, sums, totals, stop), then the settings.
+   On an error, raise and return false. */
 static bool get_batch(PyObject *args, Batch *batch, Job *job)
 {
     PyObject *planes, *masks, *sums, *totals, *settings[MAX_SETTINGS] = {NULL};
@@ -49,8 +51,9 @@ static bool get_batch(PyObject *args, Batch *batch, Job *job)
     }
     batch->n_planes = PyList_Size(planes);
     for (Py_ssize_t i = 0; i < 2 * batch->n_planes; i++) {
-        PyObject *array = PyList_GetItem(i % 2 ? masks : planes, i / 2);
-        if (i % 2 && array == Py_None)
+        bool is_mask = i % 2 == 1;
+        PyObject *array = PyList_GetItem(is_mask ? masks : planes, i / 2);
+        if (is_mask && array == Py_None)
             continue;
         if (!array || PyObject_GetBuffer(array, &batch->views[i], PyBUF_RECORDS_RO))
             return false;
@@ -58,6 +61,7 @@ static bool get_batch(PyObject *args, Batch *batch, Job *job)
     return true;
 }
 
+/* Release every view that `get_batch` took, even if it failed part of the way. */
 static void release_batch(Batch *batch)
 {
     for (Py_ssize_t i = 0; i < 2 * batch->n_planes; i++)
@@ -70,22 +74,36 @@ static void release_batch(Batch *batch)
     PyBuffer_Release(&batch->stop);
 }
 
-/* Fill in the type from a format of the struct module, such as ">H". */
+/* Return the `kind` of a plane for a type code of the struct module, or 0 if none. */
+static char kind_of(const char *code)
+{
+    if (strlen(code) != 1)
+        return 0;
+    if (*code == '?')
+        return 'b';
+    if (strchr("efdg", *code))
+        return 'f';
+    if (strchr("bhilqn", *code))
+        return 'i';
+    if (strchr("BHILQN", *code))
+        return 'u';
+    return 0;
+}
+
+/* Fill in a plane's type from a format of the struct module, such as ">H". */
 static void describe_type(Plane *plane, const char *format, Py_ssize_t size)
 {
-    plane->swapped = *format && strchr(PY_LITTLE_ENDIAN ? ">!" : "<", *format);
-    format += *format && strchr("@=<>!^", *format);
-    plane->kind = strlen(format) != 1         ? 0
-                  : strchr("?", *format)      ? 'b'
-                  : strchr("efdg", *format)   ? 'f'
-                  : strchr("bhilqn", *format) ? 'i'
-                  : strchr("BHILQN", *format) ? 'u'
-                                              : 0;
+    if (*format && strchr("@=<>!^", *format)) {
+        plane->swapped = strchr(PY_LITTLE_ENDIAN ? ">!" : "<", *format) != NULL;
+        format++;
+    }
+    plane->kind = kind_of(format);
     require(plane->job, plane->kind && size <= 8,
             "Pixels must be real numbers of at most 8 bytes.");
     plane->itemsize = (int)size;
 }
 
+/* Fill in a plane from the views of its pixels and of its mask, which may be empty. */
 static void describe(Plane *plane, const Py_buffer *pixels, const Py_buffer *mask)
 {
     describe_type(plane, pixels->format, pixels->itemsize);
@@ -102,6 +120,7 @@ static void describe(Plane *plane, const Py_buffer *pixels, const Py_buffer *mas
     require(plane->job, fits, "A mask must have a byte for each pixel of its plane.");
 }
 
+/* Run the method's `add_sums` on each plane, and store the plane's totals. */
 static void sum_planes(const Batch *batch, Job *job)
 {
     ptrdiff_t n_planes = batch->n_planes, size = sizeof(double);
@@ -126,7 +145,8 @@ static void sum_planes(const Batch *batch, Job *job)
     }
 }
 
-/* The job is the caller's, since `longjmp` may undo changes to local variables. */
+/* Sum the planes with the GIL released, and free the job's memory however it ends.
+   The job is the caller's, since `longjmp` may undo changes to local variables. */
 static void run_without_gil(const Batch *batch, Job *job)
 {
     job->thread = PyEval_SaveThread();
@@ -144,6 +164,8 @@ bool signal_raised(Job *job)
     return raised;
 }
 
+/* Python's `sums(batch, *settings)`, which fills the sums and the totals in place, and
+   turns a failure of the job into an exception. */
 static PyObject *sums(PyObject *Py_UNUSED(module), PyObject *args)
 {
     Batch batch = {.n_planes = 0};
@@ -160,7 +182,7 @@ static PyObject *sums(PyObject *Py_UNUSED(module), PyObject *args)
     return PyErr_Occurred() ? NULL : Py_NewRef(Py_None);
 }
 
-/* The instruction sets that this processor runs, slowest first, as in build.py. */
+/* Return the instruction sets of build.py that this processor runs, slowest first. */
 static PyObject *instruction_sets(PyObject *Py_UNUSED(module),
                                   PyObject *Py_UNUSED(none))
 {
@@ -174,6 +196,7 @@ static PyObject *instruction_sets(PyObject *Py_UNUSED(module),
     return PyTuple_New(0);
 }
 
+/* Return the definition of the module, when Python loads it. */
 PyMODINIT_FUNC MODULE_INIT(void)
 {
     static PyMethodDef methods[] = {

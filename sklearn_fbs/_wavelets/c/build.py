@@ -2,7 +2,8 @@
 
 Each ``kernel.c`` becomes the extension ``_kernel`` of its folder and, on x86-64, also
 ``_kernel_avx2`` and ``_kernel_avx512``. Without a compiler and Python's headers nothing
-is built, and the package runs the NumPy twins. With them, a failure is an error.
+is built, and the package runs its NumPy implementations. With them, a failure is an
+error.
 """
 
 from __future__ import annotations
@@ -45,9 +46,14 @@ _ADVICE = (
 
 
 class _BuildVariant(build_ext):
-    """Builds one variant of every kernel, and compiles what they share only once."""
+    """The command that builds one variant, such as "_kernel_avx2", of every kernel."""
 
     def build_extensions(self) -> None:
+        """Compile the shared C once, and link it into every kernel's extension.
+
+        Nothing is built if the compiler cannot even read Python's header with this
+        variant's flags.
+        """
         name = self.extensions[0].name.rpartition(".")[2]
         probe = Path(self.build_temp, "probe.c")
         probe.write_text("#include <Python.h>\n")
@@ -62,6 +68,7 @@ class _BuildVariant(build_ext):
             self.build_extension(extension)
 
     def _compile(self, sources: list[Path], name: str, flags: list[str]) -> list[str]:
+        """Compile C files for the variant `name`, and return the object files."""
         return self.compiler.compile(
             list(map(str, sources)),
             self.build_temp,
@@ -71,7 +78,7 @@ class _BuildVariant(build_ext):
 
 
 def compile_kernels(folder: Path, names: list[str] | None = None) -> list[Path]:
-    """Put the named variants, or else all, in `folder`, and list the files."""
+    """Build the named variants, or else all, in `folder`, and return their files."""
     methods = sorted(path.parent for path in PACKAGE.glob("*/kernel.c"))
     paths = [
         folder / method.name / (name + EXTENSION_SUFFIXES[0])
@@ -87,6 +94,7 @@ def compile_kernels(folder: Path, names: list[str] | None = None) -> list[Path]:
 
 
 def _extension(method: Path, name: str) -> Extension:
+    """Describe the variant `name` of the kernel in the folder `method`."""
     return Extension(
         f"{method.name}.{name}",
         sorted(map(str, method.glob("*.c"))),
@@ -97,8 +105,10 @@ def _extension(method: Path, name: str) -> Extension:
 
 
 def _build(extensions: list[Extension], folder: Path) -> None:
+    """Build extensions of one variant in `folder`, or raise an error with a cure."""
     command: Any = _BuildVariant(Distribution({"ext_modules": extensions}))
-    with TemporaryDirectory() as command.build_temp:
+    with TemporaryDirectory() as scratch:
+        command.build_temp = scratch
         command.build_lib = str(folder)
         command.ensure_finalized()
         try:
@@ -108,7 +118,7 @@ def _build(extensions: list[Extension], folder: Path) -> None:
 
 
 class CompileHook(BuildHookInterface):
-    """Adds the extensions to a wheel, or to the sources of an editable install."""
+    """The hook that adds the extensions to a wheel, or to an editable install."""
 
     def initialize(self, version: str, build_data: dict[str, Any]) -> None:
         """Compile, and tag the wheel for this platform if that worked."""
@@ -122,11 +132,11 @@ class CompileHook(BuildHookInterface):
             build_data.update(pure_python=False, infer_tag=True)
 
     def finalize(self, version: str, build_data: dict[str, Any], path: str) -> None:
-        """Remove what was compiled for the wheel."""
+        """Remove the temporary files that were compiled for the wheel."""
         self._folder.cleanup()
 
 
 if __name__ == "__main__":
     built = compile_kernels(PACKAGE, sys.argv[1:])
     print(*built, sep="\n")
-    sys.exit(not built)
+    sys.exit(0 if built else 1)

@@ -1,3 +1,5 @@
+/* The memory and the early ends of a job. job.h describes the public functions. */
+
 #include "job.h"
 
 #include <math.h>
@@ -25,6 +27,7 @@ struct Block {
     size_t size;
 };
 
+/* Record why the job failed, and jump back to the binding. This never returns. */
 static void fail(Job *job, Failure failure, const char *message)
 {
     job->failure = failure;

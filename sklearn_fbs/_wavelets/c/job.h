@@ -19,8 +19,10 @@ typedef struct {
     ptrdiff_t count, integer;
 } Setting;
 
+/* One allocation, in a list that the job frees when it ends. */
 typedef struct Block Block;
 
+/* The state of one call from Python. */
 typedef struct {
     Setting settings[MAX_SETTINGS]; /* those that were not given are zeros */
     Block *blocks, **unused;
@@ -36,8 +38,8 @@ typedef struct {
 /* Fail with a ValueError unless the condition holds. */
 void require(Job *job, bool condition, const char *message);
 
-/* Uninitialised room for `count` items, which starts on a cache line and lasts until
-   the next plane. Planes of one shape get the same blocks again. */
+/* Return uninitialised room for `count` items, which starts on a cache line and lasts
+   until the next plane. Planes of one shape get the same blocks again. */
 void *take(Job *job, ptrdiff_t count, size_t item_size);
 
 /* Free the blocks from this one on. */

@@ -1,3 +1,5 @@
+/* Read, crop and reorder a plane. plane.h describes the public functions. */
+
 #include "plane.h"
 
 #include <string.h>
@@ -11,15 +13,21 @@ enum {
     BLOCK = 1024,
 };
 
+/* Return the value of an IEEE 754 half-precision number, given its bits. */
 static double from_half(uint16_t bits)
 {
     int exponent = bits >> 10 & 31, fraction = bits & 1023;
-    double size = exponent == 31 ? (fraction ? NAN : INFINITY)
-                  : exponent     ? ldexp(fraction + 1024, exponent - 25)
-                                 : ldexp(fraction, -24);
+    double size;
+    if (exponent == 31)
+        size = fraction ? NAN : INFINITY;
+    else if (exponent == 0)
+        size = ldexp(fraction, -24);
+    else
+        size = ldexp(fraction + 1024, exponent - 25);
     return bits >> 15 ? -size : size;
 }
 
+/* Copy one pixel of `size` bytes to `item`, in this machine's byte order. */
 INLINE void load(void *item, const char *from, size_t size, bool swapped)
 {
     if (swapped)
@@ -29,6 +37,7 @@ INLINE void load(void *item, const char *from, size_t size, bool swapped)
         memcpy(item, from, size); /* which allows any alignment */
 }
 
+/* The loop of `convert`. `value` is an expression in `item`, the pixel just loaded. */
 #define CONVERT_EACH(value, stride, swapped)                                           \
     for (; n_rows--; from += row_stride, to += count)                                  \
         for (ptrdiff_t k = 0; k < count; k++) {                                        \
@@ -36,7 +45,8 @@ INLINE void load(void *item, const char *from, size_t size, bool swapped)
             to[k] = (double)(value);                                                   \
         }
 
-/* The common case has a loop of its own, which can be vectorised. */
+/* A case of `convert` for one type. Packed pixels in this machine's byte order have a
+   loop of their own, which can be vectorised. */
 #define CONVERT(type, value)                                                           \
     {                                                                                  \
         type item;                                                                     \
@@ -49,7 +59,8 @@ INLINE void load(void *item, const char *from, size_t size, bool swapped)
     }                                                                                  \
     break
 
-/* `count` pixels along the last axis, at each of `n_rows` places along the first. */
+/* Convert pixels to doubles: `count` along the last axis, at each of `n_rows` places
+   along the first. */
 static void convert(const Plane *plane, const char *restrict from, ptrdiff_t n_rows,
                     ptrdiff_t count, double *restrict to)
 {
@@ -72,6 +83,7 @@ static void convert(const Plane *plane, const char *restrict from, ptrdiff_t n_r
     }
 }
 
+/* Put NaN in place of the masked values, which are laid out as `convert` left them. */
 static void hide(const Plane *plane, const char *restrict mask, ptrdiff_t n_rows,
                  ptrdiff_t count, double *restrict values)
 {
@@ -85,6 +97,7 @@ static void hide(const Plane *plane, const char *restrict mask, ptrdiff_t n_rows
                 values[k] = mask[k * stride] ? NAN : values[k];
 }
 
+/* Add values to the plane's energy, and count those that are NaN as missing. */
 static void tally(Plane *plane, const double *values, ptrdiff_t count)
 {
     double energy = dot(values, values, count);
@@ -107,7 +120,7 @@ static void tally(Plane *plane, const double *values, ptrdiff_t count)
     plane->energy += energy;
 }
 
-/* Whether the pixels, and the mask, lie in C order with no gaps. */
+/* Return whether the pixels, and the mask, lie in C order with no gaps. */
 static bool is_contiguous(const Plane *plane)
 {
     ptrdiff_t size = 1;
@@ -118,7 +131,8 @@ static bool is_contiguous(const Plane *plane)
     return true;
 }
 
-/* Find a pixel and its mask, and return how many follow it at even steps. */
+/* Find the offsets in bytes of a pixel and of its mask, and return how many pixels
+   from it on lie at even steps in memory. */
 static ptrdiff_t locate(const Plane *plane, ptrdiff_t position, ptrdiff_t *offset,
                         ptrdiff_t *mask_offset)
 {
@@ -198,8 +212,10 @@ bool crop(Plane *plane)
             high[i] = greater(high[i], index[i] + (i == last ? stop : 1));
         }
         index[last] += count;
-        for (int i = last; i > 0 && index[i] == plane->axes[i].length; i--)
-            index[i] = 0, index[i - 1]++;
+        for (int i = last; i > 0 && index[i] == plane->axes[i].length; i--) {
+            index[i] = 0;
+            index[i - 1]++;
+        }
     }
     for (int i = 0; i <= last; i++) {
         Axis *axis = &plane->axes[i];
@@ -226,6 +242,7 @@ void move_to_front(Plane *plane, int axis)
     plane->axes[0] = moved;
 }
 
+/* Return the distance in bytes between neighbours along an axis, without its sign. */
 static ptrdiff_t step(Axis axis)
 {
     return greater(axis.stride, -axis.stride);

@@ -13,12 +13,14 @@
 #define MAX_OCTAVES 64
 #define WRONG_SUMS "The sums have the wrong size."
 
+/* One axis of a plane and of its mask. */
 typedef struct {
     ptrdiff_t length;
     ptrdiff_t stride, mask_stride; /* in bytes */
     int number;                    /* the caller's, which stays as the axes move */
 } Axis;
 
+/* A view of the caller's pixels, and how far they have been read. */
 typedef struct {
     Job *job;
     const char *pixels;
@@ -29,7 +31,7 @@ typedef struct {
     int n_axes;
     Axis axes[MAX_AXES];
 
-    /* What `read_pixels` has met so far. */
+    /* The totals of the pixels that `read_pixels` has read so far. */
     ptrdiff_t n_read, n_missing;
     uintptr_t upcoming; /* the address to prefetch, if the plane is contiguous */
     double energy;      /* the sum of the squares of the pixels that are not missing */
@@ -40,15 +42,17 @@ typedef struct {
    `read_pixels`, and adds to the sums, which start at zero. */
 void add_sums(Plane *plane, double *sums, ptrdiff_t n_sums);
 
-/* The `count` pixels from `position` on, in C order: in `buffer`, or where they are if
-   they can be used as they are stored. */
+/* Return the `count` pixels from `position` on, in C order: in `buffer`, or where they
+   are if they can be used as they are stored. */
 const double *pixels_at(const Plane *plane, ptrdiff_t position, ptrdiff_t count,
                         double *buffer);
 
-/* The same for the next pixels, which are added to the plane's totals. */
+/* Return the next `count` pixels as `pixels_at` does, and add them to the plane's
+   totals. */
 const double *read_pixels(Plane *plane, ptrdiff_t count, double *buffer);
 
-/* From `position` on, `width` neighbouring lines along the first axis, side by side. */
+/* Copy `width` neighbouring lines along the first axis to `to`, side by side. The first
+   starts at `position`. */
 void copy_lines(const Plane *plane, ptrdiff_t position, ptrdiff_t width, double *to);
 
 /* Read the whole plane, and narrow it to the smallest box around the pixels that are
@@ -65,15 +69,16 @@ void narrow_slices(Plane *plane);
 /* Make an axis the first. The others keep their order. */
 void move_to_front(Plane *plane, int axis);
 
-/* The number of pixels in the axes from `first` on. */
+/* Return the number of pixels in the axes from `first` on. */
 ptrdiff_t count_pixels(const Plane *plane, int first);
 
-/* Not `min` and `max`, which MSVC's <stdlib.h> defines as macros. */
+/* Return the smaller of two numbers. MSVC's <stdlib.h> has taken the name `min`. */
 static inline ptrdiff_t lesser(ptrdiff_t a, ptrdiff_t b)
 {
     return a < b ? a : b;
 }
 
+/* Return the larger of two numbers. */
 static inline ptrdiff_t greater(ptrdiff_t a, ptrdiff_t b)
 {
     return a > b ? a : b;

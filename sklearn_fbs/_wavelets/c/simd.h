@@ -38,7 +38,7 @@ typedef double Vector;
 
 #define VECTOR_AT(pointer) (*(Vector *)(pointer))
 
-/* `values`, but 0 in the lanes where `test` is NaN. */
+/* Return `values`, but with 0 in the lanes where `test` is NaN. */
 INLINE Vector unless_nan(Vector test, Vector values)
 {
 #if LANES > 1
@@ -49,6 +49,7 @@ INLINE Vector unless_nan(Vector test, Vector values)
 #endif
 }
 
+/* Return the sum of the lanes of a vector. */
 INLINE double add_lanes(Vector vector)
 {
 #if LANES == 8
@@ -62,7 +63,7 @@ INLINE double add_lanes(Vector vector)
 #endif
 }
 
-/* Turn LANES rows into `count` vectors, `pitch` apart. */
+/* Transpose LANES rows of `count` values into `count` vectors, `pitch` apart. */
 INLINE void interleave(const double *const *restrict rows, ptrdiff_t count,
                        double *restrict to, ptrdiff_t pitch)
 {
@@ -97,6 +98,7 @@ INLINE void interleave(const double *const *restrict rows, ptrdiff_t count,
             to[lane] = rows[lane][k];
 }
 
+/* Return the dot product of two arrays of `count` values. */
 static inline double dot(const double *a, const double *b, ptrdiff_t count)
 {
     Vector even = {0}, odd = {0}; /* two, so that neither waits for the other */
