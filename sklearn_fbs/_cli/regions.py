@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache
 from pathlib import PurePath
-from typing import Any
 
 from .._files import IMAGE_SUFFIXES, StoredImage
 from .._messages import Message
@@ -16,10 +15,12 @@ from .walk import find_images
 
 
 class RegionReader:
-    """Reads images and their labels, which are in one file or in a folder of them."""
+    """A reader of images with their labels, which are in one file or in a folder."""
 
     def __init__(self, source: str, layout: Layout) -> None:
-        self._source, self._layout = source, layout
+        """Find the label files in `source`. `layout` says how to read the images."""
+        self._source = source
+        self._layout = layout
         self._is_folder = os.path.isdir(source)
         self.files = list(find_images([source]))
         self._by_stem: dict[str, list[str]] = {}
@@ -37,14 +38,14 @@ class RegionReader:
         """
         with ThreadPoolExecutor(n_workers) as pool:
             for start in range(0, len(paths), n_workers):
-                for regions in pool.map(
-                    self._regions, paths[start : start + n_workers]
-                ):
+                batch = paths[start : start + n_workers]
+                for regions in pool.map(self._regions, batch):
                     for row, sample in regions:
                         rows.append(row)
                         yield sample
 
-    def _regions(self, path: str) -> Iterator[tuple[Row, Any]]:
+    def _regions(self, path: str) -> Iterator[tuple[Row, StoredImage | None]]:
+        """Read an image and its labels now, and give each region's row and crop."""
         try:
             image = self._layout.settle(read_pixels(path))
             labels = self._read_labels(self._label_file(path))
@@ -54,14 +55,21 @@ class RegionReader:
         return ((Row(path, label), crop) for label, crop in crops)
 
     def _label_file(self, path: str) -> str:
-        """The file of the same name, whose subfolders the image's path ends with."""
+        """Return the label file of the image at `path`.
+
+        In a folder, it has the image's name, and lies in subfolders that the image's
+        path ends with. The deepest such file wins, and then one with the same ending.
+        """
         if not self._is_folder:
             return self._source
-        folders, ranks = PurePath(os.path.abspath(path)).parent.parts, {}
+        image_folders = PurePath(os.path.abspath(path)).parent.parts
+        ranks = {}
         for file in self._by_stem.get(_stem(path), []):
-            *own, name = PurePath(os.path.relpath(file, self._source)).parts
-            if list(folders[len(folders) - len(own) :]) == own:
-                ranks[file] = len(own), name == os.path.basename(path)
+            relative = PurePath(os.path.relpath(file, self._source))
+            subfolders = relative.parent.parts
+            if image_folders[len(image_folders) - len(subfolders) :] == subfolders:
+                has_same_ending = relative.name == os.path.basename(path)
+                ranks[file] = (len(subfolders), has_same_ending)
         best = [file for file, rank in ranks.items() if rank == max(ranks.values())]
         if not best:
             raise ValueError(
@@ -74,6 +82,7 @@ class RegionReader:
 
 
 def _read_labels(file: str) -> LabelMap:
+    """Read a label file that has a region, or raise an error that names the file."""
     try:
         labels = LabelMap.of(file)
         if not labels.boxes:
@@ -85,6 +94,7 @@ def _read_labels(file: str) -> LabelMap:
 
 
 def _stem(path: str) -> str:
+    """Return a file's name without its image ending, such as ".nii.gz"."""
     name = os.path.basename(path)
     ending = max(filter(name.lower().endswith, IMAGE_SUFFIXES), key=len, default="")
     return name[: len(name) - len(ending)]

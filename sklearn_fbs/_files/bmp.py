@@ -1,4 +1,4 @@
-"""BMP, decoded by Pillow."""
+"""Read BMP files with Pillow."""
 
 from typing import Any, BinaryIO
 
@@ -10,30 +10,43 @@ from .limit import check_shape
 from .raw import require_size
 from .stored import StoredImage, flat_picture
 
+_OLDEST_HEADER_BYTES = 12
+
 
 def read(file: BinaryIO, max_pixels: int, indices: bool) -> StoredImage:
-    """Read a BMP, with its palette expanded."""
+    """Read a BMP, and look up its palette unless `indices` is true."""
     # Unlike Image.open, the plugin does not apply Pillow's own pixel limit.
     with library("PIL.BmpImagePlugin", "BMP").BmpImageFile(file) as image:
         check_shape((image.height, image.width), max_pixels)
-        codec, _, start, layout = image.tile[0]
+        codec, _, start, codec_arguments = image.tile[0]
         if codec == "raw":  # Pillow pads these if LOAD_TRUNCATED_IMAGES is set.
-            require_size(file, start + image.height * layout[1])
+            _, row_bytes, _ = codec_arguments
+            require_size(file, start + image.height * row_bytes)
             if image.mode in ("1", "L"):
                 return flat_picture(_read_grey(file, image, indices))
-        expand = image.mode == "P" and not indices
-        return flat_picture(np.asarray(image.convert("RGB") if expand else image))
+        if image.mode == "P" and not indices:
+            return flat_picture(np.asarray(image.convert("RGB")))
+        return flat_picture(np.asarray(image))
 
 
 def _read_grey(file: BinaryIO, image: Any, indices: bool) -> Array:
-    """Unpack at the header's depth. Pillow guesses it from a grey palette's length."""
+    """Unpack an uncompressed grey BMP at the bit depth that its header states.
+
+    Pillow guesses the depth from the length of a grey palette, and can be wrong.
+    """
     file.seek(0)
     data = file.read()
-    bits = data[24 if data[14] == 12 else 28]  # The oldest header has 12 bytes.
-    _, _, start, (_, *rows) = image.tile[0]
+    header_bytes = data[14]
+    bits = data[24] if header_bytes == _OLDEST_HEADER_BYTES else data[28]
+    _, _, start, (_, row_bytes, row_order) = image.tile[0]
     packing = "P" if bits == 8 else f"P;{bits}"
-    unpack = library("PIL.Image", "BMP").frombytes
-    levels = np.asarray(unpack("P", image.size, data[start:], "raw", packing, *rows))
+    unpacked = library("PIL.Image", "BMP").frombytes(
+        "P", image.size, data[start:], "raw", packing, row_bytes, row_order
+    )
+    levels = np.asarray(unpacked)
     if indices or image.mode == "L":
         return levels
-    return levels > 0 if bits == 1 else levels * np.uint8(255)
+    # The palette holds only black and white.
+    if bits == 1:
+        return levels > 0
+    return levels * np.uint8(255)

@@ -1,4 +1,4 @@
-"""The value that stands for "no data" in a GeoTIFF, as GDAL understands it."""
+"""Find the pixels that have a raster's value for "no data", as GDAL does."""
 
 from decimal import Decimal
 from typing import Any
@@ -9,22 +9,23 @@ from .._typing import Array
 from .errors import Refusal
 
 _NODATA_TAG = 42113
-# How Microsoft's C library prints what is not finite.
+# Microsoft's C library prints what is not finite as in "-1.#INF".
 _SPELLINGS = {"#INF": "inf", "#QNAN": "nan", "#SNAN": "nan", "#IND": "nan"}
 
 
 def nodata_value(page: Any) -> Any:
-    """The page's value in its own type; None if it has none that this type can hold."""
+    """Return a TIFF page's nodata value, or None if it has none that its type holds."""
     return as_nodata(str(page.tags.valueof(_NODATA_TAG, "")).strip(), page.dtype)
 
 
 def as_nodata(text: str, dtype: np.dtype[Any]) -> Any:
-    """The value that `text` spells, in this type; None if the type cannot hold it."""
+    """Return the number that `text` spells as a `dtype`, or None if it cannot be."""
     if not text:
         return None
     for spelling, meaning in _SPELLINGS.items():
         if spelling in text:
-            text = text.partition("1")[0] + meaning
+            sign, _, _ = text.partition("1")
+            text = sign + meaning
     try:
         value = Decimal(text.replace(",", "."))  # A float would round 64-bit integers.
     except ArithmeticError:
@@ -41,13 +42,16 @@ def as_nodata(text: str, dtype: np.dtype[Any]) -> Any:
     return None
 
 
-def is_nodata(samples: Array, value: Any) -> Array:
-    """Compare as GDAL does, which forgives floats the digits that were not printed."""
+def is_nodata(pixels: Array, value: Any) -> Array:
+    """Return where an array equals a nodata value.
+
+    As in GDAL, floats may differ in the digits that are lost when the value is printed.
+    """
     if np.isnan(value):
-        return np.isnan(samples)
-    if samples.dtype not in (np.float32, np.float64):
-        return samples == value
+        return np.isnan(pixels)
+    if pixels.dtype not in (np.float32, np.float64):
+        return pixels == value
     with np.errstate(over="ignore", invalid="ignore"):
         # The sum overflows near the type's limit, so -3.4e38 also matches the limit.
-        tolerance = np.abs(samples + value) * (2 * np.finfo(np.float32).eps)
-        return (samples == value) | (np.abs(samples - value) < tolerance)
+        tolerance = np.abs(pixels + value) * (2 * np.finfo(np.float32).eps)
+        return (pixels == value) | (np.abs(pixels - value) < tolerance)

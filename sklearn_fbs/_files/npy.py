@@ -1,4 +1,4 @@
-"""NumPy's .npy files."""
+"""Read NumPy's .npy files."""
 
 from typing import BinaryIO
 
@@ -11,7 +11,7 @@ from .stored import StoredImage
 
 
 def read(file: BinaryIO, max_pixels: int, indices: bool) -> StoredImage:
-    """Read an array of real numbers, and never a pickle."""
+    """Read a .npy file of real numbers, and never unpickle one of objects."""
     if npy_format.read_magic(file) == (1, 0):
         shape, fortran_order, dtype = npy_format.read_array_header_1_0(file)
     else:

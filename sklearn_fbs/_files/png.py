@@ -1,4 +1,4 @@
-"""PNG, decoded by libpng, as Pillow cuts 16-bit colour to 8 bits."""
+"""Read PNG files with libpng, as Pillow cuts 16-bit colour to 8 bits."""
 
 import struct
 from typing import BinaryIO
@@ -13,12 +13,18 @@ from .orientation import exif_orientation, upright
 from .stored import StoredImage, flat_picture
 
 _CHUNK_HEADER = struct.Struct(">I4s")
-_PALETTE = 3
+_SIGNATURE_BYTES = 8
+_CHECKSUM_BYTES = 4
+_PALETTE = 3  # the colour type of a picture that has one
 _LIBPNG_MAX_SIDE = 1_000_000
 
 
 def read(file: BinaryIO, max_pixels: int, indices: bool) -> StoredImage:
-    """Read a still PNG. libpng expands palettes, colour keys and low depths."""
+    """Read a still PNG, and turn it upright.
+
+    libpng expands palettes, transparent colours and depths below 8 bits. With `indices`
+    the stored values are restored.
+    """
     data = file.read()
     width, height, bits, color_type = struct.unpack_from(">IIBB", data, 16)
     check_shape((height, width), max_pixels)
@@ -36,7 +42,7 @@ def read(file: BinaryIO, max_pixels: int, indices: bool) -> StoredImage:
         pixels = np.asarray(library("PIL.PngImagePlugin", "PNG").PngImageFile(file))
     elif bits == 1 and pixels.ndim == 2:
         pixels = pixels > 0
-    elif indices and bits < 8:
+    elif indices and bits < 8:  # Undo the spreading of the grey levels over 0 to 255.
         np.atleast_3d(pixels)[..., 0] //= 255 // (2**bits - 1)
     if b"eXIf" in chunks:
         pixels = upright(pixels, exif_orientation(data[chunks[b"eXIf"]]))
@@ -44,13 +50,14 @@ def read(file: BinaryIO, max_pixels: int, indices: bool) -> StoredImage:
 
 
 def _find_chunks(data: bytes) -> dict[bytes, slice]:
-    """Locate the chunks, up to the one that shows the file to be whole."""
+    """Return where the contents of each kind of chunk lie, and refuse a cut file."""
     chunks: dict[bytes, slice] = {}
-    position, last = 8, len(data) - 12
-    while position <= last:
+    position = _SIGNATURE_BYTES
+    while position + _CHUNK_HEADER.size + _CHECKSUM_BYTES <= len(data):
         size, name = _CHUNK_HEADER.unpack_from(data, position)
         if name == b"IEND":
             return chunks
-        chunks[name] = slice(position + 8, position + 8 + size)
-        position += size + 12
+        start = position + _CHUNK_HEADER.size
+        chunks[name] = slice(start, start + size)
+        position = start + size + _CHECKSUM_BYTES
     raise damaged()

@@ -11,14 +11,15 @@ import numpy as np
 from .._typing import Array
 from .errors import damaged
 
-# Each map keeps a file descriptor open, which a batch of small images would exhaust.
+# Each memory map keeps a file descriptor open, and many small images would run out.
 _MAP_FROM_BYTES = 2**20
 
 
 def require_size(file: BinaryIO, n_bytes: int) -> None:
-    """Refuse a file that is shorter than its header implies."""
+    """Refuse a file that is shorter than the `n_bytes` that its header implies."""
     position = file.tell()
-    if (size := file.seek(0, os.SEEK_END)) < n_bytes:
+    size = file.seek(0, os.SEEK_END)
+    if size < n_bytes:
         raise damaged(f"it has {size} bytes of the {n_bytes} needed")
     file.seek(position)
 
@@ -26,14 +27,19 @@ def require_size(file: BinaryIO, n_bytes: int) -> None:
 def read_raw(
     file: Any, shape: tuple[int, ...], dtype: np.dtype, order: Literal["C", "F"] = "C"
 ) -> Array:
-    """Read from the current position, or map a big array so that it can stream."""
+    """Return the array that starts at the file's position, in native byte order.
+
+    A large array in a file on disk is mapped and not read, so that it can be measured
+    without being held in memory.
+    """
     n_bytes = math.prod(shape) * dtype.itemsize
     if not isinstance(file, gzip.GzipFile):
         require_size(file, file.tell() + n_bytes)
         is_on_disk = not isinstance(file, io.BytesIO)
         if n_bytes >= _MAP_FROM_BYTES and dtype.isnative and is_on_disk:
             return np.memmap(file, dtype, "r", file.tell(), shape, order)
-    if len(data := file.read(n_bytes)) < n_bytes:
+    data = file.read(n_bytes)
+    if len(data) < n_bytes:
         raise damaged()
     array = np.frombuffer(data, dtype).reshape(shape, order=order)
     return array.astype(dtype.newbyteorder("="), copy=False)

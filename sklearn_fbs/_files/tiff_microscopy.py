@@ -80,8 +80,9 @@ def _imagej_sides(page: Any, description: dict[str, Any]) -> dict[str, _Side]:
         return {}
 
     # ImageJ ignores the sign of the depth, and leaves out a depth of exactly 1.
-    sizes["Z"] = abs(float(description.get("spacing", 0)))
-    if unit and sizes["Z"] == 0:
+    if "spacing" in description:
+        sizes["Z"] = abs(float(description["spacing"]))
+    elif unit:
         sizes["Z"] = 1.0
     return {
         axis: _Side(size, str(description.get(f"{axis.lower()}unit", unit)))

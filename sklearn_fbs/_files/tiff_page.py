@@ -1,4 +1,4 @@
-"""Turn the samples of one TIFF page into upright grey or RGB pixels."""
+"""Turn the stored values of one TIFF page into upright grey or RGB pixels."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -20,51 +20,65 @@ _N_COLORS = {
     "SEPARATED": 4,
 }
 _JPEG_COMPRESSIONS = (6, 7, 33007, 34892)
-_ALPHA_SAMPLES = (1, 2)  # Premultiplied, and straight.
+_ALPHA_KINDS = (1, 2)  # premultiplied and straight
+_INTERLEAVED = 1  # TIFF's code for channels that are stored pixel by pixel
 
 
 def convert_page(
-    samples: Array, missing: Array | None, page: Any, indices: bool
+    values: Array, missing: Array | None, page: Any, indices: bool
 ) -> Iterator[Array]:
-    """Yield the page's planes (nearly always one) as (height, width, channels).
+    """Yield a page's upright slices, nearly always one, as (height, width, channels).
 
-    They are masked where `missing` is true, and where they have the nodata value.
+    `values` and `missing` have the axes (depth, height, width, channels). The slices
+    are masked where `missing` is true, and where they have the nodata value. With
+    `indices` the values are labels, and are not converted for display.
     """
-    if missing is not None and missing.shape[:3] != samples.shape[:3]:
+    if missing is not None and missing.shape[:3] != values.shape[:3]:
         raise damaged("its mask is of another size than its image")
-    if (nodata := nodata_value(page)) is not None:
-        missing = is_nodata(samples, nodata) | (False if missing is None else missing)
+    nodata = nodata_value(page)
+    if nodata is not None:
+        has_nodata = is_nodata(values, nodata)
+        missing = has_nodata if missing is None else has_nodata | missing
 
-    model, bits = _color_model(page), page.bitspersample
-    if indices and model == "MINISWHITE":
-        model = "MINISBLACK"
-    if bits in (2, 4) and model != "PALETTE" and not indices:
-        samples, bits = samples * np.uint8(255 // (2**bits - 1)), 8
-    if model == "PALETTE" and indices:
-        samples = samples[..., :1]
-    elif model not in ("MINISBLACK", "RGB"):
-        colors, extras = np.split(samples, [_N_COLORS[model]], axis=-1)
-        samples = _convert_colors(colors, model, bits, page)
-        if extras.size:
-            samples = np.concatenate([samples, extras], axis=-1)
+    pixels = _to_grey_or_rgb(values, page, indices)
     if missing is not None:
-        if missing.shape != samples.shape:
-            missing = missing.any(axis=-1, keepdims=True).repeat(samples.shape[-1], -1)
-        samples = np.ma.array(samples, mask=missing)
-    for plane in samples:
-        yield upright(plane, page.tags.valueof(ORIENTATION_TAG, 1))
+        if missing.shape != pixels.shape:
+            missing = missing.any(axis=-1, keepdims=True).repeat(pixels.shape[-1], -1)
+        pixels = np.ma.array(pixels, mask=missing)
+    orientation = page.tags.valueof(ORIENTATION_TAG, 1)
+    for picture in pixels:
+        yield upright(picture, orientation)
 
 
 def has_alpha(page: Any) -> bool:
-    """Whether the page's last sample is alpha."""
+    """Return whether a page's last channel is alpha."""
     if page.extrasamples:
-        return page.extrasamples[-1] in _ALPHA_SAMPLES
-    # Some writers, OpenCV among them, leave the fourth sample of RGBA undeclared.
+        return page.extrasamples[-1] in _ALPHA_KINDS
+    # Some writers, OpenCV among them, leave the fourth channel of RGBA undeclared.
     return _color_model(page) == "RGB" and page.samplesperpixel == 4
 
 
+def _to_grey_or_rgb(values: Array, page: Any, indices: bool) -> Array:
+    """Convert a page's colours to grey or RGB, and keep any channels after them."""
+    model, bits = _color_model(page), page.bitspersample
+    if indices and model == "PALETTE":
+        return values[..., :1]
+    if indices and model == "MINISWHITE":
+        return values
+    if bits in (2, 4) and model != "PALETTE" and not indices:
+        values = values * np.uint8(255 // (2**bits - 1))
+        bits = 8
+    if model in ("MINISBLACK", "RGB"):
+        return values
+    colors, extras = np.split(values, [_N_COLORS[model]], axis=-1)
+    converted = _convert_colors(colors, model, bits, page)
+    if extras.size:
+        return np.concatenate([converted, extras], axis=-1)
+    return converted
+
+
 def _color_model(page: Any) -> str:
-    """Name the colour model of the samples as tifffile decodes them."""
+    """Return the name of the colour model in which tifffile decodes a page."""
     photometric = page.tags.valueof("PhotometricInterpretation", "MINISBLACK")
     model = getattr(photometric, "name", photometric)
     if model not in _N_COLORS or page.samplesperpixel < _N_COLORS[model]:
@@ -74,11 +88,14 @@ def _color_model(page: Any) -> str:
     tiff = page.parent
     if _N_COLORS[model] == 1 and (tiff.is_imagej or tiff.is_ome or tiff.is_lsm):
         return "MINISBLACK"  # A microscopist's lookup table is only for display.
-    by_libjpeg = page.compression in _JPEG_COMPRESSIONS and page.planarconfig == 1
-    return "RGB" if model == "YCBCR" and by_libjpeg else model
+    is_jpeg = page.compression in _JPEG_COMPRESSIONS
+    if model == "YCBCR" and is_jpeg and page.planarconfig == _INTERLEAVED:
+        return "RGB"  # libjpeg has converted it.
+    return model
 
 
 def _convert_colors(colors: Array, model: str, bits: int, page: Any) -> Array:
+    """Convert white-is-zero to grey, and a palette, CMYK or YCbCr to RGB."""
     if model == "MINISWHITE":
         return invert(colors, bits)
     if model == "PALETTE":
@@ -88,12 +105,14 @@ def _convert_colors(colors: Array, model: str, bits: int, page: Any) -> Array:
     white, middle = 2**bits - 1, 2 ** (bits - 1)
     weights = _fractions(page, "YCbCrCoefficients", [0.299, 0.587, 0.114])
     reference = _fractions(
-        page, "ReferenceBlackWhite", [0, white, *[middle, white] * 2]
+        page, "ReferenceBlackWhite", [0, white, middle, white, middle, white]
     )
     return ycbcr_to_rgb(colors, bits, weights, reference)
 
 
 def _fractions(page: Any, tag: str, default: list[float]) -> Array:
-    if (pairs := page.tags.valueof(tag)) is None:
+    """Return the values of a tag of rational numbers, or `default` if it is absent."""
+    pairs = page.tags.valueof(tag)
+    if pairs is None:
         return np.array(default)
     return np.divide(pairs[::2], pairs[1::2])

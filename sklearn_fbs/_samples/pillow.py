@@ -1,4 +1,4 @@
-"""Pillow images, read as their files would be."""
+"""Read Pillow's images as their files would be read."""
 
 from __future__ import annotations
 
@@ -15,10 +15,18 @@ from .._files.errors import Refusal
 from .._files.load import read_stream
 from .._files.orientation import exif_orientation, upright
 from .._files.stored import StoredImage, flat_picture
+from .._typing import Array
 
 # Pillow's modes whose values are not brightness, and what they stand for.
-_MODES = dict.fromkeys(("P", "CMYK", "YCbCr", "HSV", "RGBX"), "RGB") | {"PA": "RGBA"}
-# From these Pillow loses depth, pages, masks or orientation.
+_MODES = {
+    "P": "RGB",
+    "PA": "RGBA",
+    "CMYK": "RGB",
+    "YCbCr": "RGB",
+    "HSV": "RGB",
+    "RGBX": "RGB",
+}
+# From these formats Pillow loses depth, pages, masks or orientation.
 _REREAD_FORMATS = ("BMP", "PNG", "PPM", "TIFF")
 _CLOSED = (
     "it is closed. Pass its path, or an image.copy() made while its file was open."
@@ -27,7 +35,10 @@ _LOADING = threading.Lock()  # A list may hold one unread image several times.
 
 
 def from_pillow(image: Any, max_pixels: int, indices: bool) -> StoredImage:
-    """Read the image's file while it stands for that, and otherwise its pixels."""
+    """Read a Pillow image from its file if it is unchanged, or else from its pixels.
+
+    With `indices` the values are labels, and a palette is not looked up.
+    """
     with _LOADING:
         file = _unchanged_file(image, indices)
     if file is not None:
@@ -38,8 +49,12 @@ def from_pillow(image: Any, max_pixels: int, indices: bool) -> StoredImage:
                 raise
     with _LOADING:
         _load(image)
-
     orientation = exif_orientation(image.info.get("exif") or b"")
+    return flat_picture(upright(_pixels(image, indices), orientation))
+
+
+def _pixels(image: Any, indices: bool) -> Array:
+    """Return a loaded image's pixels as grey or RGB, with alpha if it has any."""
     if image.mode == "LAB":
         raise Refusal("its mode LAB is not supported. Convert it to RGB or L.")
     if indices and image.mode in ("P", "PA"):
@@ -51,12 +66,14 @@ def from_pillow(image: Any, max_pixels: int, indices: bool) -> StoredImage:
     pixels = np.asarray(image)
     if image.mode == "1":  # Pillow's true is a byte of 255.
         pixels = pixels.view(np.uint8) > 0
-    pixels = pixels.astype(pixels.dtype.newbyteorder("="), copy=False)
-    return flat_picture(upright(pixels, orientation))
+    return pixels.astype(pixels.dtype.newbyteorder("="), copy=False)
 
 
 def _unchanged_file(image: Any, indices: bool) -> io.BytesIO | None:
-    """The file that the image was opened from, unless it may have been edited since."""
+    """Return a copy of the file that an image came from, if it is worth reading again.
+
+    Return None if the image may have been edited since, or if Pillow has lost nothing.
+    """
     if image.format not in _REREAD_FORMATS:
         return None
     name = os.fsdecode(getattr(image, "filename", None) or "")
@@ -64,24 +81,26 @@ def _unchanged_file(image: Any, indices: bool) -> io.BytesIO | None:
     with suppress(AttributeError, OSError, SyntaxError, ValueError):
         if getattr(image, "is_animated", False) and image.tell():
             return None
-        if image.tile:
+        if image.tile:  # It has not been decoded yet, so it cannot have been edited.
             image.fp.seek(0)
-            return _named(image.fp.read(), name)
+            return _file_in_memory(image.fp.read(), name)
         with type(image)(name) as fresh:
             is_exact = image.format in ("BMP", "PNG") and ";16" not in str(fresh.tile)
             # Pillow stretches the low depths that labels may have.
             if (indices or not is_exact) and _contents(fresh) == _contents(image):
-                return _named(Path(name).read_bytes(), name)
+                return _file_in_memory(Path(name).read_bytes(), name)
     return None
 
 
-def _named(data: bytes, name: str) -> io.BytesIO:
+def _file_in_memory(data: bytes, name: str) -> io.BytesIO:
+    """Return a file in memory that has a name, by which its sidecars can be found."""
     file = io.BytesIO(data)
     file.name = name
     return file
 
 
 def _contents(image: Any) -> tuple[Any, ...]:
+    """Return all that an edit may change in an image, for a comparison."""
     return image.tobytes(), image.mode, image.size, image.getpalette()
 
 

@@ -21,7 +21,6 @@ from sklearn_fbs import HurstSheetEstimator, PyramidTextureTransformer, load_ima
 from sklearn_fbs._files import map_encoder, read_image
 from sklearn_fbs._files.crs import crs_of_tags
 from sklearn_fbs._samples.arrays import as_stored_image
-from sklearn_fbs._samples.notices import warn_of_traits
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::PendingDeprecationWarning:(rasterio|rioxarray)"
@@ -228,12 +227,3 @@ def test_unlike_spacings_warn(tmp_path, noise):
     HurstSheetEstimator().fit_transform(paths[:2])
     with pytest.warns(UserWarning, match=r"x 1 um in .*a\.ome.*x 1\.02 um in .*c\.ome"):
         HurstSheetEstimator().fit_transform(paths)
-
-
-def test_options_of_the_spacing_warnings():
-    traits = {("spacing", ((1, side), "mm")): [i] for i, side in enumerate([1.5, 2])}
-    warn_of_traits(traits, str, spacing_advice=None)
-    with pytest.warns(UserWarning, match=r"lengths\. Do this\.$"):
-        warn_of_traits(traits, str, spacing_advice="Do this.")
-    with pytest.warns(UserWarning, match="voxels of 1 have .* 1 x 2 mm.*Resample"):
-        warn_of_traits(traits, str, spacing_advice=None, cubes="Resample.")

@@ -217,3 +217,46 @@ def test_geotiff_labels_with_south_up(volume, labels):
     save_geotiff("image.tif", volume[:3])
     save_geotiff("labels.tif", labels[1, ::-1], Affine(2, 0, 5e5, 0, 3, 5e6 - 24))
     assert_lands("image.tif", "labels.tif", np.dstack(volume[:3]), labels[1])
+
+
+@pytest.mark.parametrize("n_channels", [1, 3])
+def test_an_itk_mask_that_fits_an_array_either_way_warns(volume, labels, n_channels):
+    pixels = np.dstack(volume[:n_channels]).squeeze().astype("u1")
+    Image.fromarray(pixels).save("a.png")
+    sitk.WriteImage(itk_labels(labels[1], sitk.ReadImage("a.png")), "labels.nii")
+    with pytest.warns(UserWarning, match=r"transposed.*load_image\(path\)\.T"):
+        assert_lands(pixels, "labels.nii", pixels, labels[1].T)
+    assert_lands(pixels, load_image("labels.nii").T, pixels, labels[1])
+
+
+@pytest.mark.parametrize("part", [np.s_[1], np.s_[:]])
+def test_an_itk_mask_with_the_pixels_of_a_dicom_file_warns(volume, labels, part):
+    pixels = save_ct("ct.dcm", volume[part], range(8)).pixel_array
+    sitk.WriteImage(itk_labels(labels[part], sitk.ReadImage("ct.dcm")), "labels.nii")
+    with pytest.warns(UserWarning, match="may be transposed"):
+        extract_regions(pixels, "labels.nii")
+
+
+@pytest.mark.parametrize("part", [np.s_[1, :6], np.s_[:7, :, :6]])
+def test_an_itk_mask_that_fits_an_array_one_way(volume, labels, part):
+    sitk.WriteImage(sitk.GetImageFromArray(labels[part]), "labels.nii")
+    assert_lands(volume[part], "labels.nii", volume[part], labels[part])
+    assert_lands(volume[part].T, "labels.nii", volume[part].T, labels[part].T)
+
+
+def test_a_picture_as_the_mask_of_an_image_from_itk(volume, labels):
+    sitk.WriteImage(sitk.GetImageFromArray(volume[1, :6]), "image.nii")
+    Image.fromarray(labels[1, :6]).save("labels.png")
+    assert_lands("image.nii", "labels.png", volume[1, :6].T, labels[1, :6].T)
+    sitk.WriteImage(sitk.GetImageFromArray(volume[1]), "image.nii")
+    Image.fromarray(labels[1]).save("labels.png")
+    with pytest.warns(UserWarning, match="may be transposed"):
+        extract_regions("image.nii", "labels.png")
+
+
+def test_masks_that_leave_no_doubt_give_no_warning(volume, labels):
+    nibabel.Nifti1Image(labels, np.eye(4)).to_filename("labels.nii")
+    assert_lands(volume, "labels.nii", volume, labels)
+    symmetric = np.maximum(labels, labels.T)
+    sitk.WriteImage(sitk.GetImageFromArray(symmetric), "labels.nii")
+    assert_lands(volume, "labels.nii", volume, symmetric)
