@@ -12,10 +12,18 @@ METHODS = "_sheet", "_surface", "_pyramid", "_anisotropy"
 CORE = "_wavelets", "_regression", *METHODS
 # Each may import only from those before it.
 STAGES = [
-    *("_compiled", "_typing", "_extras", "_messages", "_warnings", "_arguments"),
+    *(
+        "__init__",
+        "_compiled",
+        "_typing",
+        "_extras",
+        "_messages",
+        "_warnings",
+        "_arguments",
+    ),
     *CORE,
     *("_files", "_samples", "_estimators"),
-    *("_regions", "_scans", "_maps", "_display", "__init__", "_cli", "__main__"),
+    *("_regions", "_scans", "_maps", "_display", "_cli", "__main__"),
 ]
 
 
@@ -35,7 +43,8 @@ def imports(stage):
 
 def test_imports_point_one_way():
     assert {path.stem for path in PACKAGE.glob("_*")} - {"__pycache__"} == set(STAGES)
-    for position, stage in enumerate(STAGES):
+    # The package's own module imports the others only when a name is used.
+    for position, stage in enumerate(STAGES[1:], 1):
         assert imports(stage)[0] <= set(STAGES[:position]), stage
 
 
@@ -48,6 +57,32 @@ def test_the_core_knows_nothing_of_scikit_learn_or_joblib():
 def test_no_method_imports_another():
     for method in METHODS:
         assert imports(method)[0].isdisjoint(METHODS)
+
+
+START = """
+import sys
+from sklearn_fbs._cli import main
+
+for line in "--help", "map --help", "--version", "features --no-such-flag":
+    main(line.split())
+print("numpy" in sys.modules)
+
+import sklearn_fbs._samples, sklearn_fbs._sheet, sklearn_fbs._surface
+import sklearn_fbs._anisotropy, sklearn_fbs._pyramid.kernel
+print("sklearn" in sys.modules)
+"""
+
+
+def test_the_help_needs_no_numpy_and_a_worker_no_scikit_learn():
+    run = subprocess.run([sys.executable, "-c", START], capture_output=True, text=True)
+    assert run.stdout.split()[-2:] == ["False", "False"]
+
+
+def test_type_checkers_see_every_public_name():
+    tree = ast.parse((PACKAGE / "__init__.py").read_text("utf-8"))
+    (block,) = [node for node in tree.body if isinstance(node, ast.If)]
+    imported = [alias.name for node in block.body for alias in node.names]
+    assert sorted(imported) == sorted(sklearn_fbs.__all__)
 
 
 WITHOUT_EXTRAS = r"""

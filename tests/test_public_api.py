@@ -7,6 +7,9 @@ import copy
 import dataclasses
 import inspect
 import pickle
+import pickletools
+import subprocess
+import sys
 import typing
 from pathlib import Path
 
@@ -51,6 +54,7 @@ SIGNATURES = {
 }
 PICKLES = sorted(Path(__file__).with_name("pickles").glob("*.pkl"))
 RESULTS = sorted(Path(__file__).with_name("pickles").glob("results/*.pkl"))
+OTHERS = sorted(Path(__file__).with_name("pickles").glob("others/*.pkl"))
 GRAINS = sorted(Path(__file__).with_name("pickles").glob("grain/*.pkl"))
 
 
@@ -60,7 +64,9 @@ def test_names():
         "UndefinedEstimateWarning",
     }
     assert set(sklearn_fbs.__all__) == expected
-    assert {name for name in vars(sklearn_fbs) if name[0] != "_"} == expected
+    assert {name for name in dir(sklearn_fbs) if name[0] != "_"} == expected
+    with pytest.raises(AttributeError, match="has no attribute 'estimate'"):
+        _ = sklearn_fbs.estimate
 
 
 @pytest.mark.parametrize("name", SIGNATURES)
@@ -148,10 +154,60 @@ class Subclass(sklearn_fbs.HurstSheetEstimator):
     pass
 
 
-def test_pickles_name_no_private_module(Transformer, sheets):
-    stored = pickle.dumps(Transformer().fit(sheets), protocol=0)
-    assert b"sklearn_fbs\n" in stored
-    assert b"sklearn_fbs." not in stored
+def modules_of_ours_in(value):
+    operations = pickletools.genops(pickle.dumps(value, protocol=0))
+    names = [name for opcode, name, _ in operations if opcode.name == "GLOBAL"]
+    return {name.split()[0] for name in names if name.startswith("sklearn_fbs")}
+
+
+def test_pickled_transformers_name_no_private_module(Transformer, sheets):
+    assert modules_of_ours_in(Transformer().fit(sheets)) == {"sklearn_fbs"}
+
+
+@pytest.mark.filterwarnings("ignore::sklearn_fbs.UndefinedEstimateWarning")
+def test_pickled_results_crops_and_functions_name_no_private_module():
+    stored = pickle.loads(OTHERS[-1].read_bytes())
+    heights = stored["crops"][1].filled(0)
+    results = [
+        sklearn_fbs.estimate_hurst(heights, model="surface", wavelet="haar"),
+        sklearn_fbs.estimate_hurst(heights, wavelet="haar"),
+        sklearn_fbs.estimate_anisotropy(heights),
+        sklearn_fbs.estimate_hurst(heights[:3, :3], on_error="nan"),
+    ]
+    assert "spikes" in repr(results[0])
+    functions = [getattr(sklearn_fbs, name) for name in stored["functions"]]
+    for value in *results, *stored["crops"], *functions:
+        assert modules_of_ours_in(value) == {"sklearn_fbs"}
+    for result in results:
+        assert repr(pickle.loads(pickle.dumps(result))) == repr(result)
+
+
+@pytest.mark.parametrize("path", OTHERS, ids=lambda path: path.stem)
+def test_pickled_caveats_crops_and_names_of_earlier_versions_open_whole(path):
+    stored = pickle.loads(path.read_bytes())
+    for result in stored["spiked"]:
+        assert "the first at (10, 12)" in " ".join(repr(result).split())
+    estimator = sklearn_fbs.HurstSheetEstimator(**stored["params"])
+    for crops in stored["crops"], pickle.loads(pickle.dumps(stored["crops"])):
+        assert_allclose(estimator.fit_transform(crops), stored["features"], atol=1e-6)
+    for name, value in (stored["functions"] | stored["classes"]).items():
+        assert value is getattr(sklearn_fbs, name)
+
+
+OPEN_ALONE = """
+import pickle, sys, warnings
+warnings.simplefilter("ignore")
+results = pickle.load(open(sys.argv[1], "rb"))["spiked"]
+for path in sys.argv[2:]:
+    pickle.load(open(path, "rb"))
+print(b"sklearn_fbs." in pickle.dumps(results))
+"""
+
+
+def test_old_pickles_open_in_a_process_that_has_imported_nothing():
+    paths = [*OTHERS, *RESULTS, *GRAINS, *PICKLES]
+    output = subprocess.check_output([sys.executable, "-c", OPEN_ALONE, *paths])
+    assert output.strip() == b"False"
 
 
 def test_a_copy_of_a_subclass_keeps_its_class():

@@ -1,50 +1,88 @@
-"""The flags, and the estimator that they describe."""
+"""The flags, and the estimator that they describe.
+
+This module imports no NumPy, so that the help and a mistyped flag answer at once.
+"""
 
 import sys
-from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction, Namespace
-from collections.abc import Callable, Sequence
+from argparse import (
+    ArgumentParser,
+    ArgumentTypeError,
+    BooleanOptionalAction,
+    Namespace,
+    RawDescriptionHelpFormatter,
+)
+from collections.abc import Sequence
 from importlib.util import find_spec
 from typing import Any
 
-from .. import __version__
+from .. import __version__, _load
 from .._compiled import describe_kernels
-from .._estimators import (
-    AnisotropyEstimator,
-    HurstSheetEstimator,
-    PyramidTextureTransformer,
-    WaveletLogVarianceTransformer,
-    make_texture_transformer,
-)
-from .._estimators.details import DetailedAnisotropy, DetailedHurst
-from .._files import UNITS
 from .wording import flag
 
-SETS: dict[str, Callable[..., Any]] = {
-    "hurst": HurstSheetEstimator,
-    "log-variance": WaveletLogVarianceTransformer,
-    "texture": make_texture_transformer,
-    "pyramid": PyramidTextureTransformer,
-    "anisotropy": AnisotropyEstimator,
+SETS = {
+    "hurst": "HurstSheetEstimator",
+    "roughness": "RoughnessTransformer",
+    "anisotropy": "AnisotropyEstimator",
+    "pyramid": "PyramidTextureTransformer",
+    "texture": "make_texture_transformer",
+    "log-variance": "WaveletLogVarianceTransformer",
 }
-_DETAILED = {"hurst": DetailedHurst, "anisotropy": DetailedAnisotropy}
+"""The public name that makes the transformer of each --set."""
+
+_OVERVIEW = """\
+Measure the roughness of images and volumes.
+
+examples:
+  sklearn-fbs estimate scan.tif --model surface --sampling auto
+  sklearn-fbs features photos/ --set pyramid -o features.csv
+  sklearn-fbs map dem.tif --set roughness -o roughness.tif
+
+The Hurst exponent H says how the bumps grow with their width: a surface with H
+near 0 is jagged, and one near 1 is smooth. Sq and Sa say how high they are."""
+_EXAMPLES = {
+    "estimate": """\
+examples:
+  sklearn-fbs estimate scan.tif --model surface --sampling auto
+  sklearn-fbs estimate dem.tif --model surface --spacing file --unit m \\
+      --wavelengths 20,160 --plot diagram.png
+
+The Hurst exponent H says how the bumps grow with their width: a surface with H
+near 0 is jagged, and one near 1 is smooth. Terrain, height maps, tissue and
+photographs need --model surface.""",
+    "features": """\
+examples:
+  sklearn-fbs features photos/ --set pyramid -o features.csv
+  sklearn-fbs features scans/ --set roughness --spacing file --unit um \\
+      --wavelengths 8,32,128 -o heights.csv
+  sklearn-fbs features scans/ --model surface --details -o exponents.csv""",
+    "map": """\
+examples:
+  sklearn-fbs map dem.tif --set roughness --spacing file --unit m \\
+      --wavelengths 8,32 --step 8 -o roughness.tif
+  sklearn-fbs map mosaic.vrt --set anisotropy --frame world -o grain.tif""",
+}
 
 
 def _octaves(text: str) -> int | tuple[int, ...] | str:
+    """Parse an octave bound: "auto", one integer, or one for each axis."""
     if text == "auto":  # which the estimator refuses where it has no meaning
         return text
     return _integers(text)
 
 
 def _integers(text: str) -> int | tuple[int, ...]:
+    """Parse one integer for all axes, or one for each."""
     values = _numbers(text, int, "an integer, or one for each axis such as 1,2")
     return values if len(values) > 1 else values[0]
 
 
 def _orders(text: str) -> tuple[float, ...]:
+    """Parse the orders of the moments."""
     return _numbers(text, float, "numbers such as 0.5,1,2")
 
 
 def _spacing(text: str) -> float | tuple[float, ...] | str:
+    """Parse a spacing: "file", one number, or one for each axis."""
     if text == "file":
         return text
     sides = _numbers(text, float, "file, a number, or one for each axis such as 1,2.5")
@@ -52,20 +90,22 @@ def _spacing(text: str) -> float | tuple[float, ...] | str:
 
 
 def _wavelengths(text: str) -> tuple[float, ...]:
+    """Parse wavelengths. Whole ones become integers, which messages show as typed."""
     ends = _numbers(text, float, "two numbers such as 4,16")
-    return tuple(int(end) if end.is_integer() else end for end in ends)
+    return tuple(int(end) if end.is_integer() and end < 1e15 else end for end in ends)
 
 
 def _number(text: str) -> float:
+    """Parse a pixel value, as an integer if it is one, since a float may round it."""
     try:
         value = float(text)
     except ValueError:
         raise ArgumentTypeError(f"expected a number; got {text!r}") from None
-    # A float would round the largest integers.
     return int(text) if text.lstrip("+-").isdecimal() else value
 
 
 def _numbers(text: str, kind: type, wanted: str) -> tuple[Any, ...]:
+    """Parse numbers of type `kind` between commas; an error names what is `wanted`."""
     try:
         return tuple(map(kind, text.split(",")))
     except ValueError:
@@ -73,6 +113,7 @@ def _numbers(text: str, kind: type, wanted: str) -> tuple[Any, ...]:
 
 
 def _option(help: str, **keywords: Any) -> dict[str, Any]:
+    """Return the keywords of one flag for argparse's ``add_argument``."""
     return {"help": help, **keywords}
 
 
@@ -113,9 +154,12 @@ _LENGTHS = {
         type=_spacing,
         metavar="D[,D...]",
     ),
-    "unit": _option("of --spacing and --wavelengths", choices=list(UNITS)),
+    "unit": _option(
+        "of --spacing and --wavelengths", choices=["km", "m", "mm", "um", "nm"]
+    ),
     "wavelengths": _option(
-        "the range to measure, in place of octaves; not for a sheet",
+        "the range to measure, in place of octaves, or the edges of the bands of --set "
+        "roughness; not for a sheet",
         type=_wavelengths,
         metavar="SHORTEST,LONGEST",
     ),
@@ -136,8 +180,9 @@ _HURST = {
         choices=["gls", "ols", "mle"],
     ),
     "sampling": _option(
-        "what a pixel is: area suits cameras, and continuous corrects no bias",
-        choices=["point", "area", "continuous"],
+        "how the surface became pixels: auto chooses among point samples, pixel means "
+        "(area), fourier, cutoff and blurred; continuous corrects no bias",
+        choices=["point", "area", "fourier", "cutoff", "blurred", "auto", "continuous"],
     ),
     "noise_floor": _option("also fit white noise", action="store_true"),
 }
@@ -151,10 +196,17 @@ _TABLE = {
         action=BooleanOptionalAction,
     ),
 }
+_ANISOTROPY = {
+    "frame": _option(
+        "world counts angles from the east, and directions along the patient's axes, "
+        "however a file is stored (default: array)",
+        choices=["array", "world"],
+    )
+}
 _WORKERS = {
     "n_jobs": _option("number of workers; -1 is all cores", type=int, metavar="N")
 }
-_PARAMETERS = [*_SHARED, *_LENGTHS, *_HURST, *_TABLE, *_WORKERS]
+_PARAMETERS = [*_SHARED, *_LENGTHS, *_HURST, *_TABLE, *_ANISOTROPY, *_WORKERS]
 
 
 def parse_arguments(argv: Sequence[str]) -> Namespace:
@@ -167,10 +219,11 @@ def parse_arguments(argv: Sequence[str]) -> Namespace:
 
 
 def _make_parser() -> ArgumentParser:
-    """Describe the commands."""
+    """Return the parser of the three commands and all their flags."""
     parser = ArgumentParser(
         prog="sklearn-fbs",
-        description="Measure the roughness of images and volumes along each axis.",
+        description=_OVERVIEW,
+        formatter_class=RawDescriptionHelpFormatter,
         allow_abbrev=False,
     )
     version = f"%(prog)s {__version__} (kernels: {describe_kernels()})"
@@ -178,11 +231,13 @@ def _make_parser() -> ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True)
 
     def add_command(name: str, operands: str, summary: str) -> ArgumentParser:
+        """Add a command, with the flags that all commands have."""
         command = commands.add_parser(
             name,
             usage=f"{parser.prog} {name} {operands} [options]",
             help=summary,
-            description=f"{summary[0].upper()}{summary[1:]}.",
+            description=f"{summary[0].upper()}{summary[1:]}.\n\n{_EXAMPLES[name]}",
+            formatter_class=RawDescriptionHelpFormatter,
             allow_abbrev=False,
         )
         command.add_argument(
@@ -220,7 +275,7 @@ def _make_parser() -> ArgumentParser:
     )
 
     maps = add_command("map", "IMAGE -o OUT", "write a map of features over one image")
-    maps.add_argument("image", metavar="IMAGE", help="an image or a volume")
+    maps.add_argument("image", metavar="IMAGE", help="an image, a volume or a VRT")
     maps.add_argument(
         "-o",
         "--output",
@@ -251,6 +306,7 @@ def _make_parser() -> ArgumentParser:
         )
         _add_options(command, _WORKERS)
         _add_options(command.add_argument_group("with --set hurst"), _HURST)
+        _add_options(command.add_argument_group("with --set anisotropy"), _ANISOTROPY)
         _add_options(
             command.add_argument_group("with --set log-variance or texture"), _TABLE
         )
@@ -258,27 +314,38 @@ def _make_parser() -> ArgumentParser:
 
 
 def make_estimator(args: Namespace, **defaults: Any) -> Any:
-    """The transformer of the chosen set, with `defaults` for absent flags."""
-    if args.details and args.set not in _DETAILED:
+    """Return the transformer of the chosen set, with `defaults` for absent flags."""
+    from .._estimators import details  # which imports scikit-learn
+
+    make = _load(SETS[args.set])
+    if args.set == "hurst":
+        make = details.DetailedHurst if args.details else details.CommandHurst
+    elif args.details and args.set == "anisotropy":
+        make = details.DetailedAnisotropy
+    elif args.details:
         raise ValueError(f"--set {args.set} does not take --details.")
     defaults["verbose"] = int(sys.stderr.isatty() and find_spec("tqdm") is not None)
-    sets: dict[str, Any] = _DETAILED if args.details else SETS
-    return sets[args.set](**defaults | given_settings(args))
+    estimator = make(**defaults | given_settings(args))
+    if args.set == "hurst":
+        estimator.tests_model = args.model is None
+    return estimator
 
 
 def given_settings(args: Namespace) -> dict[str, Any]:
-    """The estimator's arguments among the options that were given."""
+    """Return the estimator's arguments among the options that were given."""
     given = {
         name: value
         for name, value in vars(args).items()
         if name in _PARAMETERS and value is not None
     }
-    if foreign := sorted(given.keys() - SETS[args.set]().get_params().keys()):
+    accepted = _load(SETS[args.set])().get_params()
+    if foreign := sorted(given.keys() - accepted.keys()):
         flags = " or ".join(map(flag, foreign))
         raise ValueError(f"--set {args.set} does not take {flags}.")
     return given
 
 
 def _add_options(group: Any, options: dict[str, dict[str, Any]]) -> None:
+    """Add a flag for each of an estimator's arguments to a group of the parser."""
     for name, keywords in options.items():
         group.add_argument(flag(name), dest=name, default=None, **keywords)

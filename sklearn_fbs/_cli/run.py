@@ -4,20 +4,15 @@ import os
 import signal
 import sys
 import threading
+from argparse import Namespace
 from collections.abc import Iterator, Sequence
 from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager
 
-from .._files import LIMIT_VARIABLE
 from .._messages import message_of
 from .console import report
-from .estimate import estimate
-from .features import features
-from .map import map_image
 from .options import parse_arguments
 from .wording import CommandWording
-
-_COMMANDS = {"estimate": estimate, "features": features, "map": map_image}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -25,7 +20,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         args = parse_arguments(sys.argv[1:] if argv is None else argv)
         with _exiting_on_sigterm(), _pixel_limit(args.max_pixels):
-            failures = _COMMANDS[args.command](args)
+            failures = _run_command(args)
         for name, cause in failures.items():
             report("error", f"{name}: {cause}")
         return 1 if failures else 0
@@ -48,9 +43,20 @@ def main(argv: Sequence[str] | None = None) -> int:
     return 2
 
 
+def _run_command(args: Namespace) -> dict[str, str]:
+    """Run a parsed command, and return the cause for each input that failed."""
+    # These import scikit-learn, which the help and a mistyped flag need not wait for.
+    from .estimate import estimate
+    from .features import features
+    from .map import map_image
+
+    commands = {"estimate": estimate, "features": features, "map": map_image}
+    return commands[args.command](args)
+
+
 @contextmanager
 def _exiting_on_sigterm() -> Iterator[None]:
-    """Unwind as after Ctrl-C, which stops the workers and removes temporary files."""
+    """Make SIGTERM unwind like Ctrl-C, which ends workers and temporary files."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return
@@ -63,7 +69,9 @@ def _exiting_on_sigterm() -> Iterator[None]:
 
 @contextmanager
 def _pixel_limit(max_pixels: int | None) -> Iterator[None]:
-    """Set the limit as any user of the transformers does, for this command only."""
+    """Set the environment's limit on a file's pixels, for this command only."""
+    from .._files import LIMIT_VARIABLE  # which imports NumPy
+
     previous = os.environ.get(LIMIT_VARIABLE)
     if max_pixels is not None:
         if max_pixels < 1:

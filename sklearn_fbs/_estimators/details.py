@@ -15,6 +15,9 @@ from .anisotropy import AnisotropyEstimator, examine_scans
 from .base import BaseImageTransformer
 from .hurst import HurstSheetEstimator
 
+_MAX_TESTED = 64  # images, which is plenty for a median
+_CLEAR_REJECTION = 0.01  # so that only one true sheet in a hundred gets a warning
+
 
 class _Detailed(BaseImageTransformer):
     """Gives the features of all channels, and then the details of each.
@@ -63,7 +66,36 @@ class _Detailed(BaseImageTransformer):
             warn(Message("{}: {}", list_names(sorted(samples), measured.name), caveat))
 
 
-class DetailedHurst(_Detailed, HurstSheetEstimator):
+class CommandHurst(HurstSheetEstimator):
+    """Tests the default model in place of pooling, as the command shows only rows."""
+
+    tests_model = False
+    """Whether to warn if the images are not sheets. A user who names a model knows."""
+
+    def _pool(self, measured: Measurements) -> None:
+        """Warn if the fit test rejects the sheet for most of a sample of the images."""
+        if not self.tests_model or measured.form.n_axes < 2:
+            return
+        n_planes = sum(len(tables) for tables in measured.tables)
+        step = n_planes // _MAX_TESTED + 1
+        pvalues = []
+        for tables in measured.tables:
+            tested = tables[tables.samples % step == 0]
+            if len(tested) > 0:
+                *_, fit_pvalue, _ = self._model().details(tested, {}).T
+                pvalues += fit_pvalue[~np.isnan(fit_pvalue)].tolist()
+        if pvalues and np.median(pvalues) < _CLEAR_REJECTION:
+            warn(
+                Message(
+                    "The fit test rejects the default model, a fractional Brownian "
+                    "sheet, whose exponents misread real surfaces. For terrain, height "
+                    "maps and tissue, use {model}.",
+                    model="surface",
+                )
+            )
+
+
+class DetailedHurst(_Detailed, CommandHurst):
     """Adds the standard errors, the fit test and the number of pixels."""
 
     def _fit_worker(self) -> Worker:

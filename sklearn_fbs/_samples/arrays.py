@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -20,7 +19,10 @@ from .._files import (
 from .._files.data_array import from_data_array, masked_values
 from .._messages import Message
 from .._typing import Array
+from .crops import make_crop, recall
 from .pillow import from_pillow
+
+_crop = make_crop  # Pickles of versions 0.2 and 0.3 look for it under this name.
 
 
 def as_array(values: Any) -> Array:
@@ -62,49 +64,6 @@ def open_image(image: Any, *, indices: bool = False) -> StoredImage | None:
     if isinstance(image, str | os.PathLike):
         return read_image(image, pixel_limit(), indices=indices)
     return recall(image) or as_stored_image(image, indices=indices)
-
-
-class Crop(np.ma.MaskedArray):
-    """A masked array that knows what its file said, also when copied or pickled."""
-
-    stored_as: StoredImage | None = None
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        # As plain arrays, which joblib can map into its workers' memory.
-        return _crop, (np.asarray(self), self.mask, self.fill_value, self.stored_as)
-
-    def __deepcopy__(self, memo: Any = None) -> Any:
-        return self.copy("K")
-
-    def __copy__(self) -> Any:
-        return self.copy("K")
-
-    def copy(self, order: Any = "C") -> Any:
-        """A copy of the pixels and the mask, with the same axes."""
-        twin = super().copy(order)
-        twin.stored_as = self.stored_as
-        return twin
-
-
-def _crop(data: Array, mask: Array, fill: Any, stored_as: StoredImage | None) -> Crop:
-    crop = Crop(np.asarray(data), mask=mask, fill_value=fill)
-    crop.stored_as = stored_as
-    return crop
-
-
-def remember(region: StoredImage) -> Array:
-    """A region's masked pixels, which keep for `recall` what is known of their axes.
-
-    An array that is computed or sliced from them, whose axes may differ, does not.
-    """
-    facts = replace(region, pixels=np.empty(0))
-    return _crop(region.pixels, np.ma.getmaskarray(region.pixels), None, facts)
-
-
-def recall(values: Any) -> StoredImage | None:
-    """The region that `remember` gave `values` for."""
-    facts = values.stored_as if isinstance(values, Crop) else None
-    return facts and replace(facts, pixels=values)
 
 
 def snapshot(values: Any) -> Any:

@@ -1,7 +1,7 @@
 """Share the samples of a call among workers, and gather what those report."""
 
 from collections import Counter
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import closing, nullcontext
 from dataclasses import replace
 from functools import partial
@@ -27,10 +27,12 @@ def measure(
     worker: Worker,
     advice: Advice | None = None,
     n_axes_if_unknown: int = 2,
+    on_report: Callable[[Report], None] | None = None,
 ) -> Measurements:
     """Have `worker` measure every sample, and check that their axes and channels agree.
 
     With `advice`, warn of the samples that may not be measured as the user expects.
+    `on_report` sees each chunk's report first, and may take what need not be kept.
     """
     n_samples = 0
     groups: list[Tables] = []
@@ -38,6 +40,8 @@ def measure(
     traits: Traits = {}
     with closing(iter_reports(samples, worker)) as reports:
         for report in reports:
+            if on_report is not None:
+                on_report(report)
             n_samples += report.n_samples
             groups += report.tables
             causes |= report.causes

@@ -2,6 +2,7 @@
 
 import math
 import os
+import sys
 from collections.abc import Iterable, Iterator, Mapping, Set
 from dataclasses import dataclass, field
 from itertools import chain, islice
@@ -13,7 +14,8 @@ import scipy  # which imports its slow `sparse` only when that is used
 from .._files import IMAGE_SUFFIXES, StoredImage, is_raster
 from .._messages import Sample
 from .._warnings import Naming
-from .arrays import as_array, recall, snapshot
+from .arrays import as_array, snapshot
+from .crops import recall
 from .parallel import Pace, Task
 from .reader import ImageReader, is_path
 
@@ -47,6 +49,8 @@ class Samples:
     """Whether to show a progress bar."""
     quiet: bool = False
     """Whether the caller will itself report the samples that have no answer."""
+    max_slice_size: int = sys.maxsize
+    """The most samples in a slice of a stack, for work whose results are large."""
     tabular: bool = False
     """Whether `X` was 2-D, so that scikit-learn keeps track of its columns."""
     columns: tuple[object, ...] = ()
@@ -94,6 +98,7 @@ class Samples:
             # A slice of an array is no copy, and a lone worker need not keep in step.
             max_pixels *= 4
         max_size = max(max_pixels // max(math.prod(shape), 256), 1)
+        max_size = min(max_size, self.max_slice_size)
         n_rounds = math.ceil(n_samples / max_size / n_workers)
         n_slices = min(n_rounds * n_workers, n_samples)
         for i in range(n_slices):
