@@ -45,7 +45,7 @@ _MODULES = {
     "HurstSheetEstimator": "._estimators",
     "LogscaleDisplay": "._display",
     "PyramidTextureTransformer": "._estimators",
-    "RoughnessTransformer": "._estimators.roughness",
+    "RoughnessTransformer": "._estimators",
     "UndefinedEstimateWarning": "._warnings",
     "WaveletLogVarianceTransformer": "._estimators",
     "clean_scan": "._scans",

@@ -8,7 +8,7 @@ from PIL import Image
 import sklearn_fbs
 
 PACKAGE = Path(sklearn_fbs.__file__).parent
-METHODS = "_sheet", "_surface", "_pyramid", "_anisotropy"
+METHODS = "_sheet", "_surface", "_pyramid", "_anisotropy", "_roughness"
 CORE = "_wavelets", "_regression", *METHODS
 # Each may import only from those before it.
 STAGES = [
@@ -68,7 +68,7 @@ for line in "--help", "map --help", "--version", "features --no-such-flag":
 print("numpy" in sys.modules)
 
 import sklearn_fbs._samples, sklearn_fbs._sheet, sklearn_fbs._surface
-import sklearn_fbs._anisotropy, sklearn_fbs._pyramid.kernel
+import sklearn_fbs._anisotropy, sklearn_fbs._pyramid, sklearn_fbs._roughness
 print("sklearn" in sys.modules)
 """
 

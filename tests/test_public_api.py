@@ -34,7 +34,8 @@ SIGNATURES = {
     "make_texture_transformer": "(**params)",
     "estimate_hurst": "(image, **params)",
     "hurst_map": "(image, window=64, step=None, *, min_valid=0, **params)",
-    "feature_map": "(image, transformer, window=64, step=None, *, min_valid=0.5)",
+    "feature_map": "(image, transformer, window=64, step=None, *, min_valid=0.5, "
+    "as_xarray=False)",
     "AnisotropyEstimator": "(*, min_octave=2, max_octave=4, spacing=None, unit=None, "
     f"wavelengths=None, {INPUT})",
     "AnisotropyEstimator.estimate": "(self, X)",
@@ -44,13 +45,18 @@ SIGNATURES = {
     "make_fbs": "(shape, hurst, *, n_samples=None, random_state=None)",
     "make_surface": "(shape, hurst, *, n_samples=None, random_state=None)",
     "PyramidTextureTransformer": f"(*, min_octave=1, max_octave='auto', {INPUT})",
+    "RoughnessTransformer": f"(*, wavelengths=None, spacing=None, unit=None, {INPUT})",
+    "FisherTextureTransformer": "(*, window='auto', n_components=16, random_state=0, "
+    f"{INPUT})",
     "load_image": "(path, *, max_pixels=None)",
     "HurstResult.confidence_interval": "(self, confidence_level=0.95)",
     "LogscaleDisplay": "(*, result)",
     "LogscaleDisplay.from_image": "(image, *, ax=None, spacing=None, unit=None, "
-    "**params)",
-    "LogscaleDisplay.from_result": "(result, *, ax=None, spacing=None, unit=None)",
-    "LogscaleDisplay.plot": "(self, ax=None, *, spacing=None, unit=None)",
+    "label=None, color=None, **params)",
+    "LogscaleDisplay.from_result": "(result, *, ax=None, spacing=None, unit=None, "
+    "label=None, color=None)",
+    "LogscaleDisplay.plot": "(self, ax=None, *, spacing=None, unit=None, label=None, "
+    "color=None)",
 }
 PICKLES = sorted(Path(__file__).with_name("pickles").glob("*.pkl"))
 RESULTS = sorted(Path(__file__).with_name("pickles").glob("results/*.pkl"))

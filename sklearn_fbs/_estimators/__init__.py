@@ -7,6 +7,7 @@ from .log_variance import WaveletLogVarianceTransformer
 from .pickling import pickle_by_name
 from .pyramid import PyramidTextureTransformer
 from .result import HurstResult
+from .roughness import RoughnessTransformer
 from .texture import make_texture_transformer
 
 pickle_by_name(
@@ -15,5 +16,6 @@ pickle_by_name(
     HurstResult,
     HurstSheetEstimator,
     PyramidTextureTransformer,
+    RoughnessTransformer,
     WaveletLogVarianceTransformer,
 )

@@ -93,7 +93,9 @@ def _lacks_octaves(
     if cures and (curable != lacking).any():
         advice = Message("; for {}, try {}", _axes(curable), join(", or ", cures))
     bank = octaves.kernel.bank  # type: ignore[attr-defined]
-    needed = np.add(octaves.first, 1) if masked and octaves.span > 1 else octaves.needed
+    needed = octaves.needed
+    if masked and octaves.span > 1:
+        needed = np.add(octaves.first, octaves.span - 1)
     lengths = [str(bank.min_length(int(j))) for j in needed]
     if not lacking.all():
         lengths = [lengths[axis] for axis in np.flatnonzero(lacking)]
@@ -127,7 +129,7 @@ def _lacks_wavelengths(
         side = octaves.sides[axis]
         clause = Message("axis {} is too short for any", axis)
         for name, depths in reversed(options.items()):
-            if depths[axis] >= 2:
+            if depths[axis] >= octaves.span:
                 reach = describe_range(2 * side, 2 ** (depths[axis] + 1) * side, None)
                 wavelet = Message(" with {wavelet}", wavelet=name) if name else ""
                 clause = Message("axis {} can supply {}{}", axis, reach, wavelet)

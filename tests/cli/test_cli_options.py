@@ -9,7 +9,7 @@ SHARED = """-h --help --max-pixels --wavelet --min-octave --max-octave --channel
     --channels --nan-policy --missing-values --model --method --sampling
     --noise-floor --spacing --unit --wavelengths --angle"""
 FEATURES = """-o --output --set --jobs --orders --marginals --no-marginals --normalize
-    --no-normalize --details"""
+    --no-normalize --details --frame"""
 
 
 @pytest.mark.parametrize(
@@ -24,7 +24,9 @@ FEATURES = """-o --output --set --jobs --orders --marginals --no-marginals --nor
 def test_flags_are_pinned(run, command, flags):
     status, out, _ = run(f"{command} --help")
     assert status == 0
-    assert set(re.findall(r"(?<= )--?[a-z][a-z-]*", out)) == set(flags.split())
+    assert "examples:\n  sklearn-fbs " in out[:300]
+    listed = re.findall(r"(?:^  |, )(--?[a-z][a-z-]*)", out, re.MULTILINE)
+    assert set(listed) == set(flags.split())
 
 
 def test_version_says_which_kernels_run(run):

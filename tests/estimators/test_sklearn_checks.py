@@ -8,6 +8,7 @@ from sklearn_fbs import (
     AnisotropyEstimator,
     HurstSheetEstimator,
     PyramidTextureTransformer,
+    RoughnessTransformer,
     WaveletLogVarianceTransformer,
     make_fbs,
 )
@@ -25,6 +26,7 @@ TRANSFORMERS = [
     HurstSheetEstimator(method="mle"),
     HurstSheetEstimator(model="surface"),
     PyramidTextureTransformer(),
+    RoughnessTransformer(wavelengths=(2.5, 5)),
     WaveletLogVarianceTransformer(),
 ]
 
