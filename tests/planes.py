@@ -1,4 +1,4 @@
-"""Planes in every form that the C must read, to compare a kernel with its twin."""
+"""Planes in every form that the C must read, to compare it with NumPy."""
 
 import numpy as np
 from hypothesis import strategies as st
@@ -38,12 +38,15 @@ def planes(draw, shapes):
     return lay_out(values, draw(st.sampled_from(LAYOUTS))), mask
 
 
-def assert_equals_twin(kernel, plane, mask, **tolerance):
+def assert_c_equals_numpy(kernel, plane, mask, **tolerance):
     """Compare the sums and totals of the C with those of the NumPy definition."""
     values = np.where(False if mask is None else mask, np.nan, plane.astype(float))
     (sums,), ((n_missing, energy, *box),) = kernel.sums([plane], [mask])
     assert n_missing == np.isnan(values).sum()
     assert_allclose(energy, np.nansum(values**2), rtol=1e-12)
-    (expected,), (totals,) = kernel.sums([values], [None], twin=True)
+    (expected,), (totals,) = kernel.sums([values], [None], use_c=False)
     assert box == totals[2:].tolist()
     assert_allclose(sums, expected, **({"rtol": 1e-9} | tolerance))
+
+
+assert_equals_twin = assert_c_equals_numpy

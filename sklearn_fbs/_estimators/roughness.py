@@ -207,7 +207,8 @@ class RoughnessTransformer(BaseImageTransformer):
 
     def _forbidden_pixels(self, block: Planes) -> Array:
         """Mark the infinite pixels, and the missing ones unless they may be omitted."""
-        masked = False if block.mask is None else block.mask
         if self.nan_policy == "omit":
-            return np.isinf(block.pixels) & np.logical_not(masked)
-        return ~np.isfinite(block.pixels) | masked
+            infinite = np.isinf(block.pixels)
+            return infinite if block.mask is None else infinite & ~block.mask
+        not_finite = ~np.isfinite(block.pixels)
+        return not_finite if block.mask is None else not_finite | block.mask

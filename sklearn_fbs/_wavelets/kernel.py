@@ -126,18 +126,18 @@ class Kernel(ABC):
             return self.table(sums, pixels), pixels
 
     def sums(
-        self, planes: list[Array], masks: list[Array | None], *, twin: bool = False
+        self, planes: list[Array], masks: list[Array | None], *, use_c: bool = True
     ) -> tuple[Floats, Floats]:
         """Return the sums and the totals of the planes, each with a row for a plane.
 
         A plane's totals are its number of missing pixels, the sum of the squares of the
         others, and the sides of the box that was worked in, which are 0 if it holds no
-        pixel. With `twin`, the NumPy implementation runs even if there is C.
+        pixel. Without `use_c`, the NumPy implementation runs even if there is C.
         """
         shape = self.sums_shape(planes[0].shape)
         sums = np.zeros((len(planes), *shape))
         totals = np.zeros((len(planes), _BOX.start + planes[0].ndim))
-        settings = None if twin or not sums.size else self.c_settings(shape)
+        settings = self.c_settings(shape) if use_c and sums.size else None
         module = None if settings is None else compiled_module(type(self))
         if settings is None or module is None:
             for i, (plane, mask) in enumerate(zip(planes, masks, strict=True)):

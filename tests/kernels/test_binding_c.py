@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
-from planes import assert_equals_twin
+from planes import assert_c_equals_numpy
 
 from sklearn_fbs._pyramid.kernel import PyramidKernel
 from sklearn_fbs._sheet.kernel import HyperbolicKernel
@@ -81,7 +81,7 @@ def test_formats_of_other_platforms(kernel, rng, dtype, code):
 
 def test_a_long_double_in_the_other_byte_order(kernel, rng):
     plane = rng.random((20, 20)).astype(np.dtype("g").newbyteorder())
-    assert_equals_twin(kernel, plane, None, atol=1e-9)
+    assert_c_equals_numpy(kernel, plane, None, atol=1e-9)
 
 
 @pytest.mark.parametrize("dtype", ["c8", "c16", "S1", "U2", "O", "f4,f4"])
@@ -125,7 +125,7 @@ def test_a_large_plane_is_read_in_any_order(kernel, rng, shape, axes):
     plane = rng.integers(256, size=shape, dtype=np.uint8).transpose(axes)
     mask = np.zeros(plane.shape, bool)
     mask[..., :2] = mask.flat[plane.size // 2] = True
-    assert_equals_twin(kernel, plane, mask, atol=1e-9)
+    assert_c_equals_numpy(kernel, plane, mask, atol=1e-9)
 
 
 def resident_mib(field):

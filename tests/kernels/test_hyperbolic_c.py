@@ -4,7 +4,7 @@ import pywt
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
-from planes import assert_equals_twin, planes
+from planes import assert_c_equals_numpy, planes
 
 from sklearn_fbs._sheet.kernel import HyperbolicKernel
 from sklearn_fbs._wavelets import filter_bank
@@ -26,17 +26,19 @@ SHAPES = (
     st.lists(st.sampled_from([0.5, 1, 2, 2.7, 3, 4]), min_size=1, max_size=3),
     st.booleans(),
 )
-def test_the_c_equals_the_twin(plane, wavelet, orders, marginals):
+def test_the_c_equals_numpy(plane, wavelet, orders, marginals):
     kernel = HyperbolicKernel(filter_bank(wavelet), tuple(orders), marginals)
     # The root of a coefficient that cancels is the root of its round-off.
-    assert_equals_twin(kernel, *plane, rtol=1e-6 if 0.5 in orders else 1e-9, atol=1e-5)
+    assert_c_equals_numpy(
+        kernel, *plane, rtol=1e-6 if 0.5 in orders else 1e-9, atol=1e-5
+    )
 
 
 @pytest.mark.parametrize("n_zeros", [0, 2])
 def test_filters_need_not_be_mirror_images(rng, n_zeros):
     low, high = (np.pad(f, (0, n_zeros)) for f in pywt.Wavelet("db2").filter_bank[:2])
     wavelet = pywt.Wavelet("custom", [low, -high, low[::-1], -high[::-1]])
-    assert_equals_twin(
+    assert_c_equals_numpy(
         HyperbolicKernel(filter_bank(wavelet)), rng.random((40, 50)), None
     )
 
