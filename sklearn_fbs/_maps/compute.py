@@ -1,170 +1,186 @@
-"""Fill a map: fit on a sample of its windows, and then measure them all."""
+"""Compute a map block by block: here and now, or lazily with Dask."""
 
+import copy
 import math
 from collections.abc import Callable, Iterator
-from contextlib import nullcontext
-from functools import lru_cache, partial
-from numbers import Real
+from contextlib import ExitStack, closing
+from functools import partial
 from typing import Any
 
 import numpy as np
-from sklearn.exceptions import NotFittedError
-from sklearn.pipeline import Pipeline
-from sklearn.utils.validation import check_is_fitted
 
-from .._estimators.base import BaseImageTransformer
-from .._messages import Message
-from .._samples import Pace, Planes, Task, count_workers, parallel_map, progress_bar
+from .._files import BlockedMap, Box
+from .._samples import (
+    Pace,
+    Planes,
+    Task,
+    count_workers,
+    parallel_map,
+    progress_bar,
+    warn_of_image,
+)
 from .._typing import Array, Floats
 from .._warnings import Causes, warn_undefined
-from .._wavelets.filters import box_sums
-from .windows import Box, Windows
+from .block import BlockMapper, MappedBlock, cause_for_a_map
+from .grid import Grid, choose_block_shape, runs_of
+from .image import OpenedImage
+from .sources import DaskSource, RasterSource, planes_of_chunk
 
-_WINDOWS_AT_ONCE = 2**14
-# Windows to choose the octaves by, and for steps such as a scaler to learn from.
-_FITTED_FOR_HEAD, _FITTED_FOR_TAIL = 64, 2048
+_BLOCKS_PER_WORKER = 8  # at least, so that no worker waits long for the last
+_STARTUP_SECONDS = 2.5  # of a process that imports scikit-learn and rasterio
+_WAITING_VALUES = 2**22  # of the blocks that a worker has finished ahead of their turn
 
-
-def split(transformer: Any) -> tuple[Any, list[Any]]:
-    """The transformer of ours that comes first, and the steps after it."""
-    if isinstance(transformer, Pipeline) and transformer.steps:
-        head, tail = split(transformer[0])
-        tail += [
-            step
-            for _, step in transformer.steps[1:]
-            if step not in (None, "passthrough")
-        ]
-        if all(hasattr(step, "transform") for step in tail):
-            return head, tail
-        raise TypeError(
-            "Every step of the pipeline must be a transformer. To label an image, map "
-            "pipeline[:-1], and pass the map's rows to pipeline[-1].predict."
-        )
-    if not isinstance(transformer, BaseImageTransformer):
-        raise TypeError(
-            f"transformer must be one of sklearn_fbs's, or a Pipeline that starts with "
-            f"one, such as PyramidTextureTransformer(); got {transformer!r}."
-        )
-    transformer._kernel()  # Wrong settings are refused before the image is read.
-    if vars(transformer).get("precomputed"):
-        raise ValueError("A map needs pixels, so precomputed must be False.")
-    return transformer, []
+CauseHandler = Callable[[str, Array], None]
+"""Takes a cause, and the cells that it makes NaN, numbered in the map's C order."""
 
 
-def compute_map(
-    windows: Windows, head: Any, tail: list[Any], min_valid: float
-) -> Floats:
-    """The features of every window. Unfitted steps are fitted on some of them."""
-    if not isinstance(min_valid, Real) or not 0 <= float(min_valid) <= 1:
-        cause = "{min_valid} must be a share from 0 to 1, such as 0.5; got {!r}."
-        raise ValueError(Message(cause, min_valid))
-    wanted = np.ones(windows.grid, bool)
-    for tile, shares in _by_tile(_present, windows, head) if min_valid else ():
-        wanted[tile] = shares >= min_valid
-    n_fitted = _FITTED_FOR_HEAD if all(map(_is_fitted, tail)) else _FITTED_FOR_TAIL
-    if isinstance(getattr(head, "min_octave", None), str) and not _is_fitted(head):
-        n_fitted = _WINDOWS_AT_ONCE
-    sample = windows.samples(_spread(wanted, n_fitted), head)
-    # This also gives the warnings that compare the image with those of `fit`.
-    frame = head.transform(sample) if _is_fitted(head) else head.fit_transform(sample)
-    rows = np.asarray(frame)
-    finish = partial(_apply, tail, frame)
-    if tail and (answered := ~np.isnan(rows).any(axis=1)).any():
-        rows = finish(rows[answered])
-    elif tail:
-        raise ValueError(
-            "None of the windows that were tried has an answer, so the later steps "
-            "have nothing to work on. Map the first step alone to see why."
-        )
-    features = np.full((*windows.grid, rows.shape[1]), np.nan)
+def stream_map(
+    image: OpenedImage, grid: Grid, mapper: BlockMapper, on_cause: CauseHandler
+) -> BlockedMap:
+    """Return a map whose blocks are read and computed only as they are asked for.
 
+    The first step's `n_jobs` and `verbose` are followed.
+    """
+    first = mapper.steps.first
+    n_workers = count_workers(first.n_jobs)
+    block_shape = choose_block_shape(
+        grid,
+        image.source,
+        n_features=mapper.n_columns,
+        min_blocks=1 if n_workers == 1 else _BLOCKS_PER_WORKER * n_workers,
+    )
+
+    def blocks() -> Iterator[tuple[Box, Floats]]:
+        """Yield the cells and the features of each block, and report on them."""
+        ignores_alpha = False
+        with ExitStack() as stack:
+            bar = None
+            if first.verbose:
+                bar = stack.enter_context(progress_bar(math.prod(grid.shape), "window"))
+            results = _map_blocks(image, grid, block_shape, mapper, n_workers)
+            stack.enter_context(closing(results))
+            for cells, mapped in zip(grid.split(block_shape), results, strict=True):
+                _report_causes(mapped, grid, cells, on_cause)
+                ignores_alpha |= mapped.ignores_alpha
+                if bar is not None:
+                    bar.update(math.prod(mapped.features.shape[:-1]))
+                yield cells, mapped.features
+        # Of an image in memory, this was known and said when it was opened.
+        if ignores_alpha and isinstance(image.source, RasterSource):
+            planes = Planes(np.zeros((1, 1, 1)), 0, ignores_alpha=True)
+            warn_of_image(None, planes, image.layout, image.name, first._advice())
+
+    return BlockedMap(grid.shape, mapper.names, block_shape, blocks())
+
+
+def compute_map(image: OpenedImage, grid: Grid, mapper: BlockMapper) -> Floats:
+    """Return a whole map as (*grid, n_features), with one warning for its NaN."""
     causes: Causes = {}
-    n_wanted = int(wanted.sum())
-    with progress_bar(n_wanted, "window") if head.verbose else nullcontext() as bar:
-        for cells, rows in _rows(windows, head, wanted, causes):
-            kept = ~np.isnan(rows).any(axis=1) | (not tail)
-            if kept.any():
-                features.reshape(wanted.size, -1)[cells[kept]] = finish(rows[kept])
-            if head.verbose:
-                bar.update(len(cells))  # type: ignore[union-attr]
-    warn_undefined(causes, windows.name)
+    features = stream_map(image, grid, mapper, partial(_add_cause, causes)).gather()
+    warn_undefined(causes, grid.name)
     return features
 
 
-def _rows(
-    windows: Windows, head: Any, wanted: Array, causes: Causes
-) -> Iterator[tuple[Array, Floats]]:
-    """The wanted cells and their rows, a few at a time. It uses up `wanted`."""
-    for tile, rows in _by_tile(head._window_features, windows, head):
-        if rows is not None:
-            done = wanted[tile] & ~np.isnan(rows).any(axis=-1)
-            wanted[tile] &= ~done
-            places = [
-                own + run.start for own, run in zip(done.nonzero(), tile, strict=True)
-            ]
-            yield np.ravel_multi_index(places, windows.grid), rows[done]
-    left = np.flatnonzero(wanted)
-    for start in range(0, len(left), _WINDOWS_AT_ONCE):
-        cells = left[start : start + _WINDOWS_AT_ONCE]
-        measured = head._measure(windows.samples(cells, head), head._transform_worker())
-        yield cells, head._rows(measured, head.n_jobs)
-        causes |= {
-            int(cells[i]): _for_window(why) for i, why in measured.causes.items()
-        }
+def lazy_map(source: DaskSource, grid: Grid, mapper: BlockMapper) -> Any:
+    """Return a map as a Dask array of shape (n_features, *grid), and compute nothing.
+
+    Each chunk of the result is one block. The blocks' pixels, which overlap, are laid
+    side by side as the chunks of a larger array, and Dask maps those one to one.
+    """
+    import dask.array
+
+    block_shape = choose_block_shape(
+        grid, source, n_features=mapper.n_columns, min_blocks=source.array.npartitions
+    )
+    runs_by_axis = list(map(runs_of, grid.shape, block_shape))
+    pixels = source.array.rechunk({0: -1})
+    for axis, runs in enumerate(runs_by_axis):
+        starts, side = grid.starts[axis], grid.size[axis]
+        earlier_axes = (slice(None),) * (axis + 1)
+        slabs = []
+        for run in runs:
+            under_run = slice(int(starts[run][0]), int(starts[run][-1]) + side)
+            slabs.append(pixels[(*earlier_axes, under_run)].rechunk({axis + 1: -1}))
+        pixels = dask.array.concatenate(slabs, axis + 1)
+
+    cell_chunks = [tuple(r.stop - r.start for r in runs) for runs in runs_by_axis]
+    # The user may fit the transformer again before the map is computed.
+    function = partial(
+        _map_chunk, copy.deepcopy(mapper), grid, runs_by_axis, source.attrs
+    )
+    return pixels.map_blocks(
+        function,
+        chunks=((len(mapper.names),), *cell_chunks),
+        dtype=float,
+        meta=np.empty((0,) * pixels.ndim),
+        token="feature-map",
+    )
 
 
-@lru_cache(maxsize=64)
-def _for_window(cause: str) -> str:
-    """Add the cure that only a map has."""
-    cure = "{} A larger {window} reaches longer wavelengths."
-    return Message(cure, cause) if "is out of reach" in cause else cause
+def _map_blocks(
+    image: OpenedImage,
+    grid: Grid,
+    block_shape: tuple[int, ...],
+    mapper: BlockMapper,
+    n_workers: int,
+) -> Any:
+    """Return a generator of the mapped blocks in C order, which workers compute."""
+    source = image.source
+
+    def tasks() -> Iterator[Task]:
+        """Yield a task for each block. Those of a raster hold no pixels."""
+        for cells in grid.split(block_shape):
+            block = grid[cells]
+            yield Task(
+                (block, source.loader(block.pixels)),
+                n_samples=math.prod(block.shape),
+                suits_processes=isinstance(source, RasterSource),
+            )
+
+    # The tasks of a Dask array hold its computed pixels, so few of them may wait.
+    n_values = math.prod(map(min, block_shape, grid.shape)) * len(mapper.names)
+    lookahead = 2 if isinstance(source, DaskSource) else _WAITING_VALUES // n_values + 1
+    pace = Pace(n_workers, math.prod(grid.shape), _STARTUP_SECONDS)
+    return parallel_map(partial(_load_and_map, mapper), tasks(), pace, lookahead)
 
 
-def _by_tile(
-    function: Callable[..., Array], windows: Windows, head: Any
-) -> Iterator[tuple[Box, Array]]:
-    tiles = list(windows.tiles())
-    tasks = (Task((*windows.cut(tile), windows.size)) for tile in tiles)
-    pace = Pace(count_workers(head.n_jobs), len(tiles))
-    results = parallel_map(partial(_call, function), tasks, pace, lookahead=8)
-    return zip(tiles, results, strict=True)
+def _load_and_map(
+    mapper: BlockMapper, task: tuple[Grid, Callable[[], list[Planes]]]
+) -> MappedBlock:
+    """Map a block, given its grid and the function that loads its pixels."""
+    block, load = task
+    (channels,) = load()
+    return mapper(block, channels)
 
 
-def _call(function: Callable[..., Array], arguments: tuple[Any, ...]) -> Array:
-    return function(*arguments)
+def _map_chunk(
+    mapper: BlockMapper,
+    grid: Grid,
+    runs_by_axis: list[list[slice]],
+    attrs: dict[Any, Any],
+    chunk: Array,
+    block_id: tuple[int, ...] = (),
+) -> Floats:
+    """Map one chunk of `lazy_map`, and warn of its NaN. Dask supplies `block_id`."""
+    cells = tuple(
+        runs[index] for runs, index in zip(runs_by_axis, block_id[1:], strict=True)
+    )
+    mapped = mapper(grid[cells], planes_of_chunk(chunk, attrs))
+    causes: Causes = {}
+    _report_causes(mapped, grid, cells, partial(_add_cause, causes))
+    warn_undefined(causes, grid.name)
+    return np.moveaxis(mapped.features, -1, 0)
 
 
-def _present(planes: Planes, starts: list[Array], size: tuple[int, ...]) -> Array:
-    """The share of each window's pixels that are present."""
-    missing = np.isnan(planes.pixels) | (False if planes.mask is None else planes.mask)
-    if not missing.any():
-        return np.ones(1)
-    n_pixels = math.prod(size) * len(missing)
-    n_missing = box_sums(missing.sum(axis=0, dtype=float), starts, size)
-    return (n_pixels - n_missing) / n_pixels
+def _report_causes(
+    mapped: MappedBlock, grid: Grid, cells: Box, on_cause: CauseHandler
+) -> None:
+    """Pass on the causes of the block at `cells`, numbered as in the whole `grid`."""
+    for cause, own in mapped.causes.items():
+        places = tuple(grid[cells].places(own).T)
+        on_cause(cause_for_a_map(cause), np.ravel_multi_index(places, grid.shape))
 
 
-def _spread(wanted: Array, count: int) -> Array:
-    """Some of the wanted cells, at steps that fall in with no row or column."""
-    cells = np.flatnonzero(wanted) if wanted.any() else np.arange(1)
-    if len(cells) <= count:
-        return cells
-    golden = np.arange(count) * (5**0.5 - 1) / 2 % 1
-    return cells[np.unique((golden * len(cells)).astype(int))]
-
-
-def _apply(tail: list[Any], like: Any, rows: Any) -> Floats:
-    """Run or fit the later steps, on a data frame if the first step gives one."""
-    if tail and hasattr(like, "columns"):
-        rows = type(like)(dict(zip(like.columns, rows.T, strict=True)))
-    for step in tail:
-        rows = step.transform(rows) if _is_fitted(step) else step.fit_transform(rows)
-    return rows.toarray() if hasattr(rows, "toarray") else np.asarray(rows)
-
-
-def _is_fitted(step: Any) -> bool:
-    try:
-        check_is_fitted(step)
-    except NotFittedError:
-        return False
-    return True
+def _add_cause(causes: Causes, cause: str, cells: Array) -> None:
+    """Enter in `causes` that each of `cells` has no answer for `cause`."""
+    causes.update(dict.fromkeys(cells.tolist(), cause))

@@ -19,7 +19,7 @@ from sklearn_fbs import (
     make_surface,
     make_texture_transformer,
 )
-from sklearn_fbs._maps import windows
+from sklearn_fbs._maps import grid as grid_module
 from sklearn_fbs._surface.tiles import are_tiles
 
 
@@ -49,7 +49,9 @@ def assert_is_the_rows(image, transformer, window, step, **options):
 
 @pytest.fixture
 def surface(monkeypatch):
-    monkeypatch.setattr(windows, "_TILE_PIXELS", 64**2)  # so that there are seams
+    # Small parts and blocks, so that there are seams.
+    monkeypatch.setattr(grid_module, "_PART_PIXELS", 64**2)
+    monkeypatch.setattr(grid_module, "_BLOCK_CELLS", 128)
     return make_surface((101, 130), 0.5, random_state=0)
 
 

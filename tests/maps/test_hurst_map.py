@@ -11,7 +11,7 @@ from sklearn_fbs import (
     hurst_map,
     make_fbs,
 )
-from sklearn_fbs._maps import compute
+from sklearn_fbs._maps import block
 
 
 @pytest.mark.parametrize("at_once", [5, 1000])
@@ -26,7 +26,7 @@ from sklearn_fbs._maps import compute
 def test_each_cell_is_the_estimate_of_its_window(
     monkeypatch, shape, window, step, grid, at_once
 ):
-    monkeypatch.setattr(compute, "_WINDOWS_AT_ONCE", at_once)
+    monkeypatch.setattr(block, "_WINDOWS_AT_ONCE", at_once)
     image = make_fbs(shape, 0.4, random_state=0)
     found = hurst_map(image, window, step, method="ols")
     crops = [
@@ -61,7 +61,7 @@ def test_a_fourth_channel_of_a_file_is_not_taken_for_alpha(rng, tmp_path):
 
 
 def test_windows_are_named_by_their_cell(rng, monkeypatch):
-    monkeypatch.setattr(compute, "_WINDOWS_AT_ONCE", 2)
+    monkeypatch.setattr(block, "_WINDOWS_AT_ONCE", 2)
     image = rng.normal(size=(64, 96))
     image[32:, 64:] = np.nan
     with pytest.raises(ValueError, match=r"window \(1, 2\): it contains NaN"):
