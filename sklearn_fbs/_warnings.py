@@ -8,15 +8,15 @@ from typing import Any
 from ._messages import Message, join
 
 Causes = dict[int, str]
-"""Why each of some samples has no answer."""
+"""Why each of some samples has no answer, by the sample's index."""
 Naming = Callable[[int], Any]
-"""Gives a sample's name, as a value for a `Message`."""
+"""Returns the name of the sample at an index, as a value for a `Message`."""
 
 _LIBRARIES = {"sklearn_fbs", "sklearn", "joblib"}
 
 
 class UndefinedEstimateWarning(RuntimeWarning):
-    """Some images have no answer, and their features are NaN.
+    """Some images have no answer, and some or all of their features are NaN.
 
     An image has no answer if it is flat, or if it or its unmasked region is too
     small for the octaves in use. With ``on_error="nan"``, neither has one that cannot
@@ -41,24 +41,28 @@ def warn(message: str | Warning) -> None:
 
 
 def list_names(indices: Sequence[int], name: Naming, limit: int = 20) -> Message:
-    """Name up to `limit` of the samples at `indices`, and count the rest."""
+    """Return the names of up to `limit` samples at `indices`, and count the rest."""
     listed = join(", ", [name(index) for index in indices[:limit]])
-    rest = len(indices) - limit
-    return Message("{} and {} more", listed, rest) if rest > 0 else listed
+    n_unnamed = len(indices) - limit
+    return Message("{} and {} more", listed, n_unnamed) if n_unnamed > 0 else listed
 
 
-def warn_undefined(causes: Causes, name: Naming) -> None:
-    """Give the one warning for the samples that have no answer, if there are any."""
+def warn_undefined(causes: Causes, name: Naming, cure: str = "") -> None:
+    """Give the one warning for the samples that have no answer, if there are any.
+
+    A `cure` that serves all of them comes before their own causes.
+    """
     if not causes:
         return
     causes = dict(sorted(causes.items()))
     by_cause: dict[str, list[int]] = {}
     for index, cause in causes.items():
         by_cause.setdefault(cause, []).append(index)
-    details = (f"{list_names(i, name)}: {cause}" for cause, i in by_cause.items())
-    warning = UndefinedEstimateWarning(
-        f"No estimate for {len(causes)} image(s), whose features are NaN. "
-        + " ".join(details)
-    )
+    sentences = [f"No estimate for {len(causes)} image(s), whose rows have NaN."]
+    if cure:
+        sentences.append(cure)
+    for cause, indices in by_cause.items():
+        sentences.append(f"{list_names(indices, name)}: {cause}")
+    warning = UndefinedEstimateWarning(" ".join(sentences))
     warning.causes = causes
     warn(warning)

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from .._messages import Message
 from .._sheet import HyperbolicKernel
 from .._sheet.coarsest import common_octaves
 from .._typing import Array, Floats, Octaves
-from .._warnings import Causes
+from .._warnings import Causes, warn_undefined
 from .._wavelets import Kernel, Measurements, OctaveRange, Tables, filter_bank
 from .base import BaseImageTransformer
 from .parameters import LOG_VARIANCE_RULES, check_parameters, is_auto, n_axes_of_bounds
@@ -32,7 +33,8 @@ class WaveletLogVarianceTransformer(BaseImageTransformer):
         Coarsest octave, inclusive. None takes the coarsest that every training
         image with an answer has. "auto" also leaves out an octave in which the
         median image or region has a single coefficient along the axis, which is
-        mostly noise.
+        mostly noise. An image that lacks an octave has NaN in its columns, or in all
+        with `normalize`.
     orders : sequence of float, default=(2,)
         Gives a block of columns (2 / q) log2 mean ``abs(d)**q`` for each order q,
         above 0 and up to 16. Order 2 is the log-variance.
@@ -100,32 +102,40 @@ class WaveletLogVarianceTransformer(BaseImageTransformer):
         self.verbose = verbose
 
     def _kernel(self) -> Kernel:
+        """Check the settings, and return the kernel of the hyperbolic transform."""
         check_parameters(self, LOG_VARIANCE_RULES)
         # Bounds that contradict each other are refused before the work.
         return self._range(self._given_max_octave(), n_axes_of_bounds(self)).kernel
 
     def _range(self, max_octave: Any, n_axes: int) -> OctaveRange:
-        options = tuple(map(float, self.orders)), bool(self.marginals)
-        kernel = HyperbolicKernel(filter_bank(self.wavelet), *options)
+        """Return the octaves from `min_octave` to `max_octave`, which may be None."""
+        orders = tuple(map(float, self.orders))
+        kernel = HyperbolicKernel(
+            filter_bank(self.wavelet), orders, bool(self.marginals)
+        )
         return OctaveRange.from_bounds(kernel, (self.min_octave, max_octave), n_axes)
 
     def _given_max_octave(self) -> Any:
+        """Return the upper bound that the user set, or None if `fit` chooses it."""
         return None if is_auto(self.max_octave) else self.max_octave
 
     def _fitted_range(self) -> OctaveRange:
+        """Return the octaves that the columns stand for."""
         given = self._given_max_octave()
         return self._range(self.max_octave_ if given is None else given, self.n_axes_)
 
     def _fit(self, measured: Measurements) -> None:
+        """Set `max_octave_`: as it was given, or the coarsest that all images have."""
         n_axes = measured.form.n_axes
         wanted = self._range(self._given_max_octave(), n_axes)
         wanted.check_supply(measured)
         least = self._range(wanted.needed, n_axes)
-        groups = [
-            (tables, rows)
-            for tables in measured.tables
-            if (rows := self._select(least, tables, measured.causes)[1]).any()
-        ]
+        groups = []
+        for tables in measured.tables:
+            moments = self._moments(least, tables)
+            is_whole = _mark_whole_rows(least, tables, moments, measured.causes)
+            if is_whole.any():
+                groups.append((tables, is_whole))
         self.max_octave_ = least.needed
         if groups and wanted.last is None:
             self.max_octave_ = common_octaves(
@@ -137,38 +147,77 @@ class WaveletLogVarianceTransformer(BaseImageTransformer):
             )
 
     def _features(self, tables: Tables, causes: Causes) -> Floats:
-        values, answered = self._select(self._fitted_range(), tables, causes)
-        values = np.ascontiguousarray(np.where(answered[:, None], values, np.nan))
+        """Return each plane's moments, with NaN in the bands that it does not have."""
+        octaves = self._fitted_range()
+        moments = self._moments(octaves, tables)
+        _mark_whole_rows(octaves, tables, moments, causes)
+        is_flat = np.isneginf(moments).any(axis=1)
+        moments[is_flat] = np.nan
         if not self.normalize:
-            return values
-        mean = values.mean(axis=1, keepdims=True)
-        return np.hstack([values - mean, mean])
+            return moments
+        # The mean of fewer bands would move every column, so such a row is all NaN.
+        mean = moments.mean(axis=1, keepdims=True)
+        return np.hstack([moments - mean, mean])
 
-    def _select(
-        self, octaves: OctaveRange, tables: Tables, causes: Causes
-    ) -> tuple[Floats, Array]:
-        """The features of `tables` before normalising, and which have an answer."""
-        index = np.transpose(self._bands(octaves)) - (not self.marginals)
-        if not octaves.fits(tables):
-            shape = len(tables), len(self.orders) * index.shape[1]
-            return np.empty(shape), octaves.reject(tables, causes)
-        values = tables.parts.moments[(..., *index)].reshape(len(tables), -1)
-        return values, octaves.answered(tables, values, slice(None), causes)
+    def _report(self, measured: Measurements, rows: Floats) -> None:
+        """Warn of the rows with NaN, and give a `max_octave` that suits them all."""
+        octaves = self._fitted_range()
+        has_nan = np.isnan(rows).any(axis=1)
+        depths = []
+        for tables in measured.tables:
+            depths += tables.parts.depth[has_nan[tables.samples]].min(axis=1).tolist()
+        # An image that no upper bound suits, as a flat one, has a cause of its own.
+        depths = [j for j in depths if max(octaves.first) <= j < max(octaves.needed)]
+        cure = ""
+        if depths and self.normalize:
+            cure = Message("{max_octave} suits all small ones.", max_octave=min(depths))
+        elif depths:
+            cure = Message(
+                "Small ones keep the columns of the octaves that they have, and "
+                "{max_octave} suits all of them.",
+                max_octave=min(depths),
+            )
+        warn_undefined(measured.causes, measured.name, cure)
+
+    def _moments(self, octaves: OctaveRange, tables: Tables) -> Floats:
+        """Return the moments in a range of octaves, of shape (n_planes, n_columns).
+
+        A band that a plane does not have is NaN, and one of only round-off is -inf.
+        """
+        table = tables.parts.moments
+        first_octave = 0 if self.marginals else 1
+        places = np.array(self._bands(octaves)) - first_octave
+        is_present = (places < table.shape[2:]).all(axis=1)
+        moments = np.full((len(tables), len(self.orders), len(places)), np.nan)
+        moments[..., is_present] = table[(..., *places[is_present].T)]
+        return moments.reshape(len(tables), -1)
 
     def _bands(self, octaves: OctaveRange) -> list[Octaves]:
-        axes = (
-            [0] * bool(self.marginals) + list(range(first, last + 1))
+        """Return the band of each column of one order. Octave 0 is unfiltered."""
+        unfiltered = [0] if self.marginals else []
+        by_axis = [
+            [*unfiltered, *range(first, last + 1)]
             for first, last in zip(octaves.first, octaves.needed, strict=True)
-        )
-        return [band for band in product(*axes) if any(band)]
+        ]
+        return [band for band in product(*by_axis) if any(band)]
 
     def _names(self) -> list[str]:
+        """Return the names of the bands of each order, and that of any mean."""
         bands = self._bands(self._fitted_range())
         names = [band_name(band, order) for order in self.orders for band in bands]
         return [*names, "mean_feature"] if self.normalize else names
 
 
+def _mark_whole_rows(
+    octaves: OctaveRange, tables: Tables, moments: Floats, causes: Causes
+) -> Array:
+    """Mark the planes that have all their `moments`, and add the others to `causes`."""
+    if not octaves.fits(tables):
+        return octaves.reject(tables, causes)
+    return octaves.answered(tables, moments, slice(None), causes)
+
+
 def band_name(band: Sequence[int], order: float = 2) -> str:
-    """Feature name of one order in one band."""
+    """Return the name of the feature for the moment of one order in one band."""
     moment = "log_variance" if order == 2 else f"log_moment_q{order:g}"
     return "_".join([moment, *map(str, band)])

@@ -203,6 +203,11 @@ def _refuse_other_containers(X: Any) -> None:
             f"X is a single path, {os.fspath(X)!r}. Pass a list of image files, such "
             f"as sorted(Path(folder).glob('*.png')), or [path] for one."
         )
+    if hasattr(type(X), "dataobj"):  # a nibabel image, which would pass for a stack
+        raise ValueError(
+            f"X is one {type(X).__name__}, which has no rows. Pass [X] to measure it "
+            f"as one sample."
+        )
     # A DICOM dataset can be iterated, but what it yields is the patient's record.
     if isinstance(X, Mapping | Set) or hasattr(X, "group_dataset"):
         cure = "Pass X.values()." if type(X) is dict else _FORMS

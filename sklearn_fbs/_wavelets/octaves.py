@@ -146,7 +146,7 @@ def warn_of_small_images(samples: Array, reach: Array, name: Naming) -> None:
             Message(
                 "All features stop at octave {}, where most images reach {}, because "
                 "of {}. Leave out such small images, or set {max_octave} to give them "
-                "NaN rows.",
+                "NaN.",
                 *(
                     tuple(map(int, j)) if len(j) > 1 else int(j[0])
                     for j in (reach.min(axis=0), typical)

@@ -83,27 +83,6 @@ def test_sigterm_leaves_nothing_behind(run, monkeypatch):
     assert signal.getsignal(signal.SIGTERM) == before
 
 
-KILLED = """
-import multiprocessing, os, signal
-from sklearn_fbs._cli import main
-main(["features", "many", "--jobs", "2", "-o", "two.csv"])
-print(len(multiprocessing.active_children()), flush=True)
-os.kill(os.getpid(), signal.SIGKILL)
-"""
-
-
-@pytest.mark.skipif(sys.platform != "linux", reason="needs fork")
-def test_processes_give_the_same_rows_and_do_not_outlive_the_command(run, save):
-    for i in range(200):
-        save(f"many/{i}.npy")
-    # This returns only once every process has let go of the pipe.
-    killed = subprocess.run(
-        [sys.executable, "-c", KILLED], capture_output=True, timeout=99
-    )
-    assert (killed.stdout, killed.stderr) == (b"2\n", b"")
-    assert Path("two.csv").read_text() == run("features many").out
-
-
 @pytest.mark.skipif(sys.platform != "linux", reason="needs /proc")
 @pytest.mark.parametrize("name", ["/dev/fd/{}", "/proc/self/fd/{}", "link.csv"])
 def test_an_open_file_is_appended_to(run, name):

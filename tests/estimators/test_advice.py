@@ -61,7 +61,7 @@ def test_every_cure_gives_an_answer(transformer, rng):
         for cure in cures(cause):
             found, _ = run(clone(transformer).set_params(**cure), [whole, sample])
             # A cure may be for some axes only, and then says so.
-            assert np.isfinite(found[:2]).sum() > np.isfinite(row[:2]).sum(), cause
+            assert np.isnan(found).mean() < np.isnan(row).mean(), cause
             assert "for ax" in cause or np.isfinite(found).all(), cause
             n_followed += 1
     assert n_followed >= 4

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import reference
 from numpy.testing import assert_allclose
+from sklearn.base import clone
 
 from sklearn_fbs import UndefinedEstimateWarning, WaveletLogVarianceTransformer
 
@@ -48,7 +49,8 @@ def test_the_columns_are_those_that_all_training_images_have(rng):
     assert transformer.max_octave_ == (4, 3)
     assert_allclose(features[0], reference.table(X[0], last=4), atol=1e-10)
     with pytest.warns(UndefinedEstimateWarning, match="too small.*76 x 36"):
-        assert np.isnan(transformer.transform([X[0][:70]])).all()
+        (row,) = transformer.transform([X[0][:70]])
+    assert np.isnan(row).tolist() == [False] * 9 + [True] * 3
 
 
 @pytest.mark.parametrize(
@@ -93,3 +95,36 @@ def test_a_mask_is_a_border_too(rng, marginals):
     )
     image[20:] = np.nan
     assert transformer.fit([image]).max_octave_ == (2, 5)
+
+
+@pytest.mark.parametrize("marginals", [False, True])
+def test_a_smaller_image_keeps_its_columns_and_is_told_a_bound(rng, marginals):
+    X = [rng.normal(size=shape) for shape in [(200, 200), (120, 200), (200, 60)]]
+    transformer = WaveletLogVarianceTransformer(orders=(1, 2), marginals=marginals)
+    transformer.set_output(transform="pandas").fit(X[:1])
+    with pytest.warns(UndefinedEstimateWarning, match="max_octave=3 suits all"):
+        rows = transformer.transform(X)
+    for image, (_, row) in zip(X, rows.iterrows(), strict=True):
+        alone = clone(transformer).fit_transform([image]).iloc[0]
+        assert row.dropna().index.tolist() == alone.index.tolist()
+        assert_allclose(row.dropna(), alone, atol=1e-12)
+    cured = transformer.set_params(max_octave=3).fit(X[:1]).transform(X)
+    assert cured.notna().all(axis=None)
+
+
+def test_a_small_region_keeps_its_columns(rng):
+    image = rng.normal(size=(128, 128))
+    transformer = WaveletLogVarianceTransformer(nan_policy="omit").fit([image])
+    image[40:] = np.nan
+    with pytest.warns(UndefinedEstimateWarning, match="max_octave=3 suits all"):
+        row = transformer.transform([image]).reshape(4, 4)
+    assert np.isnan(row[3]).all()
+    expected = WaveletLogVarianceTransformer().fit_transform([image[:40]])
+    assert_allclose(row[:3].ravel(), expected[0], atol=1e-12)
+
+
+def test_normalized_columns_need_every_band(rng):
+    transformer = WaveletLogVarianceTransformer(normalize=True)
+    transformer.fit([rng.normal(size=(200, 200))])
+    with pytest.warns(UndefinedEstimateWarning, match="NaN. max_octave=4 suits all"):
+        assert np.isnan(transformer.transform([rng.normal(size=(120, 200))])).all()

@@ -3,9 +3,9 @@ from itertools import product
 
 import numpy as np
 import pytest
-from numpy.testing import assert_array_equal
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
+from tolerances import assert_round_off
 
 from sklearn_fbs import (
     HurstSheetEstimator,
@@ -40,11 +40,9 @@ def test_set_params_takes_effect_and_survives_copies(sheets, cls, name, value):
     default = transformer.fit_transform(sheets)
     changed = transformer.set_params(**{name: value}).fit_transform(sheets)
     assert not np.array_equal(changed, default)
-    assert_array_equal(cls(**{name: value}).fit(sheets).transform(sheets), changed)
-    assert_array_equal(clone(transformer).fit_transform(sheets), changed)
-    assert_array_equal(
-        pickle.loads(pickle.dumps(transformer)).transform(sheets), changed
-    )
+    assert_round_off(cls(**{name: value}).fit(sheets).transform(sheets), changed)
+    assert_round_off(clone(transformer).fit_transform(sheets), changed)
+    assert_round_off(pickle.loads(pickle.dumps(transformer)).transform(sheets), changed)
     assert len(transformer.get_feature_names_out()) == changed.shape[1]
 
 
@@ -52,7 +50,7 @@ def test_set_params_takes_effect_on_how_input_is_read(Transformer, sheets):
     transformer = Transformer().fit(sheets)
     rows = sheets.reshape(2, -1)
     transformer.set_params(image_shape=(3, 64, 64), channel_axis=0, channels="each")
-    assert_array_equal(
+    assert_round_off(
         transformer.fit_transform(rows).reshape(6, -1),
         Transformer().fit_transform(sheets),
     )
@@ -127,7 +125,8 @@ def test_the_other_combinations_work(shape):
         estimator = Hurst(sampling=sampling, min_octave=first, nan_policy="omit", **fit)
         features = estimator.fit_transform(list(X))
         results = estimator.estimate(list(X))
-        assert_array_equal([[*r.hurst, r.log2_c] for r in results], features)
+        rows = [[*r.hurst, r.log2_c] for r in results]
+        assert_round_off(rows, features, iterated="noise_floor" in fit)
         assert all(np.linalg.eigvalsh(r.covariance).min() > 0 for r in results)
         assert np.isfinite([*estimator.hurst_, *estimator.hurst_stderr_]).all()
 

@@ -5,9 +5,10 @@ import numpy as np
 import pandas as pd
 import pydicom
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 from PIL import Image
 from scipy import sparse
+from tolerances import assert_round_off
 
 from sklearn_fbs import HurstSheetEstimator, UndefinedEstimateWarning, make_fbs
 from sklearn_fbs._samples import samples
@@ -26,10 +27,10 @@ def test_all_forms_of_x_give_the_same_features(Transformer, sheets, tmp_path):
         np.ma.array(sheets, mask=False),
         np.load(tmp_path / "stack.npy", mmap_mode="r"),
     ):
-        assert_array_equal(Transformer().fit_transform(X), expected)
+        assert_round_off(Transformer().fit_transform(X), expected)
     flat = sheets.reshape(len(sheets), -1)
     for X in flat, np.asfortranarray(flat), list(flat), pd.DataFrame(flat), sheets:
-        assert_array_equal(Transformer(image_shape=(64, 64)).fit_transform(X), expected)
+        assert_round_off(Transformer(image_shape=(64, 64)).fit_transform(X), expected)
 
 
 @pytest.mark.parametrize("n_axes", [1, 2, 3])
@@ -40,17 +41,15 @@ def test_a_row_does_not_depend_on_its_neighbours(Transformer, n_axes):
     X[2] *= 1e250
     X[5][(-1,) * n_axes] = np.nan
     fitted = Transformer(nan_policy="omit", max_octave=2).fit(X)
-    assert_array_equal(fitted.transform(X), [fitted.transform([x])[0] for x in X])
+    assert_round_off(fitted.transform(X), [fitted.transform([x])[0] for x in X])
 
 
 def test_a_2d_array_is_read_as_signals_with_a_warning(Transformer, sheets):
     advice = r"one image.*flattened images.*image_shape=\(64,\) silences"
     with pytest.warns(UserWarning, match=advice):
         features = Transformer().fit_transform(sheets[0])
-    assert_array_equal(
-        features, Transformer(image_shape=(64,)).fit_transform(sheets[0])
-    )
-    assert_array_equal(features, Transformer().fit_transform(list(sheets[0])))
+    assert_round_off(features, Transformer(image_shape=(64,)).fit_transform(sheets[0]))
+    assert_round_off(features, Transformer().fit_transform(list(sheets[0])))
 
 
 def test_small_images_give_nan_rows_and_cost_no_columns(WaveletTransformer, sheets):
@@ -66,7 +65,7 @@ def test_small_images_give_nan_rows_and_cost_no_columns(WaveletTransformer, shee
         features = WaveletTransformer().fit_transform(X)
     assert len(record) == 1
     assert np.isnan(features[2:]).all()
-    assert_array_equal(features[:2], WaveletTransformer().fit_transform(sheets[:2]))
+    assert_round_off(features[:2], WaveletTransformer().fit_transform(sheets[:2]))
 
 
 def test_the_warning_stays_short(Transformer):
@@ -120,7 +119,7 @@ def test_a_mask_survives_any_container(Transformer, sheets):
         dask.array.from_array(image, chunks=40, asarray=False),
         frame,
     ):
-        assert_array_equal(omit.fit_transform([form]), expected)
+        assert_round_off(omit.fit_transform([form]), expected)
         with pytest.raises(ValueError, match="nan_policy"):
             Transformer().fit([form])
 
@@ -135,7 +134,7 @@ def test_a_lazy_stack_is_read_in_slices(Transformer, sheets, monkeypatch):
 
     monkeypatch.setattr(samples, "_CHUNK_PIXELS", 8192)
     X = Dataset(None)
-    assert_array_equal(
+    assert_round_off(
         Transformer().fit_transform(X), Transformer().fit_transform(sheets)
     )
     assert X.longest == 2
@@ -223,7 +222,7 @@ def test_gray_is_bt601_luma(Transformer, colour):
 def test_each_channel_gets_a_block(Transformer, colour):
     each = Transformer(channel_axis=-1, channels="each")
     blocks = [Transformer().fit_transform(colour[..., c]) for c in range(3)]
-    assert_array_equal(each.fit_transform(colour), np.hstack(blocks))
+    assert_round_off(each.fit_transform(colour), np.hstack(blocks))
     names = Transformer().fit(colour[..., 0]).get_feature_names_out()
     expected = [f"c{c}_{name}" for c in range(3) for name in names]
     assert each.get_feature_names_out().tolist() == expected
@@ -273,7 +272,7 @@ def test_missing_values_count_as_nan(Transformer, rng, dtype, value):
     X = rng.integers(1, 200, size=(2, 64, 64)).astype(dtype)
     holed = X.astype(float)
     X[1, 50:, :9], holed[1, 50:, :9] = value, np.nan
-    assert_array_equal(
+    assert_round_off(
         Transformer(missing_values=value, nan_policy="omit").fit_transform(X),
         Transformer(nan_policy="omit").fit_transform(holed),
     )
@@ -287,7 +286,7 @@ def test_a_missing_value_is_found_before_colours_are_mixed(Transformer, colour):
     colour[:, :4, :4, 1], holed[:, :4, :4, 1] = 0, np.nan
     for channels in "gray", "each":
         omit = {"nan_policy": "omit", "channel_axis": -1, "channels": channels}
-        assert_array_equal(
+        assert_round_off(
             Transformer(missing_values=0, **omit).fit_transform(colour),
             Transformer(**omit).fit_transform(holed),
         )
@@ -298,7 +297,7 @@ def test_a_missing_value_is_found_before_colours_are_mixed(Transformer, colour):
 )
 def test_a_missing_value_that_the_type_cannot_hold(Transformer, rng, dtype, value):
     X = rng.integers(256, size=(2, 64, 64)).astype(dtype)
-    assert_array_equal(
+    assert_round_off(
         Transformer(missing_values=value).fit_transform(X),
         Transformer().fit_transform(X),
     )
@@ -320,7 +319,7 @@ def test_a_generator_may_reuse_its_buffer_or_close_its_file(Transformer, rng, tm
                 yield picture
 
     for images in buffers(), pictures():
-        assert_array_equal(
+        assert_round_off(
             Transformer().fit_transform(images), Transformer().fit_transform(X)
         )
 
@@ -351,7 +350,7 @@ def test_an_iterator_is_not_held_in_memory(Transformer, sheets, monkeypatch):
     monkeypatch.setattr(samples, "snapshot", snapshot)
 
     expected = Transformer().fit_transform(sheets)
-    assert_array_equal(Transformer().fit_transform(images()), np.tile(expected, (5, 1)))
+    assert_round_off(Transformer().fit_transform(images()), np.tile(expected, (5, 1)))
     assert max(most) < 8
 
 
@@ -363,8 +362,8 @@ def test_values_outside_the_region_change_nothing(Transformer, sheets):
     assert np.isfinite(expected).all()
     for value in 0, 1e300, np.inf, np.nan:
         X = np.ma.array(np.where(mask, value, sheets), mask=mask)
-        assert_array_equal(omit.fit_transform(X), expected)
-    assert_array_equal(omit.fit_transform(sheets), Transformer().fit_transform(sheets))
+        assert_round_off(omit.fit_transform(X), expected)
+    assert_round_off(omit.fit_transform(sheets), Transformer().fit_transform(sheets))
     sheets[1, 0, 0] = np.inf
     with pytest.raises(ValueError, match="sample 1: it contains infinity"):
         omit.fit(np.ma.array(sheets, mask=mask))

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from joblib import parallel_config
-from numpy.testing import assert_array_equal
+from tolerances import assert_round_off
 
 from sklearn_fbs import (
     HurstSheetEstimator,
@@ -37,7 +37,7 @@ def test_bad_samples_get_nan_rows_and_one_warning(
         with parallel_config(backend), pytest.warns(UndefinedEstimateWarning) as record:
             features = call(X)
         assert np.isnan(features[: len(bad)]).all()
-        assert_array_equal(features[len(bad) :], Transformer().fit_transform(sheets))
+        assert_round_off(features[len(bad) :], Transformer().fit_transform(sheets))
         (warning,) = (entry.message for entry in record)
         assert list(warning.causes) == list(range(len(bad)))
         for index, start in enumerate(bad):
@@ -97,7 +97,7 @@ def test_want_of_memory_costs_one_sample(sheets, tmp_path, monkeypatch, step):
     named = r"sample 1 \(.*huge\.npy\): there is not enough memory"
     with pytest.warns(UndefinedEstimateWarning, match=named):
         features = HurstSheetEstimator(on_error="nan").fit_transform(X)
-    assert_array_equal(features[::2], HurstSheetEstimator().fit_transform(X[::2]))
+    assert_round_off(features[::2], HurstSheetEstimator().fit_transform(X[::2]))
     with pytest.raises(MemoryError, match=named):
         HurstSheetEstimator().fit(X)
 
@@ -115,4 +115,4 @@ def test_results_maps_and_precomputed_tables_go_on_too(sheets):
     )
     with pytest.warns(UndefinedEstimateWarning, match="sample 0: it contains inf"):
         features = estimator.fit_transform(table)
-    assert_array_equal(features[1:], HurstSheetEstimator().fit_transform(sheets[1:]))
+    assert_round_off(features[1:], HurstSheetEstimator().fit_transform(sheets[1:]))

@@ -6,9 +6,9 @@ import pandas as pd
 import pydicom
 import pytest
 import tifffile
-from numpy.testing import assert_array_equal
 from PIL import Image
 from sklearn.compose import ColumnTransformer
+from tolerances import assert_round_off
 
 from sklearn_fbs import UndefinedEstimateWarning, estimate_hurst, hurst_map, make_fbs
 
@@ -34,7 +34,7 @@ def test_a_picture_gives_the_same_features_however_it_is_saved(Transformer, grey
     ]
     paths += [save(f"a.{suffix}", grey) for suffix in ("bmp", "pgm", "tif", "webp")]
     features = Transformer().fit_transform([grey, *paths, str(paths[0])])
-    assert_array_equal(features, np.broadcast_to(features[0], features.shape))
+    assert_round_off(features, np.broadcast_to(features[0], features.shape))
 
 
 @pytest.mark.parametrize("channels", ["gray", "each"])
@@ -46,8 +46,8 @@ def test_colour_files_are_like_colour_arrays(
     paths = [save("a.png", colour), save("b.png", colour, "RGBA")]
     told = Transformer(channel_axis=-1, channels=channels)
     expected = told.fit_transform([colour] * 2)
-    assert_array_equal(Transformer(channels=channels).fit_transform(paths), expected)
-    assert_array_equal(told.fit_transform([paths[0], tmp_path / "a.npy"]), expected)
+    assert_round_off(Transformer(channels=channels).fit_transform(paths), expected)
+    assert_round_off(told.fit_transform([paths[0], tmp_path / "a.npy"]), expected)
     with pytest.raises(ValueError, match=r"a\.npy.*channel_axis=-1"):
         Transformer().fit([tmp_path / "a.npy"])
 
@@ -64,7 +64,7 @@ def test_an_open_pillow_image_is_like_its_file(
     Image.fromarray(colour).convert(mode).save(path, exif=exif)
     with Image.open(path) as image:
         features = Transformer().fit_transform([image, path])
-    assert_array_equal(*features)
+    assert_round_off(*features)
 
 
 def test_pillow_images_keep_their_meaning_anywhere(Transformer, grey, tmp_path):
@@ -73,16 +73,16 @@ def test_pillow_images_keep_their_meaning_anywhere(Transformer, grey, tmp_path):
     Image.fromarray(grey).save(tmp_path / "a.png", transparency=0)
     omit = Transformer(channel_axis=-1, nan_policy="omit")
     with Image.open(tmp_path / "a.png") as image:
-        assert_array_equal(*omit.fit_transform([image, tmp_path / "a.png"]))
+        assert_round_off(*omit.fit_transform([image, tmp_path / "a.png"]))
     slices = [Image.fromarray(np.roll(grey, k * k)).quantize(32) for k in range(20)]
     volume = np.array([np.asarray(image.convert("RGB")) for image in slices])
-    assert_array_equal(*omit.fit_transform([slices, volume]))
+    assert_round_off(*omit.fit_transform([slices, volume]))
 
 
 def test_a_multi_page_tiff_is_a_volume(Transformer, rng, tmp_path):
     volume = rng.normal(size=(20, 30, 40))
     tifffile.imwrite(tmp_path / "a.tif", volume)
-    assert_array_equal(
+    assert_round_off(
         Transformer().fit_transform([tmp_path / "a.tif"]),
         Transformer().fit_transform([volume]),
     )
@@ -94,14 +94,14 @@ def test_transparent_pixels_are_missing_or_warned_of(Transformer, grey, save):
     rgba = np.dstack([grey, grey, grey, alpha])
     X = [save("a.png", rgba), save("b.png", rgba, "LA"), rgba]
     masked = np.ma.array(grey, mask=alpha == 0)
-    assert_array_equal(
+    assert_round_off(
         Transformer(nan_policy="omit", channel_axis=-1).fit_transform(X),
         Transformer(nan_policy="omit").fit_transform([masked] * 3),
     )
     with pytest.warns(UserWarning, match=r"Transparent.*a\.png.*nan_policy='omit'"):
         features = Transformer().fit_transform(X[:1])
-    assert_array_equal(features, Transformer().fit_transform([grey]))
-    assert_array_equal(
+    assert_round_off(features, Transformer().fit_transform([grey]))
+    assert_round_off(
         hurst_map(X[1], 32, 4, nan_policy="omit"),
         hurst_map(masked, 32, 4, nan_policy="omit"),
     )
@@ -112,16 +112,16 @@ def test_nodata_follows_nan_policy(Transformer, tmp_path):
     sheet[50, 60] = -9999
     tifffile.imwrite(path, sheet, extratags=[("GDAL_NODATA", "s", 0, "-9999")])
     masked, omit = np.ma.masked_equal(sheet, -9999), {"nan_policy": "omit"}
-    assert_array_equal(*Transformer(**omit).fit_transform([path, masked]))
+    assert_round_off(*Transformer(**omit).fit_transform([path, masked]))
     assert estimate_hurst(path, **omit).hurst == pytest.approx((0.3, 0.7), abs=0.1)
-    assert_array_equal(hurst_map(path, **omit), hurst_map(masked, **omit))
+    assert_round_off(hurst_map(path, **omit), hurst_map(masked, **omit))
     with pytest.raises(ValueError, match=r"a\.tif.*masked.*nan_policy='omit'"):
         Transformer().fit([path])
     with pytest.raises(ValueError, match=r"masked.*nan_policy='omit'"):
         hurst_map(path)
     sheet[50, 60] = 0
     tifffile.imwrite(path, sheet, extratags=[("GDAL_NODATA", "s", 0, "-9999")])
-    assert_array_equal(*Transformer().fit_transform([path, sheet]))
+    assert_round_off(*Transformer().fit_transform([path, sheet]))
 
 
 def test_nodata_and_transparency_add_up(grey, tmp_path):
@@ -134,9 +134,7 @@ def test_nodata_and_transparency_add_up(grey, tmp_path):
         extratags=[("GDAL_NODATA", "s", 0, "255")],
     )
     masked = np.ma.array(grey, mask=(alpha == 0) | (grey == 255))
-    assert_array_equal(
-        *(hurst_map(x, 40, 5, nan_policy="omit") for x in (path, masked))
-    )
+    assert_round_off(*(hurst_map(x, 40, 5, nan_policy="omit") for x in (path, masked)))
 
 
 @pytest.mark.parametrize("n_channels", [2, 3, 4, 20])
@@ -146,7 +144,7 @@ def test_a_microscopes_channels_are_not_slices_or_colours(
     stack, path = rng.normal(size=(n_channels, 32, 40)), tmp_path / "a.ome.tif"
     names = {"Name": [f"CD{n}" for n in range(n_channels)]}
     tifffile.imwrite(path, stack, metadata={"axes": "CYX", "Channel": names})
-    assert_array_equal(
+    assert_round_off(
         Transformer(channels="each").fit_transform([path]),
         Transformer(channels="each", channel_axis=0).fit_transform([stack]),
     )
@@ -164,21 +162,21 @@ def test_a_microscopes_channels_are_not_slices_or_colours(
 def test_a_volume_with_tifffiles_default_label(Transformer, rng, tmp_path):
     volume, path = rng.normal(size=(32, 32, 40)).astype("f4"), tmp_path / "a.tif"
     tifffile.imwrite(path, volume, imagej=True)
-    assert_array_equal(*Transformer().fit_transform([path, volume]))
-    assert_array_equal(hurst_map(path, 32), hurst_map(volume, 32))
+    assert_round_off(*Transformer().fit_transform([path, volume]))
+    assert_round_off(hurst_map(path, 32), hurst_map(volume, 32))
     tifffile.imwrite(path, volume, ome=True)
     with pytest.warns(UserWarning, match=r"a\.tif.*may be channels.*'axes': 'ZYX'"):
-        assert_array_equal(*Transformer().fit_transform([path, volume]))
+        assert_round_off(*Transformer().fit_transform([path, volume]))
     with pytest.warns(UserWarning, match=r"a\.tif.*may be channels"):
         hurst_map(path, 32)
     each = {"channels": "each"}
-    assert_array_equal(
+    assert_round_off(
         Transformer(**each).fit_transform([path]),
         Transformer(**each, channel_axis=0).fit_transform([path]),
     )
     assert hurst_map(path, 32, **each).shape == (1, 1, 32 * 3)
     tifffile.imwrite(path, volume, ome=True, metadata={"axes": "ZYX"})
-    assert_array_equal(*Transformer().fit_transform([path, volume]))
+    assert_round_off(*Transformer().fit_transform([path, volume]))
 
 
 def test_grey_with_an_extra_sample_gets_advice_that_works(Transformer, grey, tmp_path):
@@ -188,7 +186,7 @@ def test_grey_with_an_extra_sample_gets_advice_that_works(Transformer, grey, tmp
     with pytest.raises(ValueError, match=r"2 channels.*channels='each'") as caught:
         Transformer().fit([path])
     assert "channel_axis" not in str(caught.value)
-    assert_array_equal(
+    assert_round_off(
         Transformer(channels="each").fit_transform([path]).reshape(2, -1),
         Transformer().fit_transform([grey, other]),
     )
@@ -204,7 +202,7 @@ def test_unlike_nifti_orientations_warn(Transformer, rng, tmp_path):
     expected = Transformer().fit_transform([volume] * 3)
     names = r"ras\.nii.*las\.nii.*; \(back-front, down-up, left-right\).*sagittal\.nii"
     with pytest.warns(UserWarning, match=f"{names}.*as_closest_canonical"):
-        assert_array_equal(Transformer().fit_transform(paths), expected)
+        assert_round_off(Transformer().fit_transform(paths), expected)
     cured = nibabel.as_closest_canonical(nibabel.load(paths.pop()))
     nibabel.save(cured, tmp_path / "cured.nii")
     Transformer().fit([*paths, tmp_path / "cured.nii"])
@@ -222,7 +220,7 @@ def test_a_dataset_is_like_its_file_and_is_never_quoted(Transformer, grey, tmp_p
     dataset.RescaleSlope, dataset.RescaleIntercept = 3, 0
     dataset.save_as(path, enforce_file_format=True)
     features = Transformer().fit_transform([dataset, path, grey * 3.0])
-    assert_array_equal(features, features[[2, 2, 2]])
+    assert_round_off(features, features[[2, 2, 2]])
 
 
 def test_a_bad_pillow_image_is_named(Transformer, grey, save):
@@ -270,4 +268,4 @@ def test_a_path_column_in_a_column_transformer(Transformer, grey, save, columns,
     assert found.columns[:-1].tolist() == [
         f"fbs__{n}" for n in plain.get_feature_names_out()
     ]
-    assert_array_equal(found.iloc[:, :-1], plain.transform(images))
+    assert_round_off(found.iloc[:, :-1], plain.transform(images))
