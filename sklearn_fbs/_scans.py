@@ -8,16 +8,19 @@ import numpy as np
 from ._arguments import is_integer
 from ._regions import read_pixels
 from ._samples import remember
-from ._surface.scans import level_lines, mask_spikes
+from ._surface.scans import level_lines, mask_spikes, mask_streaks
 from ._typing import Array
 
 
 def clean_scan(heights: Any, *, line_axis: int | None = 1) -> Array:
-    """Level the scan lines of a height map, and mask its spikes.
+    """Level the scan lines of a height map, and mask its streaks and spikes.
 
     Each line is shifted so that its median step from the line before is 0. That also
-    removes any groove that runs exactly along the lines. A spike is a pixel over 12
-    robust standard deviations above or below most of its eight neighbours.
+    removes any groove that runs exactly along the lines. A streak is a part of one or
+    two lines, about 16 pixels long or more, that stands over 3 robust standard
+    deviations above or below the lines on both sides. Streaks are masked if together
+    they hold over 3% of the finest detail. A spike is a pixel over 12 robust standard
+    deviations above or below most of its eight neighbours.
 
     Parameters
     ----------
@@ -30,8 +33,8 @@ def clean_scan(heights: Any, *, line_axis: int | None = 1) -> Array:
     Returns
     -------
     masked array
-        A copy as float64, masked at spikes and missing pixels. Measure it with
-        ``nan_policy="omit"``. That of a file still knows the file's spacing.
+        A copy as float64, masked at streaks, spikes and missing pixels. Measure it
+        with ``nan_policy="omit"``. The copy of a file still knows the file's spacing.
 
     Examples
     --------
@@ -59,7 +62,9 @@ def clean_scan(heights: Any, *, line_axis: int | None = 1) -> Array:
     cleaned = np.array(np.ma.filled(pixels.astype(float), np.nan))
     cleaned[np.isinf(cleaned)] = np.nan
     if line_axis is not None:
-        level_lines(np.moveaxis(cleaned, line_axis, 1))
+        lines = np.moveaxis(cleaned, line_axis, 1)
+        level_lines(lines)
+        mask_streaks(lines)
     mask_spikes(cleaned)
     masked = np.ma.masked_invalid(cleaned, copy=False)
     return remember(replace(stored, pixels=masked, bit_depth=None))
