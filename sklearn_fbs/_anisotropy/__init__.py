@@ -1,6 +1,6 @@
 """The direction of a surface's grain, from the mean square of its Hessian."""
 
-from .direction import axes_of_angle, principal_axis
+from .direction import name_world_axes, principal_axis
 from .kernel import HessianKernel
 from .result import AnisotropyResult
 from .select import answered

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._typing import Array, Floats
+from .._typing import Floats, Orientation
 
 # Cosines that agree to this many decimals count as equal, as headers round them.
 _DECIMALS = 4
@@ -26,13 +26,12 @@ class PrincipalAxis(NamedTuple):
     """The square root of the tensor's largest eigenvalue over its least."""
 
 
-def principal_axis(tensors: Floats, orientation: Floats | None = None) -> PrincipalAxis:
+def principal_axis(tensors: Floats, orientation: Orientation = None) -> PrincipalAxis:
     """Return the grain of `tensors`, whose shape is (..., n_axes, n_axes).
 
     Without an `orientation`, a direction is along the array's axes, and an angle is as
-    ``imshow`` shows it. With one, a volume's direction is along the world's axes, and
-    an image's along the two of them that `axes_of_angle` names. The leading axes of
-    `orientation` broadcast against those of `tensors`.
+    ``imshow`` shows it. With one, a direction is along the axes that `name_world_axes`
+    gives, and an angle counts from the first of those towards the second.
     """
     is_known = ~np.isnan(tensors[..., 0, 0])
     values, vectors = np.linalg.eigh(np.nan_to_num(tensors))
@@ -41,7 +40,7 @@ def principal_axis(tensors: Floats, orientation: Floats | None = None) -> Princi
     direction = np.where(is_known[..., None], vectors[..., 0], np.nan)
 
     if orientation is not None:
-        direction = np.einsum("...a,...aw->...w", direction, orientation)
+        direction = direction @ np.array(orientation)
         direction /= np.linalg.norm(direction, axis=-1, keepdims=True)
 
     if tensors.shape[-1] != 2:
@@ -49,59 +48,62 @@ def principal_axis(tensors: Floats, orientation: Floats | None = None) -> Princi
         return PrincipalAxis(_with_positive_peak(direction), no_angle, ratio)
 
     if orientation is None:
-        angle = _angle(rightward=direction[..., 1], upward=-direction[..., 0])
-        radians = np.radians(angle)
-        components = [-np.sin(radians), np.cos(radians)]
+        # Axis 1 runs to the right of the picture, and axis 0 down it.
+        rightward, upward = np.array([0.0, 1.0]), np.array([-1.0, 0.0])
     else:
-        rightward, upward = _axes_in_plane(orientation)
-        angle = _angle(
-            rightward=(direction * rightward).sum(axis=-1),
-            upward=(direction * upward).sum(axis=-1),
-        )
-        radians = np.radians(angle)
-        components = [np.cos(radians), np.sin(radians)]
+        rightward, upward = _axes_in_plane(np.array(orientation))
+    angle = np.degrees(np.arctan2(direction @ upward, direction @ rightward)) % 180
+    angle = np.where(angle == 180, 0.0, angle)  # which was a tiny negative angle
+
+    cosine, sine = np.cos(np.radians(angle)), np.sin(np.radians(angle))
+    components = [-sine, cosine] if orientation is None else [cosine, sine]
     return PrincipalAxis(np.stack(components, axis=-1), angle, ratio)
 
 
-def axes_of_angle(orientation: Floats) -> Array:
-    """Return the world's axis from which an image's angle counts, and the one at 90°.
+def name_world_axes(orientation: Orientation) -> tuple[str, ...]:
+    """Name the world's axes that a direction is along; none if there is no orientation.
 
-    They are the two axes that lie nearest to the image's plane: x and y for a map or an
-    axial slice, x and z for a coronal slice, and y and z for a sagittal one.
-    `orientation` has the shape (..., 2, 3), and the indices have the shape (..., 2).
+    A volume has all three, and an image the two that lie nearest to its plane.
     """
-    across = abs(_normal(orientation)).round(_DECIMALS).argmax(axis=-1)
-    return np.array([[1, 2], [0, 2], [0, 1]])[across]
+    if orientation is None:
+        return ()
+    names = "east or right", "north or anterior", "up or superior"
+    if len(orientation) != 2:
+        return names
+    return tuple(names[axis] for axis in _nearest_axes(np.array(orientation)))
 
 
-def _normal(orientation: Floats) -> Floats:
-    """Return the unit vector at right angles to an image's plane, of either sign."""
-    normal = np.cross(orientation[..., 0, :], orientation[..., 1, :])
-    return normal / np.linalg.norm(normal, axis=-1, keepdims=True)
+def _normal(vectors: Floats) -> Floats:
+    """Return a unit vector at right angles to the two `vectors` of an image's axes."""
+    normal = np.cross(vectors[0], vectors[1])
+    return normal / np.linalg.norm(normal)
 
 
-def _axes_in_plane(orientation: Floats) -> tuple[Floats, Floats]:
-    """Return the unit vectors in an image's plane that have the angles 0° and 90°.
+def _nearest_axes(vectors: Floats) -> list[int]:
+    """Return the two of the world's axes that lie nearest to the plane of `vectors`.
 
-    They depend on the plane alone, and not on how the image is stored in it. The first
-    is the shadow of the first of `axes_of_angle` on the plane. The second is at right
-    angles to it, on the side of the second of those axes.
+    They are x and y for a map or an axial slice, x and z for a coronal slice, and y and
+    z for a sagittal one.
     """
-    normal = _normal(orientation)
-    world_axes = np.eye(3)[axes_of_angle(orientation)]
-    first, second = world_axes[..., 0, :], world_axes[..., 1, :]
-    rightward = first - normal * (first * normal).sum(axis=-1, keepdims=True)
-    rightward /= np.linalg.norm(rightward, axis=-1, keepdims=True)
+    across = abs(_normal(vectors)).round(_DECIMALS).argmax()
+    return [axis for axis in range(3) if axis != across]
+
+
+def _axes_in_plane(vectors: Floats) -> tuple[Floats, Floats]:
+    """Return the unit vectors in the plane of `vectors` that have angles of 0° and 90°.
+
+    They depend on the plane alone, and not on how an image is stored in it. The first
+    is the projection of the first of the `_nearest_axes`. The second is at right angles
+    to it, on the side of the second of those axes.
+    """
+    normal = _normal(vectors)
+    first, second = np.eye(3)[_nearest_axes(vectors)]
+    rightward = first - (first @ normal) * normal
+    rightward /= np.linalg.norm(rightward)
     upward = np.cross(normal, rightward)
-    upward *= np.sign((upward * second).sum(axis=-1, keepdims=True))
+    if upward @ second < 0:
+        upward = -upward
     return rightward, upward
-
-
-def _angle(rightward: Floats, upward: Floats) -> Floats:
-    """Return the angle of a line with these components, in degrees from 0 up to 180."""
-    angle = np.degrees(np.arctan2(upward, rightward)) % 180
-    # A tiny negative angle has just been rounded to 180.
-    return np.where(angle == 180, 0.0, angle)
 
 
 def _with_positive_peak(vectors: Floats) -> Floats:

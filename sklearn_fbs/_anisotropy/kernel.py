@@ -83,6 +83,12 @@ class HessianKernel(Kernel):
             fitting.append(filters)
         return fitting
 
+    def suits(self, shape: Shape) -> bool:
+        """Return whether a whole plane of `shape` can have an answer."""
+        n_needed = 1 if self.wavelengths is None else len(self.scales)
+        is_large_enough = len(self.filters_within(shape)) >= n_needed
+        return len(shape) >= 2 and self.is_resolved and is_large_enough
+
     def has_enough_scales(self, counts: Floats) -> Array:
         """Mark the planes that have the scales for an answer.
 

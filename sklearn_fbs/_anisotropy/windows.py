@@ -47,8 +47,8 @@ def window_tensors(
 
     `plane` is the block, with NaN for missing pixels, and `precision` the machine
     epsilon of the type that it was stored in. The windows have the sides `size`, and
-    begin at the positions ``starts[axis]``. The result has the shape
-    ``(*grid, n_axes, n_axes)``.
+    begin at the positions ``starts[axis]``; the kernel must suit that size. The result
+    has the shape ``(*grid, n_axes, n_axes)``.
 
     A window is NaN if it has no answer, or if it needs more care than this gives: it
     has infinite or extreme values, or has missing pixels without `omit_missing`.
@@ -68,16 +68,18 @@ def window_tensors(
         plane = np.where(present, plane, np.nan)
 
     extents = _extents(present, starts, size)
-    n_scales = len(kernel.scales)
+    filters_by_scale = kernel.filters_within(size)
+    n_scales = len(filters_by_scale)
     sums = np.zeros((len(is_usable), n_scales, n_axes, n_axes))
     counts = np.zeros((len(is_usable), n_scales))
-    for scale, filters in enumerate(kernel.filters_within(size)):
+    for scale, filters in enumerate(filters_by_scale):
         _fill_scale(plane, filters, extents, size, sums[:, scale], counts[:, scale])
 
     with np.errstate(all="ignore"):
         log2_power = np.log2(box_sums(heights**2, starts, size).ravel() / n_pixels)
         precisions = np.full(len(sums), precision)
-        means = mean_tensors(sums, counts, log2_power, precisions, kernel.widths)
+        widths = kernel.widths[:n_scales]
+        means = mean_tensors(sums, counts, log2_power, precisions, widths)
     is_usable &= abs(log2_power) < SAFE_BITS
     is_usable &= kernel.has_enough_scales(counts)
     tensors = np.where(is_usable[:, None, None], means.overall, np.nan)

@@ -1,29 +1,48 @@
 """The transformer whose features are the direction and the strength of the grain."""
 
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._anisotropy import AnisotropyResult, HessianKernel, answered, principal_axis
+from .._anisotropy import (
+    AnisotropyResult,
+    HessianKernel,
+    answered,
+    name_world_axes,
+    principal_axis,
+    window_tensors,
+)
 from .._messages import Message
-from .._samples import Advice, Worker
+from .._samples import Advice, Planes, Worker
 from .._surface.scans import artefacts
-from .._typing import Array, Floats, Spacing
+from .._typing import Array, Floats, Orientation, Spacing
 from .._warnings import Causes
-from .._wavelets import Measurements, OctaveRange, Tables
+from .._wavelets import Measurements, OctaveRange, Shape, Tables
+from .._wavelets.kernel import as_floats
 from .._wavelets.wavelengths import SPACING_ADVICE
 from .base import BaseImageEstimator, estimate_one
-from .parameters import ANISOTROPY_RULES, check_lengths, check_parameters
+from .parameters import ANISOTROPY_RULES, check_lengths, check_parameters, one_of
+
+_RULES = {"frame": one_of("array", "world"), **ANISOTROPY_RULES}
+_DEFAULT_OCTAVES = 2, 4
+_COARSEST_OCTAVE = 40  # which no array that fits in memory reaches
+_LEAST_OVERLAP = 2  # windows over a pixel, from which it pays to filter only once
+_MAX_BLOCK_PIXELS = 2**23  # beyond which the filtered copies would take a gigabyte
 
 
-class _Findings(NamedTuple):
+class _ScanCaveats(NamedTuple):
+    """The caveats of several planes, as a tuple of sentences for each."""
+
     caveats: Array
 
 
-def examine_scans(samples: Array, spacing: Spacing, *pixels: Any) -> _Findings:
-    """Look for line offsets and spikes, which pass for a grain or hide one."""
-    return _Findings(artefacts(*pixels))
+def examine_scans(
+    samples: Array, spacing: Spacing, planes: list[Array], masks: list[Array | None]
+) -> _ScanCaveats:
+    """Look for the artefacts of a raw scan, which pass for a grain or hide one."""
+    return _ScanCaveats(artefacts(planes, masks))
 
 
 class AnisotropyEstimator(BaseImageEstimator):
@@ -47,6 +66,13 @@ class AnisotropyEstimator(BaseImageEstimator):
     wavelengths : tuple of two floats, default=None
         The shortest and the longest wavelength, in place of the octave bounds, and 4
         times apart or more. An image that cannot supply them gets NaN.
+    frame : {"array", "world"}, default="array"
+        With "array", directions follow the image as it is stored. With "world", they
+        do not depend on that: an angle counts counter-clockwise from the east of a
+        raster's coordinate system, and a volume's ``direction_x``, ``direction_y`` and
+        ``direction_z`` point right, anterior and superior. Each sample must then state
+        its position, as a GeoTIFF, NIfTI or DICOM file or a DataArray can. The shape of
+        its pixels is read from there too, unless `spacing` is given.
     {input parameters}
 
     Attributes
@@ -74,6 +100,7 @@ class AnisotropyEstimator(BaseImageEstimator):
         spacing: float | Sequence[float] | str | None = None,
         unit: str | None = None,
         wavelengths: Sequence[float] | None = None,
+        frame: str = "array",
         image_shape: Sequence[int] | None = None,
         channel_axis: int | None = None,
         channels: str = "gray",
@@ -88,6 +115,7 @@ class AnisotropyEstimator(BaseImageEstimator):
         self.spacing = spacing
         self.unit = unit
         self.wavelengths = wavelengths
+        self.frame = frame
         self.image_shape = image_shape
         self.channel_axis = channel_axis
         self.channels = channels
@@ -98,72 +126,117 @@ class AnisotropyEstimator(BaseImageEstimator):
         self.verbose = verbose
 
     def _kernel(self) -> HessianKernel:
-        check_parameters(self, ANISOTROPY_RULES)
-        bounds = int(self.min_octave), int(self.max_octave)
-        kernel = HessianKernel(bounds, check_lengths(self, (2, 4)))
-        OctaveRange.from_bounds(kernel, bounds, n_axes=1)
+        """Check the settings, and return the kernel that they describe."""
+        check_parameters(self, _RULES)
+        wavelengths = check_lengths(self, _DEFAULT_OCTAVES)
+        octaves = int(self.min_octave), min(int(self.max_octave), _COARSEST_OCTAVE)
+        kernel = HessianKernel(octaves, wavelengths)
+        OctaveRange.from_bounds(kernel, octaves, n_axes=1)  # which checks their order
         return kernel
 
+    def _kernel_of(self, tables: Tables) -> HessianKernel:
+        """Return the kernel that measured `tables`, which knows their spacing."""
+        return self._kernel().at(tables.spacing, tables.form.n_axes)
+
     def _advice(self) -> Advice:
+        """Return the cures for files whose geometry the settings do not allow for."""
         unlike_spacings = oblong_voxels = None
         if not isinstance(self.spacing, str) or self.wavelengths is None:
             unlike_spacings = SPACING_ADVICE
-        if self.spacing is None:
+        if self.spacing is None and self.frame == "array":
             oblong_voxels = Message("Use {spacing} with {unit}.", spacing="file")
         turned_axes = Message("Use {frame} for directions in the world.", frame="world")
         return Advice(unlike_spacings, oblong_voxels, turned_axes)
 
     def _estimate_worker(self) -> Worker:
+        """Return a worker that also looks for the artefacts of a raw scan."""
         return Worker(self._kernel(), examine_scans)
 
     def _fit(self, measured: Measurements) -> None:
+        """Note why some samples have no answer, as there is nothing to learn."""
         for tables in measured.tables:
             answered(self._kernel_of(tables), tables, measured.causes)
 
-    def _kernel_of(self, tables: Tables) -> HessianKernel:
-        return self._kernel().at(tables.spacing, tables.form.n_axes)
+    def _names(self) -> list[str]:
+        """Return the names of one channel's features."""
+        return self._grain_names()
+
+    def _grain_names(self) -> list[str]:
+        """Return the names of the columns that `_columns` gives."""
+        if self.n_axes_ <= 2:
+            return ["angle", "ratio"]
+        if self.frame == "world":
+            return ["direction_x", "direction_y", "direction_z", "ratio"]
+        return [*(f"direction_axis{axis}" for axis in range(self.n_axes_)), "ratio"]
+
+    def _columns(self, tensors: Floats, orientation: Orientation) -> Floats:
+        """Turn tensors (..., n_axes, n_axes) into rows (..., n_columns) of features."""
+        grain = principal_axis(tensors, orientation)
+        if self.n_axes_ <= 2:
+            return np.stack([grain.angle, grain.ratio], axis=-1)
+        return np.concatenate([grain.direction, grain.ratio[..., None]], axis=-1)
 
     def _features(self, tables: Tables, causes: Causes) -> Floats:
-        rows = self._columns(tables.parts.tensors[:, 0])
+        """Return a row for each plane, and add the samples with NaN to `causes`."""
+        rows = self._columns(tables.parts.tensors[:, 0], tables.orientation)
         rows[~answered(self._kernel_of(tables), tables, causes)] = np.nan
         return rows
 
-    def _columns(self, tensors: Floats) -> Floats:
-        direction, angle, ratio = principal_axis(tensors)
-        return np.column_stack([direction if self.n_axes_ > 2 else angle, ratio])
-
-    def _names(self) -> list[str]:
-        directions = [f"direction_axis{axis}" for axis in range(self.n_axes_)]
-        return [*(directions if self.n_axes_ > 2 else ["angle"]), "ratio"]
+    def _window_features(
+        self, block: Planes, starts: list[Array], size: Shape
+    ) -> Floats | None:
+        """Return the rows of a block's windows from one filtering, if that pays."""
+        kernel = self._kernel().at(block.spacing, len(size))
+        if not kernel.suits(size):
+            return None
+        n_pixels = block.pixels[0].size
+        overlap = math.prod(map(len, starts)) * math.prod(size) / n_pixels
+        if overlap < _LEAST_OVERLAP or n_pixels > _MAX_BLOCK_PIXELS:
+            return None
+        omit_missing = self.nan_policy == "omit"
+        by_channel = []
+        for plane in as_floats(block.pixels, block.mask):
+            tensors = window_tensors(
+                kernel, plane, block.precision, starts, size, omit_missing=omit_missing
+            )
+            by_channel.append(self._columns(tensors, block.orientation))
+        return np.concatenate(by_channel, axis=-1)
 
     def _results_of(self, tables: Tables, causes: Causes) -> dict[int, Any]:
-        kernel, grain, results = self._kernel_of(tables), tables.parts, {}
-        direction, angle, ratio = principal_axis(grain.tensors[:, 0])
-        for i in np.flatnonzero(answered(kernel, tables, causes)):
-            filled = int((grain.counts[i] > 0).sum())
-            columns = self._columns(grain.tensors[i, 1 : 1 + filled]).T
-            by_scale = dict(zip(self._names(), columns, strict=True))
+        """Return the result of each plane that has an answer, by its row."""
+        kernel, table = self._kernel_of(tables), tables.parts
+        planes = np.flatnonzero(answered(kernel, tables, causes))
+        grain = principal_axis(table.tensors[:, 0], tables.orientation)
+        results = {}
+        for i in planes:
+            n_scales = np.count_nonzero(table.counts[i])
+            rows = self._columns(table.tensors[i, 1 : 1 + n_scales], tables.orientation)
+            by_scale = {"wavelength": kernel.scales[:n_scales].copy()}
+            by_scale.update(zip(self._grain_names(), rows.T, strict=True))
             results[int(tables.rows[i])] = AnisotropyResult(
-                angle=float(angle[i]),
-                angle_stderr=float(grain.angle_stderr[i]),
-                direction=direction[i],
-                ratio=float(ratio[i]),
-                isotropy_pvalue=float(grain.isotropy_pvalue[i]),
-                by_scale={"wavelength": kernel.scales[:filled]} | by_scale,
-                _wavelengths=(float(kernel.edges[0]), float(kernel.edges[filled])),
-                _unit=self.unit if tables.spacing else "pixels",
+                angle=float(grain.angle[i]),
+                angle_stderr=float(table.angle_stderr[i]),
+                direction=grain.direction[i],
+                ratio=float(grain.ratio[i]),
+                isotropy_pvalue=float(table.isotropy_pvalue[i]),
+                by_scale=by_scale,
+                _wavelengths=(float(kernel.edges[0]), float(kernel.edges[n_scales])),
+                _unit="pixels" if self.spacing is None else self.unit,
                 _findings=tables.findings.caveats[i],
+                _world_axes=name_world_axes(tables.orientation),
             )
         return results
 
     def _no_result(self, cause: str) -> AnisotropyResult:
+        """Return the all-NaN result for a plane that failed for `cause`."""
+        names = ["wavelength", *self._grain_names()]
         return AnisotropyResult(
             angle=np.nan,
             angle_stderr=np.nan,
             direction=np.full(self.n_axes_, np.nan),
             ratio=np.nan,
             isotropy_pvalue=np.nan,
-            by_scale={name: np.empty(0) for name in ["wavelength", *self._names()]},
+            by_scale={name: np.empty(0) for name in names},
             _cause=str(cause),
         )
 
@@ -176,7 +249,8 @@ def estimate_anisotropy(image: Any, **params: Any) -> Any:
     image : array-like or path
         An image or a volume, or a file that holds one.
     **params
-        Arguments of `AnisotropyEstimator`. Give `spacing` unless pixels are square.
+        Arguments of `AnisotropyEstimator`. Give `spacing` unless pixels are square, and
+        ``frame="world"`` for a direction on the ground or in the patient.
 
     Returns
     -------

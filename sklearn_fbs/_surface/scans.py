@@ -77,7 +77,7 @@ def mask_streaks(heights: Floats) -> None:
 
 
 def _mask_and_level(heights: Floats, streaks: list[Streak]) -> None:
-    """Set `streaks` to NaN in place, and level the rows whose medians they had pulled."""
+    """Set `streaks` to NaN in place, and level the rows that they had pulled."""
     for streak in streaks:
         # A streak may also cover a part of the segment beyond either end.
         first = max(streak.columns.start - _SEGMENT, 0)
@@ -192,7 +192,9 @@ def _has_line_offsets(plane: Array, mask: Array | None) -> bool:
     return bool(score > _NOTABLE_SCORE and shared > _NOTABLE_SHARE * energy / count)
 
 
-def find_streaks(plane: Array, mask: Array | None = None, deviations: float = _STREAK_LIMIT) -> list[Streak]:
+def find_streaks(
+    plane: Array, mask: Array | None = None, deviations: float = _STREAK_LIMIT
+) -> list[Streak]:
     """Find the parts of one or two rows that stand above, or below, the rows around.
 
     The rows are cut into segments, and each segment is averaged. A streak is a run of

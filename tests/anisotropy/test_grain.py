@@ -206,3 +206,32 @@ def test_an_image_is_never_held_whole_as_floats(rng):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 4 * image.size
+
+
+@pytest.mark.parametrize(
+    "params",
+    [
+        {"wavelengths": (4, 1e30)},
+        {"wavelengths": (1e-30, 1e30)},
+        {"wavelengths": (1e-30, 1e-29), "spacing": 1e30},
+        {"wavelengths": (1e29, 1e30), "spacing": 1e-30},
+        {"spacing": (1, 1e6)},
+        {"spacing": (1e30, 1e-30)},
+        {"min_octave": 40, "max_octave": 40},
+    ],
+)
+def test_scales_far_out_of_reach_cost_nothing(grooved, params):
+    tracemalloc.start()
+    with pytest.warns(UndefinedEstimateWarning, match="out of reach|too small"):
+        assert np.isnan(estimate_anisotropy(grooved, **params).ratio)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 10e6
+
+
+def test_extreme_settings_that_are_in_reach(grooved):
+    expected = estimate_anisotropy(grooved, max_octave=5)
+    for spacing in 1e-30, 1e30:
+        result = estimate_anisotropy(grooved, spacing=spacing, max_octave=10**9)
+        assert result.angle == pytest.approx(expected.angle)
+        assert result.angle_stderr == pytest.approx(expected.angle_stderr)

@@ -29,6 +29,16 @@ def with_spikes(X, rng):
     return spiked
 
 
+def with_streaks(X, rng, n_lines=1):
+    """Add six streaks, 20 to 80 pixels long and 5 times the typical step."""
+    streaked = X.copy()
+    for image in streaked:
+        for length in rng.integers(20, 81, size=6):
+            row, column = rng.integers(256), rng.integers(257 - length)
+            image[row : row + n_lines, column : column + length] += rng.choice([-5, 5])
+    return streaked
+
+
 def share_with(words, X):
     results = results_of(HurstSheetEstimator(model="surface", nan_policy="omit"), X)
     return np.mean([words in " ".join(result.caveats) for result in results])
@@ -103,3 +113,36 @@ def test_spikes_that_others_hide_are_masked_too(surfaces, rng):
     cleaned = clean_scan(raw)
     assert cleaned.mask[100:103, 100:103].all()
     assert share_with("spikes", [cleaned]) == 0
+
+
+@pytest.mark.parametrize(("n_lines", "line_axis"), [(1, 1), (1, 0), (2, 1)])
+def test_streaks_get_a_caveat_and_its_cure_works(surfaces, rng, n_lines, line_axis):
+    raw = np.moveaxis(with_streaks(surfaces[:6], rng, n_lines), 2, 1 + line_axis)
+    cure = f"streaks of a scan, mask them first with clean_scan(heights, {line_axis=})"
+    assert share_with(cure, raw) == 1
+    cleaned = [clean_scan(scan, line_axis=line_axis) for scan in raw]
+    estimator = HurstSheetEstimator(model="surface", nan_policy="omit")
+    assert_allclose(estimator.fit_transform(cleaned)[:, :2], 0.8, atol=0.05)
+    assert max(scan.mask.mean() for scan in cleaned) < 0.02
+    assert share_with("clean_scan", cleaned) == 0
+
+
+def test_streaks_are_found_under_line_offsets_and_in_every_strip(rng):
+    heights = np.cumsum(rng.normal(size=(40, 4096)), axis=1) / 50
+    heights += rng.normal(size=heights.shape) + 30 * np.arange(40)[:, None]
+    streaks = np.zeros(heights.shape, bool)
+    # The scan is searched 16 rows at a time.
+    streaks[1, :300] = streaks[15, 901:1200] = streaks[32, -300:] = True
+    cleaned = clean_scan(with_lines(heights + 8 * streaks, rng))
+    assert cleaned.mask[streaks].all()
+    assert cleaned.mask.sum() < 1.1 * streaks.sum()
+
+
+def test_real_relief_along_the_lines_is_not_masked(surfaces):
+    rows, columns = np.indices((256, 256))
+    is_part = (40 < columns) & (columns < 120)
+    cliff = 8.0 * (rows > 100) * is_part
+    ridge = 8 * np.exp(-(((rows - 180) / 3) ** 2)) * is_part
+    grooves = 8 * np.sin(rows + columns / 40)
+    for relief in 0, cliff, ridge, grooves:
+        assert not clean_scan(surfaces[0] + relief).mask.any()
