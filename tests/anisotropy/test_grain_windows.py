@@ -18,7 +18,11 @@ def rough(rng, shape):
 
 def one_by_one(estimator, image, starts, size):
     windows = [
-        image[tuple(slice(first, first + n) for first, n in zip(corner, size, strict=True))]
+        image[
+            tuple(
+                slice(first, first + n) for first, n in zip(corner, size, strict=True)
+            )
+        ]
         for corner in product(*starts)
     ]
     with warnings.catch_warnings():
