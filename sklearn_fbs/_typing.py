@@ -1,6 +1,6 @@
-"""Type aliases shared by the package."""
+"""Types that are shared by the package."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,5 +11,16 @@ Octaves = tuple[int, ...]
 """One octave for each axis."""
 Spacing = tuple[float, ...] | None
 """The size of a pixel along each axis, if it is known."""
-Orientation = tuple[tuple[float, ...], ...] | None
-"""The unit vector of each axis of an image in the world's x, y and z, or None."""
+
+
+class WorldAxes(NamedTuple):
+    """The directions in which the axes of an image run in the world."""
+
+    vectors: tuple[tuple[float, ...], ...]
+    """Each axis's unit vector in x, y and z. It is 0 for an axis such as time."""
+    in_patient: bool
+    """Whether x, y and z are right, anterior and superior, not east, north and up."""
+
+
+Orientation = WorldAxes | None
+"""The directions of an image's axes, if they are known and wanted."""

@@ -1,8 +1,8 @@
 """The direction and the strength of a grain, in the array's frame or in the world's.
 
-An *orientation* is a matrix of shape (n_axes, 3). It gives, for each axis of an array,
-its unit vector in the world's x, y and z. Those point east, north and up on a map, and
-right, anterior and superior in a patient.
+An *orientation* gives, for each axis of an array, its unit vector in the world's x, y
+and z. Those point east, north and up on a map, and right, anterior and superior in a
+patient.
 """
 
 from typing import NamedTuple
@@ -11,6 +11,8 @@ import numpy as np
 
 from .._typing import Floats, Orientation
 
+MAP_AXES = "east", "north", "up"
+_PATIENT_AXES = "right", "anterior", "superior"
 # Cosines that agree to this many decimals count as equal, as headers round them.
 _DECIMALS = 4
 
@@ -40,7 +42,7 @@ def principal_axis(tensors: Floats, orientation: Orientation = None) -> Principa
     direction = np.where(is_known[..., None], vectors[..., 0], np.nan)
 
     if orientation is not None:
-        direction = direction @ np.array(orientation)
+        direction = direction @ np.array(orientation.vectors)
         direction /= np.linalg.norm(direction, axis=-1, keepdims=True)
 
     if tensors.shape[-1] != 2:
@@ -51,7 +53,7 @@ def principal_axis(tensors: Floats, orientation: Orientation = None) -> Principa
         # Axis 1 runs to the right of the picture, and axis 0 down it.
         rightward, upward = np.array([0.0, 1.0]), np.array([-1.0, 0.0])
     else:
-        rightward, upward = _axes_in_plane(np.array(orientation))
+        rightward, upward = _axes_in_plane(np.array(orientation.vectors))
     angle = np.degrees(np.arctan2(direction @ upward, direction @ rightward)) % 180
     angle = np.where(angle == 180, 0.0, angle)  # which was a tiny negative angle
 
@@ -67,10 +69,11 @@ def name_world_axes(orientation: Orientation) -> tuple[str, ...]:
     """
     if orientation is None:
         return ()
-    names = "east or right", "north or anterior", "up or superior"
-    if len(orientation) != 2:
+    names = _PATIENT_AXES if orientation.in_patient else MAP_AXES
+    if len(orientation.vectors) != 2:
         return names
-    return tuple(names[axis] for axis in _nearest_axes(np.array(orientation)))
+    nearest = _nearest_axes(np.array(orientation.vectors))
+    return tuple(names[axis] for axis in nearest)
 
 
 def _normal(vectors: Floats) -> Floats:

@@ -8,6 +8,7 @@ import numpy as np
 from .._regression import TEST_LEVEL
 from .._typing import Array, Floats
 from .._wavelets.wavelengths import describe_range
+from .direction import MAP_AXES
 
 # The words for angles near 0, between 0 and 90, near 90, and between 90 and 180.
 _WAYS_IN_PICTURE = (
@@ -38,13 +39,16 @@ class AnisotropyResult:
         The direction along the grooves, in degrees from 0 up to 180. It counts
         counter-clockwise from the horizontal, with the image as ``imshow`` shows it
         and its pixels at their true spacing. With ``frame="world"`` it counts from the
-        east towards the north. NaN for a volume, and with no answer.
+        east towards the north or, in a slice of a patient, between the two of right,
+        anterior and superior that lie nearest to it, in that order. NaN for a volume,
+        and with no answer.
     angle_stderr : float
         Its standard error, such that 1.96 of them give a 95% interval. For a volume,
         the root mean square angle by which `direction` errs.
     direction : ndarray of shape (n_axes,)
         The same direction as a unit vector, in lengths along the array's axes. With
-        ``frame="world"`` it is along the world's x, y and, in a volume, z.
+        ``frame="world"`` it is along the world's x, y and z in a volume, and is
+        (cos, sin) of `angle` in an image.
     ratio : float
         How much more the surface curves across the grain than along it: 1 or more.
     isotropy_pvalue : float
@@ -114,7 +118,7 @@ class AnisotropyResult:
         sector = int(np.searchsorted(_SECTOR_EDGES, self.angle)) % 4
         if not self._world_axes:
             return f"{_WAYS_IN_PICTURE[sector]}, at {self.angle:.1f} degrees"
-        start, end = self._world_axes
-        if start == "east":
+        if self._world_axes == MAP_AXES[:2]:
             return f"{_WAYS_ON_MAP[sector]}, at {self.angle:.1f} degrees from east"
+        start, end = self._world_axes
         return f"at {self.angle:.1f} degrees from {start} towards {end}"

@@ -10,7 +10,7 @@ import numpy as np
 from .._arguments import per_axis
 from .._files import Geometry, StoredImage
 from .._messages import Message, message_of, setting
-from .._typing import Array, Floats, Orientation, Spacing
+from .._typing import Array, Floats, Orientation, Spacing, WorldAxes
 
 OMIT_ADVICE = Message(
     "With {nan_policy}, NaN and masked pixels are left out.", nan_policy="omit"
@@ -142,12 +142,12 @@ class Layout:
         orientation = None if geometry is None else orientation_of(geometry)
         if geometry is None or orientation is None:
             cause = (
-                "it states no position, which a GeoTIFF, NIfTI or DICOM file or a "
-                "DataArray with coordinates can."
+                "no position is known for it. One is read from a GeoTIFF, NIfTI or "
+                "DICOM file, a nibabel image, or a DataArray with coordinates."
             )
         elif geometry.flaw:
             cause = geometry.flaw
-        elif np.isnan(geometry.spacing).any() or not np.any(orientation, axis=1).all():
+        elif np.isnan(geometry.spacing).any() or not all(map(any, orientation.vectors)):
             cause = "one of its axes has no even steps in space."
         else:
             return orientation
@@ -285,16 +285,16 @@ class Layout:
 
 
 def orientation_of(geometry: Geometry) -> Orientation:
-    """Return each axis's unit vector in the world, or None if there is no position.
-
-    The vector of an axis that does not move in space, such as time, is 0.
-    """
+    """Return the directions of a grid's axes in the world, or None with no position."""
     if geometry.origin is None:
         return None
     steps = np.array(geometry.steps[: len(geometry.spacing)])
     lengths = np.linalg.norm(steps, axis=1, keepdims=True)
     vectors = steps / np.where(lengths > 0, lengths, 1)
-    return tuple(map(tuple, vectors.round(6).tolist()))
+    return WorldAxes(
+        vectors=tuple(map(tuple, vectors.round(6).tolist())),
+        in_patient=geometry.source in ("nifti", "dicom"),
+    )
 
 
 def _rounded(sides: Any) -> tuple[float, ...]:

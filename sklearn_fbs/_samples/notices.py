@@ -100,6 +100,7 @@ class _Grid(NamedTuple):
     unit: str | None
 
     def __str__(self) -> str:
+        """Return the sides in words, such as "0.5 x 0.5 x 2 mm"."""
         sides = ["?" if math.isnan(side) else f"{side:.4g}" for side in self.spacing]
         return f"{' x '.join(sides)} {self.unit or 'units'}"
 
@@ -135,19 +136,24 @@ def traits_of(planes: Planes, file: StoredImage | None, layout: Layout) -> list[
     if (geometry := layout.geometry_of(file, n_axes)) is None:
         return traits
 
-    traits.append(("grid", _Grid(geometry.spacing, geometry.unit)))
-    orientation = orientation_of(geometry)
-    if orientation is not None and layout.frame == "array":
-        is_patient = geometry.source in ("nifti", "dicom")
-        names = _ANATOMICAL_AXES if is_patient else _MAP_AXES
-        # The nearest direction of each axis. A flip does not alter roughness.
-        nearest = [
-            names[np.abs(vector).argmax()] for vector in orientation if any(vector)
+    if layout.frame == "world":
+        # The order of the axes does not matter then, nor does their orientation.
+        return [
+            *traits,
+            ("grid", _Grid(tuple(sorted(geometry.spacing)), geometry.unit)),
         ]
-        traits.append(("axes", ", ".join(nearest)))
-        traits.append(("orientation", orientation))
-        if not is_patient and n_axes == 2 and _are_turned(orientation, _NORTH_UP):
-            traits.append(("not_north_up", True))
+    traits.append(("grid", _Grid(geometry.spacing, geometry.unit)))
+    if (orientation := orientation_of(geometry)) is None:
+        return traits
+
+    vectors = orientation.vectors
+    names = _ANATOMICAL_AXES if orientation.in_patient else _MAP_AXES
+    # The nearest direction of each axis. A flip does not alter roughness.
+    nearest = [names[np.abs(vector).argmax()] for vector in vectors if any(vector)]
+    traits.append(("axes", ", ".join(nearest)))
+    traits.append(("orientation", vectors))
+    if not orientation.in_patient and _are_turned(vectors, _NORTH_UP):
+        traits.append(("not_north_up", True))
     return traits
 
 

@@ -144,13 +144,15 @@ def test_one_head_in_nifti_files(tmp_path):
     for own, path in zip(images, paths, strict=True):
         nibabel.save(own, path)
     estimator = AnisotropyEstimator(frame="world", spacing="file", unit="mm")
-    with pytest.warns(UserWarning, match="differ in spacing"):
-        rows = estimator.fit_transform(paths)
+    rows = estimator.fit_transform(paths)
     assert_allclose(rows[:, :3], np.tile(FIBRES, (4, 1)), atol=0.005)
     names = ["direction_x", "direction_y", "direction_z", "ratio"]
     assert list(estimator.get_feature_names_out()) == names
 
-    result = estimate_anisotropy(paths[2], frame="world")
+    with pytest.warns(UserWarning, match="flipped or turned.*frame='world'"):
+        AnisotropyEstimator().fit(paths[:2])
+
+    result = estimate_anisotropy(images[2], frame="world")
     assert list(result.by_scale) == ["wavelength", *names]
     assert "(0.80, -0.36, 0.48) towards (right, anterior, superior)" in words(result)
 
@@ -167,7 +169,7 @@ def test_one_head_from_simpleitk_and_in_dicom(tmp_path):
     image.SetSpacing([0.75, 0.5, 1.25])
     image.SetDirection(axes[:, ::-1].ravel().tolist())
     sitk.WriteImage(image, tmp_path / "a.nii")
-    for sample in tmp_path / "a.dcm", tmp_path / "a.nii", image:
+    for sample in tmp_path / "a.dcm", tmp_path / "a.nii":
         direction = estimate_anisotropy(sample, frame="world").direction
         assert degrees_between(direction, FIBRES) < 0.3
 

@@ -140,7 +140,7 @@ def test_streaks_are_found_under_line_offsets_and_in_every_strip(rng):
 
 def test_real_relief_along_the_lines_is_not_masked(surfaces):
     rows, columns = np.indices((256, 256))
-    is_part = (40 < columns) & (columns < 120)
+    is_part = (columns > 40) & (columns < 120)
     cliff = 8.0 * (rows > 100) * is_part
     ridge = 8 * np.exp(-(((rows - 180) / 3) ** 2)) * is_part
     grooves = 8 * np.sin(rows + columns / 40)
