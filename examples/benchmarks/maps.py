@@ -1,14 +1,27 @@
-"""Measure the speed of maps, and how well they segment mosaics of textures.
+"""Measure the speed and memory of maps, and how well they segment mosaics of textures.
 
-The data folder holds ``mosaics``. xdem is compared if it is installed.
+The data folder holds ``mosaics`` and ``surfaces/oso.tif``. xdem and pyTopoComplexity
+are compared if they are installed; ``pip install --no-deps`` is enough for the latter.
+The sections "memory" and "workers" need Linux, and 2 GB in the temporary folder.
 """
 
+import io
+import runpy
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import contextmanager, redirect_stdout, suppress
 from functools import partial
 from importlib.util import find_spec
+from pathlib import Path
 
+import dask
 import numpy as np
+import rasterio
 from numpy.lib.stride_tricks import sliding_window_view
-from report import heading, race, row, run_sections
+from rasterio.transform import Affine
+from report import heading, race, row, run_sections, seconds
 from scipy import ndimage
 from skimage.feature import multiscale_basic_features
 from sklearn.ensemble import RandomForestClassifier
@@ -19,11 +32,21 @@ from speed import extra_mib
 from threadpoolctl import threadpool_limits
 
 from sklearn_fbs import (
+    AnisotropyEstimator,
     HurstSheetEstimator,
     PyramidTextureTransformer,
     feature_map,
     load_image,
+    make_surface,
 )
+from sklearn_fbs._cli import main as command
+
+PIXEL = 1.8288  # metres, as in oso.tif
+SETS = {
+    "Roughness at 8 to 32 m": "--set roughness --wavelengths 8,32",
+    "The grain": "--set anisotropy",
+}
+ROUGHNESS, GRAIN = SETS
 
 
 def terrain(side):
@@ -72,6 +95,137 @@ def speed(n, args):
         )
 
 
+@contextmanager
+def elevation_model(args, height, width, **options):
+    """A temporary GeoTIFF of oso.tif's heights, mirrored until they fill the shape."""
+    if args.data:
+        heights = load_image(args.data / "surfaces/oso.tif")
+        heights = np.ma.filled(heights, heights.mean())
+    else:
+        heights = make_surface((512, 512), 0.8, random_state=0)
+    wider = max(width - heights.shape[1], 0)
+    strip = np.pad(heights, ((0, 0), (0, wider)), "symmetric")[:, :width].astype("f4")
+    profile = {"crs": "EPSG:32610", "dtype": "float32", "nodata": -9999, "tiled": True}
+    profile["transform"] = Affine(PIXEL, 0, 580_000, 0, -PIXEL, 5_350_000)
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "dem.tif"
+        with rasterio.open(
+            path, "w", "GTiff", width, height, 1, **profile | options
+        ) as file:
+            for top in range(0, height, len(strip)):
+                rows = strip[: height - top]
+                file.write(rows, 1, window=((top, top + len(rows)), (0, width)))
+                strip = strip[::-1]
+        yield path
+
+
+def map_arguments(path, name, step=8, jobs=1):
+    flags = f"{SETS[name]} --spacing file --unit m --step {step} --jobs {jobs}"
+    return ["map", str(path), "-o", str(path.with_name("map.tif")), *flags.split()]
+
+
+def map_file(path, name):
+    if command(map_arguments(path, name)) != 0:
+        raise RuntimeError("The map failed.")
+
+
+def read_file(path):
+    with rasterio.open(path) as file:
+        file.read(1)
+
+
+def mexican_hat():
+    """pyTopoComplexity's map from file to file, or None if it is not installed."""
+    if not (package := find_spec("pytopocomplexity")):
+        return None
+    # The package's other modules need GDAL's own bindings, and this one does not.
+    module = runpy.run_path(str(Path(package.origin).with_name("pycwtmexhat.py")))
+
+    def run(path):
+        with dask.config.set(scheduler="synchronous"), redirect_stdout(io.StringIO()):
+            analysis = module["CWTMexHat"](Lambda=15)
+            analysis.analyze(str(path))
+            analysis.export_result(str(path.with_name("hat.tif")))
+
+    return run
+
+
+def grain_window_by_window(path, n_windows):
+    """The seconds that all windows would take one by one, judged by some of them."""
+    heights = np.asarray(load_image(path))
+    windows = sliding_window_view(heights, (64, 64))[::8, ::8]
+    some = np.array(windows[len(windows) // 2, :n_windows])
+    estimator = AnisotropyEstimator(spacing=PIXEL).fit(some)
+    (taken,) = race(partial(estimator.transform, some), rounds=3)
+    return taken / len(some) * heights.size / 8**2
+
+
+@threadpool_limits.wrap(1)
+def files(n, args):
+    side = 96 if args.quick else 4096
+    title = f"From file to file at {side}x{side}, with windows of 64 at step 8"
+    heading(title, "File", "Job", "Seconds", "ns a pixel")
+    for kind, options in ("Plain", {}), ("Deflated", {"compress": "deflate"}):
+        with elevation_model(args, side, side, **options) as path:
+            jobs = {"Only reading it": partial(read_file, path)}
+            jobs |= {name: partial(map_file, path, name) for name in SETS}
+            if hat := mexican_hat():
+                jobs["pyTopoComplexity's Mexican hat at 15 m"] = partial(hat, path)
+            times = dict(zip(jobs, race(*jobs.values(), rounds=n(3)), strict=True))
+            if not options:
+                slow = grain_window_by_window(path, n(500))
+                times["The grain, window by window"] = slow
+        for job, taken in times.items():
+            row(kind, job, f"{taken:.3g}", f"{1e9 * taken / side**2:.0f}")
+
+
+def peak_mb(arguments):
+    """The most resident memory of the command, run as a process of its own."""
+    process = subprocess.Popen([sys.executable, "-m", "sklearn_fbs", *arguments])
+    peak = 0
+    while process.poll() is None:
+        with suppress(OSError, IndexError):
+            status = Path(f"/proc/{process.pid}/status").read_text()
+            peak = int(status.split("VmHWM:")[1].split()[0]) * 1024 / 1e6
+        time.sleep(0.02)
+    if process.returncode != 0:
+        raise RuntimeError("The map failed.")
+    return peak
+
+
+def memory(n, args):
+    if args.quick:
+        return
+    with elevation_model(args, 128, 128) as path:
+        tiny = peak_mb(map_arguments(path, ROUGHNESS))
+    title = f"Memory above the {tiny:.0f} MB of a tiny map"
+    heading(title, "Raster", "Map", "Step", "Extra MB")
+    # A map at step 1 has as many cells as pixels, so it gets a tenth of the rows.
+    for height, tiled, cases in [
+        (20_000, True, [(ROUGHNESS, 8), (ROUGHNESS, 5000), (GRAIN, 64)]),
+        (20_000, False, [(ROUGHNESS, 8)]),
+        (2000, True, [(ROUGHNESS, 1)]),
+    ]:
+        with elevation_model(args, height, 20_000, tiled=tiled) as path:
+            raster = f"{height}x20000, {'tiled' if tiled else 'striped'}"
+            for name, step in cases:
+                extra = peak_mb(map_arguments(path, name, step)) - tiny
+                row(raster, name, step, f"{extra:.0f}")
+
+
+def workers(n, args):
+    if args.quick:
+        return
+    heading("The whole command at 20000x20000", "Map", "Step", "1 job", "2 jobs", "Gain")
+    with elevation_model(args, 20_000, 20_000) as path:
+        for name, step in (ROUGHNESS, 8), (GRAIN, 16):
+            one, two = (
+                seconds(partial(peak_mb, map_arguments(path, name, step, jobs)))
+                for jobs in (1, 2)
+            )
+            row(name, step, f"{one:.1f} s", f"{two:.1f} s", f"{one / two:.2f}")
+
+
 def training_discs(regions):
     """Radius 30, around the point of each region that is deepest inside it."""
     painted, (rows, columns) = np.zeros(regions.shape, bool), np.indices(regions.shape)
@@ -111,7 +265,7 @@ def segmentation(n, args):
 
 
 def main(argv=None):
-    run_sections(__doc__, [speed, segmentation], argv)
+    run_sections(__doc__, [speed, files, memory, workers, segmentation], argv)
 
 
 if __name__ == "__main__":
