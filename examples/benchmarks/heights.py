@@ -24,20 +24,19 @@ def ours(image, wavelengths=(4, 32), **params):
     return transformer.fit_transform([image])[0]
 
 
-def sq_and_sa(band):
-    inside = band[MARGIN:-MARGIN, MARGIN:-MARGIN]
-    return np.array([np.sqrt(np.mean(inside**2)), np.mean(np.abs(inside))])
-
-
 def with_scipy(image):
     smooth = gaussian_filter(image, 4 * SIGMA_PER_CUTOFF)
-    return sq_and_sa(smooth - gaussian_filter(smooth, 32 * SIGMA_PER_CUTOFF))
+    band = smooth - gaussian_filter(smooth, 32 * SIGMA_PER_CUTOFF)
+    inside = band[MARGIN:-MARGIN, MARGIN:-MARGIN]
+    return np.sqrt(np.mean(inside**2)), np.mean(np.abs(inside))
 
 
 def with_surfalize(image):
     from surfalize import Surface
 
-    return sq_and_sa(Surface(image, 1, 1).filter("bandpass", 4, 32).data)
+    band = Surface(image, 1, 1).filter("bandpass", 4, 32).data
+    inside = Surface(band[MARGIN:-MARGIN, MARGIN:-MARGIN], 1, 1)
+    return inside.Sq(), inside.Sa()
 
 
 def worst(found, expected):

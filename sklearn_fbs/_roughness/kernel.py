@@ -81,6 +81,9 @@ class RoughnessKernel(Kernel):
     def table(self, sums: Floats, pixels: PixelStatistics) -> Heights:
         """Turn sums of shape (n_planes, 3, n_bands) into the planes' heights."""
         mean_squares, mean_magnitudes, reaches = sums.swapaxes(0, 1)
+        # An empty plane never reached `add_sums`, so its zeros are no heights.
+        is_empty = pixels.n_pixels == 0
+        mean_squares[is_empty] = mean_magnitudes[is_empty] = np.nan
         exponents = pixels.exponents[:, None]
         return Heights(
             sq=np.ldexp(np.sqrt(mean_squares), exponents),

@@ -54,11 +54,11 @@ def explain_shortfall(
     finest = _finest(band.spacing)
     if not reach:
         narrowest = describe_range(finest, 2 * finest, unit)
-        return Message("{} The image cannot supply even {}.", cause, narrowest)
+        return Message("{} These pixels cannot supply even {}.", cause, narrowest)
     widest = _ending_at(band, reach)
     offer = _ending_at(band, min(reach, max(band.longest, 2 * finest)))
     return Message(
-        "{} The image can supply {}, so use {wavelengths}.",
+        "{} These pixels can supply {}, so use {wavelengths}.",
         cause,
         describe_range(widest.shortest, widest.longest, unit),
         wavelengths=(_plain(offer.shortest), _plain(offer.longest)),

@@ -178,7 +178,9 @@ def test_the_advised_band_works(surface, band, gaps):
     assert np.isfinite(heights(image, tuple(map(float, widest)), **lengths)).all()
 
 
-@pytest.mark.parametrize("image", [np.eye(9), np.full((64, 64), np.nan)])
+@pytest.mark.parametrize(
+    "image", [np.eye(9), np.ones((0, 64)), np.full((64, 64), np.nan)]
+)
 def test_an_image_that_supplies_no_band_gets_no_false_advice(image):
     row, message = cause(image, None)
     assert np.isnan(row).all()
