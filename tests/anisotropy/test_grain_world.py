@@ -152,7 +152,7 @@ def test_one_head_in_nifti_files(tmp_path):
     with pytest.warns(UserWarning, match="flipped or turned.*frame='world'"):
         AnisotropyEstimator().fit(paths[:2])
 
-    result = estimate_anisotropy(images[2], frame="world")
+    result = estimate_anisotropy(paths[2], frame="world")
     assert list(result.by_scale) == ["wavelength", *names]
     assert "(0.80, -0.36, 0.48) towards (right, anterior, superior)" in words(result)
 
