@@ -2,7 +2,8 @@
 The regions of a brain scan
 ===========================
 
-Measure the roughness of each region of a label map, and paint it on the scan.
+Measure the exponent H and the size Sq of the fluctuations in each region of a label
+map, and paint them on the scan.
 
 By default the scan is the MNI ICBM152 2009 T1 template that ships inside nilearn, and
 the regions are its grey and white matter, cut into blocks. The template is an average
@@ -23,6 +24,7 @@ import numpy as np
 
 from sklearn_fbs import (
     HurstSheetEstimator,
+    RoughnessTransformer,
     estimate_hurst,
     extract_regions,
     load_image,
@@ -30,10 +32,13 @@ from sklearn_fbs import (
 
 # %%
 # Tissue is measured with the surface model. A short wavelet fits inside thin regions,
-# and a voxel is a mean over its volume. Stopping at octave 2 keeps the regions of one
+# and a voxel is a mean over its volume. Stopping at octave 3 keeps the regions of one
 # scan comparable: otherwise a large one is measured over coarser scales than a small
 # one. Between scans with different voxels, give ``wavelengths`` in its place.
 # An exponent above 1 means that the scan is blurred at these scales.
+#
+# Sq is the root mean square of the fluctuations with wavelengths of 2 to 8 voxels, in
+# the scan's own intensities. It needs no model.
 
 SETTINGS = {
     "model": "surface",
@@ -44,11 +49,16 @@ SETTINGS = {
 
 
 def measure_regions(scan, labels):
-    """The exponent along each axis of each region, by its label."""
+    """Return two dictionaries by label: the exponent along each axis, and Sq."""
     regions = extract_regions(scan, labels)
-    estimator = HurstSheetEstimator(max_octave=2, **SETTINGS)
-    features = estimator.fit_transform(regions.values())
-    return dict(zip(regions, features[:, :3], strict=True))
+    estimator = HurstSheetEstimator(max_octave=3, **SETTINGS)
+    exponents = estimator.fit_transform(regions.values())[:, :3]
+    roughness = RoughnessTransformer(wavelengths=(2, 8), nan_policy="omit")
+    sq = roughness.fit_transform(regions.values())[:, 0]
+    return (
+        dict(zip(regions, exponents, strict=True)),
+        dict(zip(regions, sq, strict=True)),
+    )
 
 
 # %%
@@ -56,7 +66,7 @@ def measure_regions(scan, labels):
 
 
 def template_and_tissues():
-    """The path of nilearn's template, and labels for blocks of each tissue."""
+    """Return the path of nilearn's template, and labels for blocks of each tissue."""
     try:
         from nilearn import datasets
     except ImportError:
@@ -75,36 +85,42 @@ def template_and_tissues():
     )
 
 
-def draw(volume, labels, exponents):
+def paint(panels, volume, labels, values, name):
+    """Colour each region by its value, in three slices through the scan."""
     painted = np.full(volume.shape, np.nan)
-    for label, hurst in exponents.items():
-        painted[labels == label] = hurst.mean()
-    low, high = np.nanmin(painted), np.nanmax(painted)
+    for label, value in values.items():
+        painted[labels == label] = value
+    low, high = min(values.values()), max(values.values())
     centre = np.argwhere(labels).mean(axis=0).astype(int)
     centre[0] += volume.shape[0] // 8  # off the gap between the hemispheres
-
-    figure, panels = plt.subplots(
-        1,
-        3,
-        figsize=(10, 3.6),
-        width_ratios=[
-            volume.shape[1] / volume.shape[2],
-            *np.divide(volume.shape[0], volume.shape[:0:-1]),
-        ],
-        layout="constrained",
-    )
     for axis, ax in enumerate(panels):
-        scan, colours = (x.take(centre[axis], axis).T for x in (volume, painted))
-        ax.imshow(scan, cmap="gray", origin="lower")
+        ax.imshow(volume.take(centre[axis], axis).T, cmap="gray", origin="lower")
+        colours = painted.take(centre[axis], axis).T
         image = ax.imshow(colours, vmin=low, vmax=high, alpha=0.75, origin="lower")
         across, up = (f"axis {other}" for other in range(3) if other != axis)
         ax.set(xlabel=across, ylabel=up, xticks=[], yticks=[])
-    figure.colorbar(image, ax=panels, shrink=0.8, label="H, mean of the three axes")
-    figure.suptitle("Roughness of each region: a lower H is rougher")
+    panels[0].figure.colorbar(image, ax=panels, shrink=0.8, label=name)
+
+
+def draw(volume, labels, exponents, sq):
+    """Return a figure with the regions' mean exponents above, and their Sq below."""
+    n_x, n_y, n_z = volume.shape
+    figure, (above, below) = plt.subplots(
+        2,
+        3,
+        figsize=(10, 6.6),
+        width_ratios=[n_y / n_z, n_x / n_z, n_x / n_y],
+        layout="constrained",
+    )
+    means = {label: hurst.mean() for label, hurst in exponents.items()}
+    paint(above, volume, labels, means, "H, mean of the three axes")
+    paint(below, volume, labels, sq, "Sq from 2 to 8 voxels")
+    figure.suptitle("A lower H is a finer texture, and a higher Sq a stronger one")
     return figure
 
 
 def main(argv=None):
+    """Measure the regions of a scan, print their values and save the figure."""
     parser = argparse.ArgumentParser(description="Measure the regions of a brain scan.")
     parser.add_argument(
         "path", nargs="?", type=Path, help="a NIfTI file (default: nilearn's template)"
@@ -138,23 +154,32 @@ def main(argv=None):
         if args.quick:
             labels = labels == labels.max()
         # Given both paths, the library also checks that they lie on one grid.
-        exponents = measure_regions(
-            path, labels if args.quick else args.labels or labels
-        )
+        use_file = args.labels and not args.quick
+        exponents, sq = measure_regions(path, args.labels if use_file else labels)
     except (OSError, ValueError) as error:
         raise SystemExit(f"{path.name}: {error}") from None
 
-    answered = {label: h for label, h in exponents.items() if np.isfinite(h).all()}
-    print(f"{path.name}: {len(answered)} of {len(exponents)} regions have an answer.")
+    n_regions = len(exponents)
+    answered = [
+        label
+        for label in exponents
+        if np.isfinite([*exponents[label], sq[label]]).all()
+    ]
+    exponents = {label: exponents[label] for label in answered}
+    sq = {label: sq[label] for label in answered}
+    print(f"{path.name}: {len(answered)} of {n_regions} regions have an answer.")
     if not answered:
         raise SystemExit(f"{path.name}: there is no estimate to draw.")
-    for label, hurst in answered.items():
-        print(f"Region {label:3}: H = {hurst.round(2)}")
+    for label in answered:
+        print(
+            f"Region {label:3}: H = {exponents[label].round(2)}, Sq = {sq[label]:.3g}"
+        )
     whole = estimate_hurst(np.ma.array(volume, mask=labels == 0), **SETTINGS)
     print(f"\nAll the regions as one: {whole}")
 
     args.output.mkdir(parents=True, exist_ok=True)
-    draw(volume, labels, answered).savefig(args.output / "brain_mri.png", dpi=100)
+    figure = draw(volume, labels, exponents, sq)
+    figure.savefig(args.output / "brain_mri.png", dpi=100)
     print(f"Saved {args.output / 'brain_mri.png'}")
 
 
