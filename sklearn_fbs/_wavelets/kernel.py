@@ -16,7 +16,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from .._compiled import compiled_module, describe_kernels  # noqa: F401
-from .._typing import Array, Floats, Octaves, Spacing
+from .._typing import Array, Floats, Octaves, Orientation, Spacing
 
 Shape = tuple[int, ...]
 
@@ -86,6 +86,10 @@ class Kernel(ABC):
 
         It raises ValueError if the kernel's settings do not suit such planes.
         """
+        return self
+
+    def oriented(self, orientation: Orientation) -> Kernel:
+        """Return the kernel for planes whose axes point these ways in the world."""
         return self
 
     def c_settings(self, sums_shape: Shape) -> tuple[Any, ...] | None:
