@@ -43,14 +43,11 @@ def estimate(args: Namespace) -> dict[str, str]:
         text = json.dumps(records if each else records[0], indent=2, allow_nan=False)
         text += "\n"
     else:
-        text = "".join(
-            summary(
-                result, printable(path) + f", channel {channel}" * each, wording.spell
-            )
-            + "\n"
-            for channel, result in enumerate(results)
-            if not np.isnan(result.hurst).all()
-        )
+        text = ""
+        for channel, result in enumerate(results):
+            title = f"{printable(path)}, channel {channel}" if each else printable(path)
+            if not np.isnan(result.hurst).all():
+                text += summary(result, title, wording.spell) + "\n"
     write_output("-", [text.encode()])
     if args.plot is not None and not np.isnan(answer.hurst).all():
         write_output(args.plot, [_draw(answer, _format(args.plot))])
@@ -58,9 +55,11 @@ def estimate(args: Namespace) -> dict[str, str]:
 
 
 def _record(path: str, result: HurstResult, wording: CommandWording) -> dict[str, Any]:
+    """Return the JSON object for one result."""
     return {
         "path": spell_bytes(path),
         **_strict(record(result)),
+        "sampling": result.sampling,
         "octaves": [octaves.tolist() for octaves in result.octaves],
         "caveats": list(map(wording.spell, result.caveats)),
     }
@@ -75,10 +74,12 @@ def _strict(numbers: Any) -> Any:
 
 
 def _format(path: str) -> str:
+    """Return the extension of a path, in lower case and without its dot."""
     return os.path.splitext(path)[1][1:].lower()
 
 
 def _check_plot(args: Namespace) -> None:
+    """Refuse a --plot that could not be drawn or written, before any work is done."""
     if args.channels == "each":
         raise ValueError("--plot draws one result, so it cannot take --channels each.")
     if args.method == "mle":
@@ -91,6 +92,7 @@ def _check_plot(args: Namespace) -> None:
 
 
 def _draw(result: HurstResult, file_format: str) -> bytes:
+    """Return the content of a file that holds the result's diagram."""
     from matplotlib import pyplot
 
     figure, content = LogscaleDisplay.from_result(result).figure_, io.BytesIO()

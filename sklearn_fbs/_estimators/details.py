@@ -89,8 +89,9 @@ class CommandHurst(HurstSheetEstimator):
                 Message(
                     "The fit test rejects the default model, a fractional Brownian "
                     "sheet, whose exponents misread real surfaces. For terrain, height "
-                    "maps and tissue, use {model}.",
+                    "maps and tissue, use {model} and {sampling}.",
                     model="surface",
+                    sampling="auto",
                 )
             )
 
@@ -106,7 +107,9 @@ class DetailedHurst(_Detailed, CommandHurst):
         """Return a worker that gives the errors of a map's windows, but no caveats."""
         model = self._model()
         worker = super()._transform_worker()
-        return replace(worker, kernel=model.kernel(), examine=model.examiner("map"))
+        return replace(
+            worker, kernel=model.kernel(), examine=model.examiner(caveats=False)
+        )
 
     def _feature_function(self) -> FeatureFunction:
         """Return the function from tables to the features and their details."""
@@ -124,7 +127,7 @@ class DetailedHurst(_Detailed, CommandHurst):
         model, n_features = self._model(), self.n_axes_ + 1
         by_plane = rows[:, : self.n_channels_ * n_features].reshape(-1, n_features)
         for plane, features in enumerate(by_plane):
-            if caveat := model.remark(features[: self.n_axes_]):
+            if caveat := model.caveat(features[: self.n_axes_]):
                 yield plane // self.n_channels_, caveat
         yield from super()._caveats(measured, rows)
 

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .._arguments import is_integer
 from .._messages import Message
-from .._regression import Model
+from .._regression import Choice, Model, Rivals
 from .._samples import Advice, FeatureFunction, Planes, Samples, Worker, add_features
 from .._typing import Array, Floats
 from .._warnings import Causes, warn
@@ -31,6 +32,10 @@ _NO_START = (
     "{min_octave} found no starting octave that the fit test accepts, and uses {}. No "
     "range of octaves fits the {} model, so the exponents only describe the images and "
     "intervals do not hold."
+)
+_NO_SAMPLING = (
+    "{sampling} found no sampling that the fit test accepts, and uses {!r}, the "
+    "closest. So the exponents only describe the images, and intervals do not hold."
 )
 
 
@@ -69,9 +74,18 @@ class HurstSheetEstimator(BaseImageEstimator):
         The two-step generalised least squares, or its first step. "mle" is a more
         precise likelihood fit for whole sheets of 8 pixels a side or more. It takes no
         octave bounds, noise floor or missing pixels, and has no diagram.
-    sampling : {"point", "area", "continuous"}, default="point"
-        Whether a pixel is the field at a point or its mean over the pixel, as in a
-        camera or scanner. "continuous" corrects no bias, as in the paper.
+    sampling : str, default="point"
+        How the field became pixels. The last three are for surfaces only.
+
+        - "point": each pixel is the field at a point.
+        - "area": each is the field's mean over the pixel, as in a camera or scanner.
+        - "continuous": correct no bias, as in the paper.
+        - "fourier": the power law holds up to the Nyquist frequency and ends there, as
+          when white noise is filtered with an FFT.
+        - "cutoff": it ends at a wavelength, which is fitted for each image.
+        - "blurred": a Gaussian blurred it, whose width is fitted for each image.
+        - "auto": choose among all of these but "continuous", by the fit to the
+          training images, and warn if the fit test accepts none.
     noise_floor : bool, default=False
         Also fit white noise, such as quantisation. Needs ``method="gls"``.
     precomputed : bool, default=False
@@ -90,6 +104,8 @@ class HurstSheetEstimator(BaseImageEstimator):
         The pooled log2 C.
     min_octave_ : int or tuple of int
         The finest octave in use.
+    sampling_ : str
+        The sampling in use.
     {input attributes}
 
     See Also
@@ -158,16 +174,25 @@ class HurstSheetEstimator(BaseImageEstimator):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Unpickle, with `sampling_` for a fit that is older than that attribute."""
+        super().__setstate__(state)
+        if self.__sklearn_is_fitted__() and "sampling_" not in state:
+            self.sampling_ = self.sampling
+
     def _results_of(self, tables: Tables, causes: Causes) -> dict[int, Any]:
+        """Return the result of each plane that has an answer, by its row."""
         found = self._model().results(tables, causes)
         return {row: HurstResult(**fields) for row, fields in found.items()}
 
     def _no_result(self, cause: str) -> HurstResult:
+        """Return the all-NaN result for a plane that failed for `cause`."""
         return no_result(self.n_axes_, cause)
 
     def _window_features(
         self, block: Planes, starts: list[Array], size: Shape
     ) -> Floats | None:
+        """Return the rows of overlapping windows, if one filtering of all pays."""
         slide = self._model().slider
         n_windows = math.prod(map(len, starts))
         overlap = n_windows * math.prod(size) / block.pixels[0].size
@@ -180,14 +205,18 @@ class HurstSheetEstimator(BaseImageEstimator):
         return np.concatenate(by_channel, axis=-1)
 
     def _model(self) -> Model[Any]:
-        """The model, from the octave that was chosen or else the finest allowed."""
-        first = self.min_octave
+        """Return the model of the settings, with the choices of `fit` if it has run."""
+        first, sampling = self.min_octave, self.sampling
+        rivals: Rivals = ()
+        if sampling == "auto" and hasattr(self, "sampling_"):
+            sampling, rivals = self.sampling_, self._rivals_
         return MODELS.get(f"{self.model} {self.method}", MODELS[self.model])(
             bank=filter_bank(self.wavelet),
             min_octave=getattr(self, "min_octave_", 1) if is_auto(first) else first,
             max_octave=self.max_octave,
             method=self.method,
-            sampling=self.sampling,
+            sampling=sampling,
+            rivals=rivals,
             noise_floor=bool(self.noise_floor),
             precomputed=bool(self.precomputed),
             omits_missing=self.nan_policy == "omit",
@@ -198,6 +227,7 @@ class HurstSheetEstimator(BaseImageEstimator):
         )
 
     def _kernel(self) -> Kernel:
+        """Check the settings, and return the kernel that they describe."""
         check_parameters(self, HURST_RULES)
         model = self._model()
         if self.precomputed:
@@ -206,18 +236,21 @@ class HurstSheetEstimator(BaseImageEstimator):
         return model.kernel()
 
     def _fit_worker(self) -> Worker:
+        """Return the work to do on each sample in `fit_transform` and `fit`."""
         model = self._model()
         # Rows that depend on a choice of `fit` must wait for all the tables.
-        must_wait = is_auto(self.min_octave) or self._iterates()
+        must_wait = self._chooses() or model.iterates
         features = None if must_wait else self._feature_function()
-        return Worker(model.kernel(), model.examiner("pool"), features)
+        return Worker(model.kernel(), features=features)
 
     def _transform_worker(self) -> Worker:
-        kernel = self._model().kernel(errors=False)
-        features = None if self._iterates() else self._feature_function()
-        return Worker(kernel, features=features, keeps_tables=False)
+        """Return the work to do on each sample in `transform`, and in a map."""
+        model = self._model()
+        features = None if model.iterates else self._feature_function()
+        return Worker(model.kernel(errors=False), features=features, keeps_tables=False)
 
     def _estimate_worker(self) -> Worker:
+        """Return the work to do on each sample for a full result."""
         model = self._model()
         return Worker(model.kernel(diagram=True), model.examiner())
 
@@ -225,17 +258,16 @@ class HurstSheetEstimator(BaseImageEstimator):
         """Return the function from tables to rows, which needs no scikit-learn."""
         return self._model().features
 
-    def _iterates(self) -> bool:
-        """Return whether a fit takes many small steps, for which threads would queue.
-
-        `_rows` then does the fits, once the pixels have been reduced to tables.
-        """
-        return bool(self.noise_floor)
+    def _chooses(self) -> bool:
+        """Return whether `fit` has to choose the finest octave or the sampling."""
+        return is_auto(self.min_octave) or self.sampling == "auto"
 
     def _rows(self, measured: Measurements, n_jobs: int | None = 1) -> Floats:
+        """Return the rows, with the fits that were not done beside the kernel."""
         return super()._rows(add_features(measured, self._feature_function(), n_jobs))
 
     def _advice(self) -> Advice:
+        """Return the cures for files whose geometry these features do not allow for."""
         model = self._model()
         unlike_spacings: str | None = model.spacing_advice
         if isinstance(self.spacing, str) and model.allows_for_spacing:
@@ -246,32 +278,47 @@ class HurstSheetEstimator(BaseImageEstimator):
         return Advice(unlike_spacings=unlike_spacings, turned_axes=turned_axes)
 
     def _measure(self, samples: Samples, worker: Worker) -> Measurements:
+        """Measure the pixels of the samples, or read their precomputed table."""
         if self.precomputed:
             return read_table(samples, filter_bank(self.wavelet))
         return super()._measure(samples, worker)
 
+    def _learn(self, samples: Samples, worker: Worker) -> Measurements:
+        """Measure the training samples, with all that the pooled errors need."""
+        if worker.examine is None:
+            worker = replace(worker, examine=self._model().pool_examiner(samples.count))
+        return super()._learn(samples, worker)
+
     def _fit(self, measured: Measurements) -> None:
+        """Check that the images supply the octaves, and settle what is "auto"."""
         model = self._model()
-        spacing = measured.tables[0].spacing if measured.tables else None
-        model.octaves(measured.form.n_axes, spacing).check_supply(measured)
-        first: Any = model.min_octave
-        first = int(first) if is_integer(first) else tuple(map(int, first))
-        if is_auto(self.min_octave):
-            first, accepted = model.finest_accepted_octave(measured)
-            if not accepted:
-                warn(Message(_NO_START, first, self.model, min_octave="auto"))
-        self.min_octave_ = first
+        spacings = (tables.spacing for tables in measured.tables if tables.spacing)
+        octaves = model.octaves(measured.form.n_axes, min(spacings, default=None))
+        octaves.check_supply(measured)
+        choice = Choice(model.min_octave, model.sampling, rivals=(), pvalue=math.nan)
+        if self._chooses():
+            choice = model.choose(measured)
+        first = choice.min_octave
+        if not choice.accepted and is_auto(self.min_octave):
+            warn(Message(_NO_START, first, self.model, min_octave="auto"))
+        elif not choice.accepted:
+            warn(Message(_NO_SAMPLING, choice.sampling, sampling="auto"))
+        self.min_octave_ = int(first) if is_integer(first) else tuple(map(int, first))
+        self.sampling_, self._rivals_ = choice.sampling, choice.rivals
 
     def _pool(self, measured: Measurements) -> None:
+        """Set the exponents and log2 C of all the training images together."""
         estimates, stderr = self._model().pooled(measured)
         channel = 0 if self.channels == "gray" else slice(None)
         self.hurst_, self.log2_c_ = estimates[channel, :-1], estimates[channel, -1]
         self.hurst_stderr_ = stderr[channel, :-1]
 
     def _features(self, tables: Tables, causes: Causes) -> Floats:
+        """Return a row for each plane, and add the samples with NaN to `causes`."""
         return self._feature_function()(tables, causes)
 
     def _names(self) -> list[str]:
+        """Return the names of one channel's features."""
         return [*(f"hurst_axis{axis}" for axis in range(self.n_axes_)), "log2_c"]
 
 

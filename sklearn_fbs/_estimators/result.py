@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
-from .._messages import Message, setting
+from .._messages import Message, join, setting
 from .._regression import TEST_LEVEL, Model
 from .._regression.plot import (
     Diagram,  # which pickles of version 0.1 look for here
@@ -26,6 +26,29 @@ MODELS: dict[str, type[Model[Any]]] = {
     "surface": Surface,
 }
 """By the model's name, followed by the method's if that has a class of its own."""
+
+_LINE_WIDTH = 76
+_SAMPLINGS = {
+    "point": "values at points",
+    "area": "means over pixels",
+    "continuous": "a continuum, with no bias corrected",
+    "fourier": "a spectrum that ends at the Nyquist frequency",
+    "cutoff": "a spectrum with no short wavelengths",
+    "blurred": "a surface that was blurred",
+}
+_REJECTED = (
+    "The {} model is rejected at the 5% level, so the intervals do not hold: the "
+    "exponents only describe this range of octaves."
+)
+_REJECTED_WITH_AXES = (
+    "The {} model is rejected at the 5% level, so the intervals do not hold, nor does "
+    "the test of equal exponents: the exponents only describe this range of octaves."
+)
+_NO_AMPLITUDE = (
+    "There is no amplitude where the interval of H reaches 1, as the power law then "
+    "does not fix one. For a height, measure Sq with RoughnessTransformer, or with the "
+    "command's --set roughness."
+)
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -63,7 +86,14 @@ class HurstResult:
     amplitude : ndarray of shape (n_axes,) or None
         Of a surface, along each axis: the root mean square difference between two
         points is ``amplitude * distance**hurst``, with the distance in `unit` or else
-        in pixels. It does not depend on the wavelet, and is NaN unless 0 < H < 1.
+        in pixels. It does not depend on the wavelet, and leaves out any blur or noise.
+        It is NaN if H is 0 or less, and if the 95% interval of H reaches 1.
+    sampling : str or None
+        How the field is taken to become pixels. With ``sampling="auto"`` it is the
+        one that was chosen. None with no answer, or if pickled before version 0.4.
+    resolution : float or None
+        The standard deviation of the blur, or the wavelength of the cut-off, in `unit`
+        or else in pixels. None for the samplings that have neither.
 
     Examples
     --------
@@ -84,6 +114,8 @@ class HurstResult:
     equal_hurst_pvalue: float
     noise_variance: float | None = None
     amplitude: Floats | None = None
+    sampling: str | None = None
+    resolution: float | None = None
     _diagram: tuple[Floats, ...] | None = None
     _remark: str = ""
     _model: str = "sheet"
@@ -97,6 +129,27 @@ class HurstResult:
     _angles: Sequence[float] | None = None  # of the axes, if they were turned
     _wavelengths: tuple[float, float] | None = None  # if not those of whole octaves
     _findings: tuple[str, ...] = ()
+    # Another sampling that the fit test accepts, or a function that will look for one.
+    _alternative: str | Callable[[], str | None] | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Return the fields, with no function among them to name a private module."""
+        self._accepted_sampling()
+        return vars(self)
+
+    @property
+    def common_hurst(self) -> float:
+        """The one exponent that suits all axes best, as most papers report it.
+
+        It is the mean of the exponents that have an estimate, weighted by the inverse
+        of their covariance. If `equal_hurst_pvalue` is small, no one exponent suits.
+        """
+        return _common_exponent(self.hurst, self.covariance)[0]
+
+    @property
+    def common_hurst_stderr(self) -> float:
+        """The standard error of `common_hurst`."""
+        return _common_exponent(self.hurst, self.covariance)[1]
 
     @property
     def by_scale(self) -> dict[str, Array] | None:
@@ -162,68 +215,154 @@ class HurstResult:
         low, high = np.transpose(ends)
         return low, high
 
-    def __repr__(self) -> str:
-        return summary(self, "HurstResult", str)
-
-    def _figures(self) -> list[str]:
-        low, high = self.confidence_interval()
-        lines = [
-            f"{_name(self, axis)}: H = {self.hurst[axis]:.4f}, standard error "
-            f"{self.hurst_stderr[axis]:.4f}, 95% interval [{low[axis]:.4f}, "
-            f"{high[axis]:.4f}], {_scales(self, axis)}"
-            if len(octaves)
-            else f"{_name(self, axis)}: no estimate"
-            for axis, octaves in enumerate(self.octaves)
-        ]
-        if not np.isnan(self.log2_c):
-            lines.append(f"log2_c = {self.log2_c:.3f}")
-        if self.amplitude is not None and np.isfinite(self.amplitude).any():
-            amplitudes = ", ".join(f"{value:.4g}" for value in self.amplitude)
-            unit = self._unit if self._spacing else "pixel"
-            distance = f"1 {unit or ''}".strip().replace("pixels", "pixel")
-            lines.append(f"amplitude = {amplitudes} at a distance of {distance}")
-        if MODELS[self._model].has_dimension and 0 < self.hurst.min() < 1:
-            lines.append(f"fractal dimension = {self.fractal_dimension:.3f}")
-        if self.noise_variance is not None:
-            lines.append(f"noise variance = {self.noise_variance:.4g}")
-        lines.append(f"fit test: {_p(self.fit_pvalue)}")
-        if np.isfinite(self.hurst).sum() > 1:
-            lines.append(f"equal exponents: {_p(self.equal_hurst_pvalue)}")
-            if self.equal_hurst_pvalue >= TEST_LEVEL:
-                lines[-1] += " (equal exponents along the axes do not prove isotropy)"
-        return lines
-
     @property
     def caveats(self) -> list[str]:
         """The reasons to distrust the figures, as the sentences that are printed."""
-        caveats = [*filter(None, [self._remark]), *self._findings]
+        caveats = [self._remark] if self._remark else []
+        caveats += self._findings
         if self.fit_pvalue < TEST_LEVEL:
-            caveats.append(self._rejection())
+            caveats.append(_rejection(self))
         elif np.isnan(self.fit_pvalue) and not np.isnan(self.hurst).all():
             caveats.append("There are too few bands to test the model.")
         outside = np.flatnonzero((self.hurst <= 0) | (self.hurst >= 1))
-        if len(outside):
-            which = f"The exponent of axis {outside[0]} lies"
-            if len(outside) > 1:
-                which = f"The exponents of axes {', '.join(map(str, outside))} lie"
+        if len(outside) == 1:
             caveats.append(
-                f"{which} outside (0, 1), where no {self._model} has one, so the "
-                f"intervals do not hold."
+                f"The exponent of axis {outside[0]} lies outside (0, 1), where no "
+                f"{self._model} has one, so the intervals do not hold."
             )
+        elif len(outside) > 1:
+            caveats.append(
+                f"The exponents of axes {', '.join(map(str, outside))} lie outside "
+                f"(0, 1), where no {self._model} has one, so the intervals do not hold."
+            )
+        if (
+            self.amplitude is not None
+            and np.isnan(self.amplitude[self.hurst > 0]).any()
+        ):
+            caveats.append(_NO_AMPLITUDE)
         return caveats
 
-    def _rejection(self) -> str:
-        several_axes = len(self.hurst) > 1
-        verdict = (
-            f"The {self._model} model is rejected at the 5% level, so the intervals do "
-            f"not hold{', nor does the test of equal exponents' * several_axes}: the "
-            f"exponents only describe this range of octaves."
+    def __repr__(self) -> str:
+        """Return the figures and the caveats, in words."""
+        return summary(self, "HurstResult", str)
+
+    def _accepted_sampling(self) -> str | None:
+        """Return another sampling that the fit test accepts. It is sought only once."""
+        if not callable(self._alternative):
+            return self._alternative
+        found = self._alternative()
+        object.__setattr__(self, "_alternative", found)
+        return found
+
+
+def _common_exponent(hurst: Floats, covariance: Floats) -> tuple[float, float]:
+    """Return the generalised least-squares mean of the exponents, and its error.
+
+    For the exponents h that are not NaN, with covariance C, the mean is
+    1' C⁻¹ h / 1' C⁻¹ 1, and its variance is 1 / 1' C⁻¹ 1.
+    """
+    axes = np.flatnonzero(np.isfinite(hurst))
+    if not len(axes):
+        return np.nan, np.nan
+    weights = np.linalg.solve(covariance[np.ix_(axes, axes)], np.ones(len(axes)))
+    return float(weights @ hurst[axes] / weights.sum()), float(weights.sum() ** -0.5)
+
+
+def _rejection(result: HurstResult) -> str:
+    """Return the caveat of a result whose model the fit test rejects, with advice."""
+    verdict = _REJECTED if len(result.hurst) == 1 else _REJECTED_WITH_AXES
+    sentences = [verdict.format(result._model)]
+    if result.amplitude is not None and np.isfinite(result.amplitude).any():
+        sentences.append("The amplitude does not hold either.")
+    if sampling := result._accepted_sampling():
+        advice = "The fit test accepts {sampling}, which is for {}, so use that."
+        sentences.append(Message(advice, _SAMPLINGS[sampling], sampling=sampling))
+    else:
+        sentences.append(MODELS[result._model].after_rejection(len(result.hurst)))
+    return join(" ", sentences)
+
+
+def _list(items: Sequence[str]) -> str:
+    """Return the items as a list in words, such as "a, b and c"."""
+    if len(items) == 1:
+        return items[0]
+    return f"{', '.join(items[:-1])} and {items[-1]}"
+
+
+def _headline(result: HurstResult) -> str:
+    """Return the one plain sentence that a printed result starts with."""
+    if result.equal_hurst_pvalue < TEST_LEVEL:
+        values = _list([f"{h:.2f}" for h in result.hurst if np.isfinite(h)])
+        found = f"differs between the axes, at {values}"
+    else:
+        found = f"is {result.common_hurst:.2f}"
+    return (
+        f"The Hurst exponent H {found}, on a scale from 0 (rough, with much fine "
+        f"detail) to 1 (smooth)."
+    )
+
+
+def _figures(result: HurstResult) -> list[str]:
+    """Return the printed lines that hold the numbers of a result with an answer."""
+    low, high = result.confidence_interval()
+    lines = []
+    for axis, octaves in enumerate(result.octaves):
+        if not len(octaves):
+            lines.append(f"{_name(result, axis)}: no estimate")
+            continue
+        lines.append(
+            f"{_name(result, axis)}: H = {result.hurst[axis]:.4f}, standard error "
+            f"{result.hurst_stderr[axis]:.4f}, 95% interval [{low[axis]:.4f}, "
+            f"{high[axis]:.4f}], {_scales(result, axis)}"
         )
-        advice = MODELS[self._model].after_rejection(len(self.hurst))
-        return Message("{} {}", verdict, advice) if advice else verdict
+    axes_agree = result.equal_hurst_pvalue >= TEST_LEVEL
+    if axes_agree:
+        lines.append(
+            f"all axes: H = {result.common_hurst:.4f}, standard error "
+            f"{result.common_hurst_stderr:.4f}"
+        )
+    if result.sampling is not None:
+        lines.append(f"sampling: {_sampling(result)}")
+    if not np.isnan(result.log2_c):
+        lines.append(f"log2_c = {result.log2_c:.3f}")
+    if result.amplitude is not None and np.isfinite(result.amplitude).any():
+        amplitudes = ", ".join(f"{value:.4g}" for value in result.amplitude)
+        lines.append(f"amplitude = {amplitudes} at a distance of {_length(result, 1)}")
+    if MODELS[result._model].has_dimension and 0 < result.hurst.min() < 1:
+        lines.append(f"fractal dimension = {result.fractal_dimension:.3f}")
+    if result.noise_variance is not None:
+        lines.append(f"noise variance = {result.noise_variance:.4g}")
+    lines.append(f"fit test: {_p(result.fit_pvalue)}")
+    if axes_agree:
+        lines.append(
+            f"equal exponents: {_p(result.equal_hurst_pvalue)} (equal exponents along "
+            f"the axes do not prove isotropy)"
+        )
+    elif np.isfinite(result.hurst).sum() > 1:
+        lines.append(f"equal exponents: {_p(result.equal_hurst_pvalue)}")
+    return lines
+
+
+def _sampling(result: HurstResult) -> str:
+    """Return the sampling of a result in words, such as "blurred by 1.3 m"."""
+    if result.resolution is None:
+        return _SAMPLINGS[str(result.sampling)]
+    width = _length(result, float(f"{result.resolution:.2g}"))
+    if result.sampling == "blurred":
+        return f"blurred by {width}"
+    return f"cut off below a wavelength of {width}"
+
+
+def _length(result: HurstResult, value: float) -> str:
+    """Return a length in words, with the result's unit if it has one."""
+    unit = result._unit if result._spacing else "pixels"
+    if unit == "pixels" and value == 1:
+        return "1 pixel"
+    return f"{value:g} {unit}" if unit else f"{value:g}"
 
 
 def _name(result: HurstResult, axis: int) -> str:
+    """Return the name of an axis, with its angle if the axes were turned."""
     if not result._angles:
         return f"axis {axis}"
     way = "along" if axis else "across"
@@ -231,17 +370,18 @@ def _name(result: HurstResult, axis: int) -> str:
 
 
 def wavelengths_of(result: HurstResult, axis: int) -> tuple[float, float]:
-    """The shortest and the longest that were fitted along an axis, or NaN."""
-    if not len(octaves := result.octaves[axis]):
+    """Return the shortest and the longest wavelength fitted along an axis, or NaN."""
+    octaves = result.octaves[axis]
+    if not len(octaves):
         return np.nan, np.nan
+    if result._wavelengths:
+        return result._wavelengths
     side = result._spacing[axis] if result._spacing else 1
-    return result._wavelengths or (
-        side * 2.0 ** octaves[0],
-        side * 2.0 ** (octaves[-1] + 1),
-    )
+    return side * 2.0 ** octaves[0], side * 2.0 ** (octaves[-1] + 1)
 
 
 def _scales(result: HurstResult, axis: int) -> str:
+    """Return the octaves or the wavelengths fitted along an axis, in words."""
     octaves = result.octaves[axis]
     if len(octaves) and not (result._spacing or result._wavelengths):
         return f"octaves {octaves[0]}-{octaves[-1]}"
@@ -250,15 +390,18 @@ def _scales(result: HurstResult, axis: int) -> str:
 
 
 def record(result: HurstResult) -> dict[str, Any]:
-    """The numbers of a result by name, and the lengths and angles that they are for."""
+    """Return a result's numbers by name, with the lengths and angles they are for."""
     low, high = result.confidence_interval(0.95)
     return {
         "hurst": result.hurst,
         "hurst_stderr": result.hurst_stderr,
         "confidence_level": 0.95,
         "confidence_interval": {"low": low, "high": high},
+        "common_hurst": result.common_hurst,
+        "common_hurst_stderr": result.common_hurst_stderr,
         "log2_c": result.log2_c,
         "noise_variance": result.noise_variance,
+        "resolution": result.resolution,
         "fit_pvalue": result.fit_pvalue,
         "equal_hurst_pvalue": result.equal_hurst_pvalue,
         "amplitude": result.amplitude,
@@ -268,7 +411,7 @@ def record(result: HurstResult) -> dict[str, Any]:
 
 
 def no_result(n_axes: int, cause: str) -> HurstResult:
-    """The result of an image that has no answer."""
+    """Return the all-NaN result for an image that has no answer."""
     return HurstResult(
         hurst=np.full(n_axes, np.nan),
         hurst_stderr=np.full(n_axes, np.nan),
@@ -283,15 +426,18 @@ def no_result(n_axes: int, cause: str) -> HurstResult:
 
 
 def summary(result: HurstResult, title: str, spell: Callable[[str], str]) -> str:
-    """A result in words, with `spell` to word the caveats that name settings."""
-    lines = [] if np.isnan(result.hurst).all() else result._figures()
+    """Return a result in words, with `spell` to word the caveats that name settings."""
+    lines = [title]
+    if not np.isnan(result.hurst).all():
+        lines += textwrap.wrap(_headline(result), _LINE_WIDTH)
+        lines += _figures(result)
     for caveat in result.caveats:
-        lines += textwrap.wrap(spell(caveat), 76, break_on_hyphens=False)
-    return "\n  ".join([title, *lines])
+        lines += textwrap.wrap(spell(caveat), _LINE_WIDTH, break_on_hyphens=False)
+    return "\n  ".join(lines)
 
 
 def figure_of(result: HurstResult) -> Figure:
-    """What there is to draw of a result, which must have an answer."""
+    """Return what there is to draw of a result, which must have an answer."""
     if not isinstance(result, HurstResult):
         raise TypeError(
             f"result must be one HurstResult; got {type(result).__name__}. Draw the "
@@ -320,6 +466,7 @@ def figure_of(result: HurstResult) -> Figure:
 
 
 def _p(pvalue: float) -> str:
+    """Return a p-value in words."""
     if np.isnan(pvalue):
         return "not possible"
     return "p < 1e-300" if pvalue < 1e-300 else f"p = {pvalue:.3g}"

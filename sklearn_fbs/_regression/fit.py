@@ -1,4 +1,4 @@
-"""From tables to estimates, their covariance and the tests: the steps of any model."""
+"""From bands to estimates, their covariance and the tests: the steps of any model."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
@@ -9,21 +9,21 @@ import numpy as np
 
 from .._typing import Array, Floats
 from .._wavelets import LineModel, concatenate
+from .bands import Data, Parameters, sandwich
+from .gauss_newton import weak_prior
 from .inference import DETECTION_LEVEL, misfit, tail_probability
 from .intervals import equality_chi_square, invert, straight, stretched
-from .noise_floor import weak_prior
-from .table import Data, Parameters, sandwich
 
 _CHUNK_VALUES = 2**18
 
 
 class Inference(NamedTuple):
-    """All that is known of the estimates; the first axis runs over images."""
+    """All that is known of the estimates. The first axis runs over the images."""
 
     estimates: Floats
-    """The exponents, then log2 C."""
+    """Shape (n_images, n_axes + 1): the exponents, then log2 C."""
     covariance: Floats
-    """That of `estimates`."""
+    """Shape (n_images, n_axes + 1, n_axes + 1): the covariance of `estimates`."""
     log2_noise: Floats
     """Log-variance of the white noise: -inf if there is none, or none was fitted."""
     only_noise: Array
@@ -33,34 +33,77 @@ class Inference(NamedTuple):
     scores: Floats
     """Shape (n_images, n_axes, n_exponents); see `Inversion`."""
     degrees: Floats
-    """Shape (n_images, n_axes): those of Student's t for the scores."""
+    """Shape (n_images, n_axes): the degrees of freedom of Student's t for `scores`."""
     diagram: Any = None
-    """What the model needs to draw the fit."""
+    """The model's own named tuple, from which it draws the fit."""
+    log2_width: Floats | None = None
+    """The `Parameters.log2_width` of a sampling that has a width."""
+
+
+class FitTest(NamedTuple):
+    """The test of the model on each of several images."""
+
+    chi_square: Floats
+    n_tested: Array
+    """The number of bands, less the number of parameters."""
+    degrees: Floats
+    """The degrees of freedom with which the covariance was estimated."""
+    n_widths: Array
+    """1 if the sampling's width was among the parameters, and otherwise 0."""
+
+    @property
+    def pvalue(self) -> Floats:
+        """Return the p-values, which are NaN where there is nothing to test."""
+        return tail_probability(self.chi_square, self.n_tested, self.degrees)
 
 
 class Distribution(ABC):
-    """How the tables of several images scatter, under the fitted parameters."""
+    """How the log-variances of several images scatter, under the fitted parameters."""
 
     mean: Floats
+    """Shape (n_images, n_bands)."""
     residual: Floats
+    """The measured log-variances less `mean`, or 0 for a band that is not fitted."""
     jacobian: Floats
-    """Like the residual, this is 0 for a band that is not fitted."""
+    """The `Prediction.jacobian`, or 0 for a band that is not fitted."""
     covariance: Floats
-    """As far as it is known, for the standard errors."""
+    """Shape (n_images, n_bands, n_bands): the covariance for the standard errors."""
     tested_covariance: Floats
-    """As the fit test takes it, with the bands that are not fitted isolated."""
+    """The covariance for the fit test, with the bands that are not fitted isolated."""
+    width_bounds: tuple[float, float] = (-np.inf, np.inf)
+    """The least and the greatest log2 of the sampling's width, if it has one."""
 
     @abstractmethod
     def noise_alone(self) -> tuple[Floats, Floats]:
-        """The log-variance of noise with no signal, and the p-value of that."""
+        """Return the log-variance of noise with no signal, and that model's p-value."""
 
     def degrees(self, influence: Floats) -> Floats:
-        """How well the variance of each exponent, with this influence, is known."""
+        """Return the degrees of freedom of the estimated variance of each exponent.
+
+        `influence` has shape (n_images, n_axes, n_bands), and holds the derivatives of
+        the exponents in the bands. A covariance that is known exactly has infinity.
+        """
         return np.full(influence.shape[:2], np.inf)
 
     def test_degrees(self) -> Floats:
-        """The same for the whole covariance of each image."""
+        """Return the degrees of freedom of each image's whole estimated covariance."""
         return np.full(len(self.mean), np.inf)
+
+    def test(self, present: Array, parameters: Parameters) -> FitTest:
+        """Test the generalised residuals of the bands that are `present`."""
+        chi_square, n_fitted = misfit(
+            self.residual,
+            self.jacobian,
+            self.tested_covariance,
+            parameters,
+            self.width_bounds,
+        )
+        return FitTest(
+            chi_square=chi_square,
+            n_tested=present.sum(axis=1) - n_fitted,
+            degrees=self.test_degrees(),
+            n_widths=np.full(len(present), 0 if parameters.log2_width is None else 1),
+        )
 
 
 @dataclass(frozen=True)
@@ -71,122 +114,159 @@ class Regression(ABC, Generic[Data]):
     generalised: bool
     noise_floor: bool
 
-    @abstractmethod
-    def _fit(self, table: Data) -> tuple[Parameters, Floats | None]:
-        """The parameters, and the weights of the bands in each slope and level.
+    @property
+    def iterates(self) -> bool:
+        """Return whether the fit takes Gauss-Newton steps, and has no closed form."""
+        return self.noise_floor
 
-        With a noise floor, it is their precision, or None for the distribution's own.
+    @abstractmethod
+    def _fit(self, bands: Data) -> tuple[Parameters, Floats | None]:
+        """Return the parameters, and the weights that gave them.
+
+        A closed form gives the weights of the bands in each slope and level, with shape
+        (n_images, n_parameters, n_bands). A fit that iterates gives the precision of
+        the bands, or None if that is the inverse of the distribution's covariance.
         """
 
     @abstractmethod
-    def _distribution(self, table: Data, parameters: Parameters) -> Distribution:
-        """The distribution of tables like these."""
+    def _distribution(self, bands: Data, parameters: Parameters) -> Distribution:
+        """Return the distribution of such bands under the given parameters."""
 
     def _diagram(self, distribution: Any, reference: Floats) -> Any:
-        """What is needed to draw the fit."""
+        """Return the model's `Inference.diagram`, if it has one."""
         return None
 
-    def estimate(self, table: Data) -> Floats:
-        """The exponents and log2 C, of shape (n_images, n_axes + 1)."""
-        parts = self._chunks(table, self._is_dense(table))
+    def estimate(self, bands: Data) -> Floats:
+        """Return the exponents and log2 C, with shape (n_images, n_axes + 1)."""
+        rows = []
+        for chunk, reference in self._chunks(bands, self._is_dense(bands)):
+            parameters, _ = self._fit(chunk)
+            estimates, _ = self._estimates(chunk, parameters, reference)
+            rows.append(estimates)
+        return concatenate(rows)
+
+    def infer(self, bands: Data, *, test: bool = True, draw: bool = False) -> Inference:
+        """Return the estimates and their errors, with tests and a diagram if asked."""
+        chunks = self._chunks(bands, dense=True)
         return concatenate(
-            [self._estimates(t, self._fit(t)[0], r)[0] for t, r in parts]
+            [self._infer(chunk, reference, test, draw) for chunk, reference in chunks]
         )
 
-    def infer(self, table: Data, *, test: bool = True, draw: bool = False) -> Inference:
-        """The estimates with their covariance and, if asked, the tests and diagram."""
-        parts = self._chunks(table, dense=True)
-        return concatenate([self._infer(*part, test, draw) for part in parts])
+    def test(self, bands: Data) -> FitTest:
+        """Fit the model to each image, and return only the test of it."""
+        tests = []
+        for chunk, _ in self._chunks(bands, dense=True):
+            parameters, _ = self._fit(chunk)
+            distribution = self._distribution(chunk, parameters)
+            tests.append(distribution.test(chunk.present, parameters))
+        return concatenate(tests)
 
-    def _is_dense(self, table: Data) -> bool:
-        """Whether the fit needs a matrix over the bands of each image."""
+    def _is_dense(self, bands: Data) -> bool:
+        """Return whether the fit needs a matrix over the bands of each image."""
         return True
 
-    def _chunks(self, table: Data, dense: bool) -> Iterator[tuple[Data, Floats]]:
-        """Split into parts of bounded memory, each table relative to a reference."""
-        n_means = table.log_means.shape[1]
+    def _chunks(self, bands: Data, dense: bool) -> Iterator[tuple[Data, Floats]]:
+        """Yield chunks of bounded memory, and the references taken off their bands."""
+        n_means = bands.log_means.shape[1]
         size = max(1, _CHUNK_VALUES // max(n_means * (n_means if dense else 4), 128))
-        for start in range(0, len(table), size):
-            part = table[start : start + size] if len(table) > size else table
-            reference, values = part.reference, part.log_means
+        for start in range(0, len(bands), size):
+            chunk = bands[start : start + size] if len(bands) > size else bands
+            reference, values = chunk.reference, chunk.log_means
             relative = np.where(np.isfinite(values), values - reference[:, None], 0)
-            yield replace(part, log_means=relative), reference
+            yield replace(chunk, log_means=relative), reference
 
     def _estimates(
-        self, table: Data, parameters: Parameters, reference: Floats
+        self, bands: Data, parameters: Parameters, reference: Floats
     ) -> tuple[Floats, Floats]:
-        """The estimates, and the derivative of log2 C in each exponent."""
-        hurst, level = parameters[:2]
-        offsets, derivatives = self.line.constant_offset(hurst, table.log2_spacing)
+        """Return the estimates, and the derivative of log2 C in each exponent."""
+        hurst, level = parameters.hurst, parameters.level
+        offsets, derivatives = self.line.constant_offset(hurst, bands.log2_spacing)
         log2_c = reference + (level.sum(axis=1) + offsets.sum(axis=1)) / level.shape[1]
         return np.column_stack([hurst, log2_c]), derivatives / level.shape[1]
 
     def _infer(
-        self, table: Data, reference: Floats, test: bool, draw: bool
+        self, bands: Data, reference: Floats, test: bool, draw: bool
     ) -> Inference:
-        parameters, given = self._fit(table)
-        hurst, level, noise, _ = parameters
-        (n_images, n_axes), n_levels = hurst.shape, level.shape[1]
-        distribution = self._distribution(table, parameters)
-        jacobian, prior = distribution.jacobian, weak_prior(n_axes, n_levels)
+        """Return the inference for one chunk of bands, taken relative to `reference`.
+
+        The *influence* B holds the derivatives of the exponents and levels in the
+        bands. If those have the covariance C, the parameters have B C B'.
+        """
+        parameters, given = self._fit(bands)
+        hurst = parameters.hurst
+        (n_images, n_axes), n_levels = hurst.shape, parameters.level.shape[1]
+        distribution = self._distribution(bands, parameters)
         weights: Array = (
             np.linalg.inv(distribution.covariance) if given is None else given
         )
-        if noise is None:
-            # This is the paper's theorem, carried through the inversion of the slopes.
-            log2_noise, only_noise = (
-                np.full(n_images, -np.inf),
-                np.zeros(n_images, bool),
-            )
-            influence: Array = np.linalg.solve(weights @ jacobian, weights)
-            covariance = sandwich(influence, distribution.covariance)
-            slopes = [
-                self.line.slopes(table.by_octave(weights[:, axis], axis), octaves)
-                for axis, octaves in enumerate(table.octaves)
-            ]
-            inversion = invert(np.stack(slopes, axis=1), hurst, covariance)
-        else:
-            alone, pvalue = distribution.noise_alone()
-            only_noise = pvalue > DETECTION_LEVEL
-            with np.errstate(divide="ignore"):
-                log2_noise = np.where(only_noise, alone, np.log2(noise))
-            weighted = jacobian.swapaxes(1, 2) @ weights
-            posterior = np.linalg.inv(weighted @ jacobian + np.diag(prior))
-            influence = (posterior @ weighted)[:, :-1]
-            covariance = ((posterior * prior) @ posterior)[:, :-1, :-1]
-            covariance += sandwich(influence, distribution.covariance)
+        log2_noise, only_noise = _noise(distribution, parameters)
+        if self.iterates:
+            influence, covariance = _posterior(distribution, parameters, weights)
             # With no signal in sight, the best fit is a fluke and its curvature means
             # nothing: no more is known than the prior says.
-            covariance[only_noise] = np.diag(1 / prior[:-1])
+            if only_noise.any():
+                prior = weak_prior(parameters)[: n_axes + n_levels]
+                covariance[only_noise] = np.diag(1 / prior)
             inversion = straight(hurst, covariance)
+        else:
+            # This is the paper's theorem, carried through the inversion of the slopes.
+            influence = np.linalg.solve(weights @ distribution.jacobian, weights)
+            covariance = sandwich(influence, distribution.covariance)
+            slopes = [
+                self.line.slopes(bands.by_octave(weights[:, axis], axis), octaves)
+                for axis, octaves in enumerate(bands.octaves)
+            ]
+            inversion = invert(np.stack(slopes, axis=1), hurst, covariance)
 
-        estimates, derivatives = self._estimates(table, parameters, reference)
+        estimates, derivatives = self._estimates(bands, parameters, reference)
+        # `carry` is the Jacobian of the estimates in the exponents and the levels.
         carry = np.eye(n_axes + 1, n_axes + n_levels)[None].repeat(n_images, axis=0)
         carry[:, -1, :n_axes], carry[:, -1, n_axes:] = derivatives, 1 / n_levels
         covariance = stretched(sandwich(carry, covariance), inversion)
         degrees = distribution.degrees(influence[:, :n_axes])
         fits = equal = np.full(n_images, np.nan)
         if test:
-            fits = fit_pvalue(table.present, distribution, parameters)
+            fits = distribution.test(bands.present, parameters).pvalue
             unequal = equality_chi_square(inversion.scores, covariance)
             equal = tail_probability(unequal, np.array(n_axes - 1), degrees.min(axis=1))
         return Inference(
-            *(estimates, covariance, log2_noise + reference, only_noise, fits, equal),
-            *(inversion.scores, degrees),
-            self._diagram(distribution, reference) if draw else None,
+            estimates=estimates,
+            covariance=covariance,
+            log2_noise=log2_noise + reference,
+            only_noise=only_noise,
+            fit_pvalue=fits,
+            equal_hurst_pvalue=equal,
+            scores=inversion.scores,
+            degrees=degrees,
+            diagram=self._diagram(distribution, reference) if draw else None,
+            log2_width=parameters.log2_width,
         )
 
 
-def fit_pvalue(
-    present: Array, distribution: Distribution, parameters: Parameters
-) -> Floats:
-    """Test the generalised residuals."""
-    chi_square, n_fitted = misfit(
-        distribution.residual,
-        distribution.jacobian,
-        distribution.tested_covariance,
-        parameters.noise,
-        weak_prior(parameters.hurst.shape[1], parameters.level.shape[1]),
-    )
-    n_tested = present.sum(axis=1) - n_fitted
-    return tail_probability(chi_square, n_tested, distribution.test_degrees())
+def _noise(distribution: Distribution, parameters: Parameters) -> tuple[Floats, Array]:
+    """Return log2 of each image's noise variance, and whether there is nothing else."""
+    n_images = len(parameters.hurst)
+    if parameters.noise is None:
+        return np.full(n_images, -np.inf), np.zeros(n_images, bool)
+    alone, pvalue = distribution.noise_alone()
+    only_noise = pvalue > DETECTION_LEVEL
+    with np.errstate(divide="ignore"):
+        return np.where(only_noise, alone, np.log2(parameters.noise)), only_noise
+
+
+def _posterior(
+    distribution: Distribution, parameters: Parameters, precision: Floats
+) -> tuple[Floats, Floats]:
+    """Return the influence and covariance of an iterated fit's exponents and levels.
+
+    With the Jacobian J, the `precision` W of the fit and the prior's precision P, let
+    A = (J' W J + P)⁻¹. The influence is B = A J' W, and the covariance A P A + B C B'.
+    Both allow for the fitted width and noise, whose own rows are then left out.
+    """
+    kept = slice(parameters.hurst.shape[1] + parameters.level.shape[1])
+    prior = weak_prior(parameters)
+    weighted = distribution.jacobian.swapaxes(1, 2) @ precision
+    posterior = np.linalg.inv(weighted @ distribution.jacobian + np.diag(prior))
+    influence = (posterior @ weighted)[:, kept]
+    of_prior = ((posterior * prior) @ posterior)[:, kept, kept]
+    return influence, of_prior + sandwich(influence, distribution.covariance)

@@ -1,5 +1,7 @@
 """A model with its settings: the one route from tables to rows, pools and results."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -18,19 +20,18 @@ from .._wavelets import (
     Measurements,
     OctaveRange,
     Tables,
+    concatenate,
     take,
 )
+from .bands import Data
+from .choice import Choice, Rivals, allow_for_rivals, choose_sampling, representatives
 from .fit import Inference, Regression
-from .inference import TEST_LEVEL
 from .plot import Figure
-from .table import Data
-
-_MAX_TESTED = 256  # images, which is plenty for a median
 
 
 @dataclass(frozen=True, kw_only=True)
 class Model(ABC, Generic[Data]):
-    """The fields are the estimator's arguments. Each model has a subclass."""
+    """A model, whose fields are the estimator's arguments. Each has a subclass."""
 
     name: ClassVar[str]
     """The model, as the user names it."""
@@ -45,6 +46,7 @@ class Model(ABC, Generic[Data]):
     max_octave: Any
     method: str
     sampling: str
+    """It may be "auto" only until `choose` has settled it."""
     noise_floor: bool
     precomputed: bool
     omits_missing: bool
@@ -53,10 +55,13 @@ class Model(ABC, Generic[Data]):
     unit: str | None
     wavelengths: tuple[float, float] | None
     angle: float
-    span: int = 2
-    """The fewest octaves that make a fit."""
+    rivals: Rivals = ()
+    """The other samplings that "auto" could not rule out, for which errors allow."""
+    min_span: int = 2
+    """The fewest octaves that a fit may have, if its sampling needs no more."""
 
     def __post_init__(self) -> None:
+        """Refuse the settings that no model can take together."""
         if self.noise_floor and self.method != "gls":
             raise ValueError(
                 Message(
@@ -69,20 +74,20 @@ class Model(ABC, Generic[Data]):
 
     @abstractmethod
     def kernel(self, *, errors: bool = True, diagram: bool = False) -> Kernel:
-        """The kernel, which may leave out what only errors or a diagram need."""
+        """Return the kernel, which may leave out what only errors or a diagram need."""
 
     @abstractmethod
     def regression(self, n_axes: int) -> Regression[Data]:
-        """The regression for images with so many axes."""
+        """Return the regression for images with so many axes."""
 
     @abstractmethod
     def max_hurst(self, n_axes: int) -> float:
-        """Above this, the coefficients have long memory and the intervals fail."""
+        """Return the exponent above which long memory makes the intervals fail."""
 
     @staticmethod
     @abstractmethod
     def after_rejection(n_axes: int) -> str:
-        """What to do if the fit test rejects the model."""
+        """Return the advice for an image on which the fit test rejects the model."""
 
     @abstractmethod
     def select(self, tables: Tables, causes: Causes) -> Iterator[tuple[Array, Data]]:
@@ -90,43 +95,57 @@ class Model(ABC, Generic[Data]):
 
     @abstractmethod
     def _pool(self, groups: Sequence[Data]) -> Data:
-        """The bands of one image that stands for all."""
+        """Return the bands of one image that stands for all those in `groups`."""
 
     @abstractmethod
     def _describe(
         self, tables: Tables, bands: Data, inference: Inference
     ) -> Iterator[dict[str, Any]]:
-        """For each plane, the fields of its result that describe its bands."""
+        """Yield, for each plane, the fields of its result that describe its bands."""
+
+    @property
+    def span(self) -> int:
+        """Return the fewest octaves that make a fit."""
+        return self.min_span
+
+    @property
+    def iterates(self) -> bool:
+        """Return whether a fit takes many small steps, at which threads would queue."""
+        return self.noise_floor
 
     @property
     def min_side(self) -> int:
-        """The fewest pixels along an axis that give an exponent."""
-        return self.bank.min_length(2)
+        """Return the fewest pixels along an axis that give an exponent."""
+        return self.bank.min_length(self.span)
 
     @property
     def slider(self) -> Callable[..., Floats] | None:
-        """What gives the features of overlapping windows at once, if anything does."""
+        """Return a function for the features of overlapping windows, or None."""
         return None
 
     @property
     def allows_for_spacing(self) -> bool:
-        """Whether images of unlike but known spacing get comparable features."""
+        """Return whether images of unlike but known spacing get comparable features."""
         return True
 
-    def examiner(self, goal: str = "results") -> Callable[..., Any] | None:
-        """What finds in the pixels what their tables cannot show, if anything does.
+    def examiner(self, *, caveats: bool = True) -> Callable[..., Any] | None:
+        """Return a function that finds in the pixels what tables cannot show, if any.
 
-        A "pool" needs less of that than "results" do, and so does a "map".
+        Without `caveats`, it looks only for what the standard errors need.
         """
         return None
 
+    def pool_examiner(self, n_samples: int | None) -> Callable[..., Any] | None:
+        """Return the `examiner` that pooling needs, given the count if it is known."""
+        return None
+
     def octaves(self, n_axes: int, spacing: Spacing = None) -> OctaveRange:
-        """The octaves to fit. Bounds that contradict each other are refused."""
+        """Return the octaves to fit. Bounds that contradict each other are refused."""
         bounds = self.min_octave, self.max_octave
         return OctaveRange.from_bounds(self.kernel(), bounds, n_axes, span=self.span)
 
     def features(self, tables: Tables, causes: Causes) -> Floats:
-        """The exponents and log2 C of each plane."""
+        """Return the exponents and log2 C, with a row for each plane."""
         n_axes = tables.form.n_axes
         rows = np.full((len(tables), n_axes + 1), np.nan)
         for planes, bands in self.select(tables, causes):
@@ -134,33 +153,34 @@ class Model(ABC, Generic[Data]):
         return rows
 
     def pooled(self, measured: Measurements) -> tuple[Floats, Floats]:
-        """Estimates and standard errors from all images, a row for each channel."""
+        """Return estimates and standard errors from all images, a row a channel."""
         n_axes, n_channels = measured.form
         groups = [
             (tables.rows[planes] % n_channels, bands)
-            for tables in measured.tables
+            for tables in self._training_tables(measured)
             for planes, bands in self.select(tables, measured.causes)
         ]
         estimates, stderr = np.full((2, n_channels, n_axes + 1), np.nan)
         for channel in range(n_channels):
             kinds: dict[Any, list[Data]] = {}
             for channels, bands in groups:
-                if len(own := bands if n_channels == 1 else bands[channels == channel]):
+                own = bands if n_channels == 1 else bands[channels == channel]
+                if len(own):
                     kinds.setdefault(own.kind, []).append(own)
-            regression = self.regression(n_axes)
             pools = [
-                regression.infer(self._pool(k), test=False) for k in kinds.values()
+                self._infer(self._pool(alike), n_axes, test=False)
+                for alike in kinds.values()
             ]
             if pools:
                 estimates[channel], stderr[channel] = _combine(pools)
         return estimates, stderr
 
     def details(self, tables: Tables, causes: Causes) -> Floats:
-        """The features, their standard errors, the fit test and the count of pixels."""
+        """Return the features, their standard errors, the fit test and the pixels."""
         n_axes = tables.form.n_axes
         rows = np.full((len(tables), 2 * n_axes + 3), np.nan)
         for planes, bands in self.select(tables, causes):
-            found = self.regression(n_axes).infer(bands)
+            found = self._infer(bands, n_axes)
             stderr = np.sqrt(found.covariance.diagonal(0, 1, 2)[:, :-1])
             rows[planes, :-1] = np.column_stack(
                 [found.estimates, stderr, found.fit_pvalue]
@@ -169,38 +189,18 @@ class Model(ABC, Generic[Data]):
         return rows
 
     def results(self, tables: Tables, causes: Causes) -> dict[int, dict[str, Any]]:
-        """The fields of a result, by the row of each plane that has an answer."""
+        """Return the fields of a result, by the row of each plane with an answer."""
         results = {}
         for planes, bands in self.select(tables, causes):
-            inference = self.regression(tables.form.n_axes).infer(bands, draw=True)
+            inference = self._infer(bands, tables.form.n_axes, draw=True)
             described = self._describe(tables[planes], bands, inference)
             rows = tables.rows[planes].tolist()
             for i, (row, fields) in enumerate(zip(rows, described, strict=True)):
                 results[row] = self._fields(take(inference, i), bands) | fields
         return results
 
-    def _fields(self, own: Inference, bands: Data) -> dict[str, Any]:
-        hurst = own.estimates[:-1]
-        with np.errstate(over="ignore"):
-            noise = float(np.exp2(own.log2_noise))
-        return {
-            "hurst": hurst,
-            "hurst_stderr": np.sqrt(np.diag(own.covariance)[:-1]),
-            "log2_c": float(own.estimates[-1]),
-            "covariance": own.covariance,
-            "fit_pvalue": float(own.fit_pvalue),
-            "equal_hurst_pvalue": float(own.equal_hurst_pvalue),
-            "noise_variance": noise if self.noise_floor else None,
-            "_remark": self.remark(hurst, bool(own.only_noise)),
-            "_model": self.name,
-            "_scores": np.vstack([EXPONENTS, own.scores]),
-            "_degrees": own.degrees,
-            "_spacing": bands.spacing,
-            "_unit": self.unit,
-        }
-
-    def remark(self, hurst: Floats, only_noise: bool = False) -> str:
-        """Why the intervals fail, if the fit test would not show it."""
+    def caveat(self, hurst: Floats, only_noise: bool = False) -> str:
+        """Say why the intervals fail, if the fit test would not show it."""
         if only_noise:
             return (
                 f"No {self.name} can be told from the noise, so the exponents mean "
@@ -214,42 +214,104 @@ class Model(ABC, Generic[Data]):
             )
         return ""
 
-    def finest_accepted_octave(self, measured: Measurements) -> tuple[int, bool]:
-        """The finest start at which the fit test accepts half of the images or more.
+    def choose(self, measured: Measurements) -> Choice:
+        """Settle the start and the sampling, where either is "auto".
 
-        If there is none, gives the start that comes closest, and False.
+        The start is the finest at which the fit test accepts half of the images or
+        more, under some sampling. If there is none, it is the one that comes closest.
         """
-        medians: dict[int, float] = {}
-        regression = self.regression(measured.form.n_axes)
-        for first in count(1):
-            # Two octaves lie on a line whatever they hold, so later starts need three.
-            model = replace(self, min_octave=first, span=2 + (first > 1))
-            groups = []
-            if (
-                self.max_octave is None
-                or np.min(self.max_octave) >= first + model.span - 1
-            ):
-                groups = [b for t in measured.tables for _, b in model.select(t, {})]
+        n_axes, training = measured.form.n_axes, self._training_tables(measured)
+        choices, n_images = [], 0
+        for model in self._starts():
+            groups = [bands for t in training for _, bands in model.select(t, {})]
             n_kept = sum(map(len, groups))
-            if first == 1:
-                n_images = n_kept
+            n_images = n_images or n_kept
             # A start at which most images have no answer is no use, however it fits.
             if 2 * n_kept <= n_images:
                 break
-            step = n_kept // _MAX_TESTED + 1
-            tested = [regression.infer(bands[::step]).fit_pvalue for bands in groups]
-            pvalues = np.concatenate([np.zeros((n_images - n_kept) // step), *tested])
-            if np.isnan(pvalues).all():
+            choice = model.judge(groups, n_axes, n_lost=n_images - n_kept)
+            if np.isnan(choice.pvalue):
+                choices = choices or [choice]
                 break
-            medians[first] = float(np.nanmedian(pvalues))
-            if medians[first] >= TEST_LEVEL:
-                return first, True
+            choices.append(choice)
+            if choice.accepted:
+                return choice
+        if not choices:
+            sampling = "point" if self.sampling == "auto" else self.sampling
+            return Choice(self.min_octave, sampling, rivals=(), pvalue=np.nan)
         # Where every p-value underflows, the coarsest start is the least misled.
-        return max(medians, key=lambda j: (medians[j], j), default=1), not medians
+        return max(reversed(choices), key=lambda choice: choice.pvalue)
+
+    def judge(self, groups: Sequence[Data], n_axes: int, n_lost: int = 0) -> Choice:
+        """Test each sampling that may serve on the bands, and return the best.
+
+        `n_lost` more images have no answer with these octaves, and count as rejected.
+        """
+        tested, step = representatives(groups)
+        tests = {}
+        for sampling in self._samplings(tested):
+            regression = replace(self, sampling=sampling).regression(n_axes)
+            tests[sampling] = concatenate([regression.test(bands) for bands in tested])
+        return choose_sampling(self.min_octave, tests, n_lost // step)
+
+    def _samplings(self, groups: Sequence[Data]) -> list[str]:
+        """Return the samplings among which to choose for these bands."""
+        return [self.sampling]
+
+    def _starts(self) -> Iterator[Model[Data]]:
+        """Yield the model at each start that may be chosen, from the finest."""
+        yield self
+        if not self.chooses_start:
+            return
+        for first in count(2):
+            # A fit with nothing left to test is accepted, whatever the bands hold.
+            model = replace(self, min_octave=first, min_span=self.span + 1)
+            last = first + model.span - 1
+            if self.max_octave is not None and np.min(self.max_octave) < last:
+                return
+            yield model
+
+    def _training_tables(self, measured: Measurements) -> list[Tables]:
+        """Return the tables from which the fitted attributes are worked out."""
+        return measured.tables
+
+    def _infer(self, bands: Data, n_axes: int, **options: bool) -> Inference:
+        """Return the regression's inference, with errors that allow for the rivals."""
+        inference = self.regression(n_axes).infer(bands, **options)
+        others = []
+        for sampling, odds in self.rivals:
+            regression = replace(self, sampling=sampling).regression(n_axes)
+            others.append((regression.infer(bands, test=False), odds))
+        return allow_for_rivals(inference, others) if others else inference
+
+    def _fields(self, own: Inference, bands: Data) -> dict[str, Any]:
+        """Return the fields that any model's result has, from one plane's inference."""
+        hurst = own.estimates[:-1]
+        with np.errstate(over="ignore"):
+            noise = float(np.exp2(own.log2_noise))
+        return {
+            "hurst": hurst,
+            "hurst_stderr": np.sqrt(np.diag(own.covariance)[:-1]),
+            "log2_c": float(own.estimates[-1]),
+            "covariance": own.covariance,
+            "fit_pvalue": float(own.fit_pvalue),
+            "equal_hurst_pvalue": float(own.equal_hurst_pvalue),
+            "noise_variance": noise if self.noise_floor else None,
+            "sampling": self.sampling,
+            "_remark": self.caveat(hurst, bool(own.only_noise)),
+            "_model": self.name,
+            "_scores": np.vstack([EXPONENTS, own.scores]),
+            "_degrees": own.degrees,
+            "_spacing": bands.spacing,
+            "_unit": self.unit,
+        }
 
 
 def _combine(pools: list[Inference]) -> tuple[Floats, Floats]:
-    """The mean of estimates that could not share a table, weighted by precision."""
+    """Return the mean of the pools' estimates, weighted by precision, and its error.
+
+    Each pool is one image. An axis that no pool has gets NaN.
+    """
     estimates = np.vstack([pool.estimates for pool in pools])
     variances = np.vstack([pool.covariance.diagonal(0, 1, 2) for pool in pools])
     weights = np.nan_to_num(1 / variances)

@@ -28,7 +28,11 @@ def stack_padded(groups: Sequence[Array], shapes: Sequence[Shape]) -> Floats:
 
 
 def pool_tables(tables: Floats, counts: Floats) -> tuple[Floats, Floats]:
-    """The common log-variance of each band, and each image's share of its energy.
+    """Return each band's common log-variance, and each image's share of its energy.
+
+    `tables` holds log-variances and `counts` numbers of coefficients, both with shape
+    (n_images, n_bands). The model is variance = image's contrast * band's common value,
+    and each of the two is solved for in turn, as in its maximum likelihood.
 
     Pooling tables, and not estimates, lets the small-sample bias vanish as images
     are added. Each is first brought to their mean contrast, so that a bright one

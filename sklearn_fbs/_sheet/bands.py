@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from .._regression import Parameters, Prediction, Table
-from .._regression.table import isolate, outer
+from .._regression import Bands, Parameters, Prediction
+from .._regression.bands import isolate, outer
 from .._typing import Array, Floats
 from .._wavelets import LineModel
 
 
 @dataclass(frozen=True)
-class Bands(Table):
+class SheetBands(Bands):
     """A band is one octave along each axis. The last axis's octave runs fastest."""
 
     shapes: Array
@@ -55,7 +55,7 @@ def _positions(table_shape: tuple[int, ...]) -> Array:
     return np.indices(table_shape).reshape(len(table_shape), -1)
 
 
-def predict(model: LineModel, bands: Bands, parameters: Parameters) -> Prediction:
+def predict(model: LineModel, bands: SheetBands, parameters: Parameters) -> Prediction:
     """Evaluate the model in each of the bands."""
     log_variance = parameters.level
     positions = bands.positions
@@ -85,14 +85,17 @@ def along_axes(
 
 
 def axis_correlations(
-    model: LineModel, bands: Bands, hurst: Floats
+    model: LineModel, bands: SheetBands, hurst: Floats
 ) -> Sequence[Floats]:
     """The factor R of each axis, of shape (n_images, n_octaves, n_octaves)."""
     return along_axes(model.squared_correlation, bands.octaves, hurst.T, bands.shapes.T)
 
 
 def band_correlation(
-    model: LineModel, bands: Bands, hurst: Floats, signal_share: Floats | None = None
+    model: LineModel,
+    bands: SheetBands,
+    hurst: Floats,
+    signal_share: Floats | None = None,
 ) -> Floats:
     """Mean squared correlation of the coefficients of each pair of bands.
 

@@ -1,5 +1,6 @@
 """The regression for sheets: one plane through the table of all bands."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,23 +14,25 @@ from .._regression import (
     Prediction,
     Regression,
 )
-from .._regression.fit import fit_pvalue
+from .._regression.bands import degrees_of_freedom, log_bias, log_covariance, outer
+from .._regression.gauss_newton import GaussNewton
 from .._regression.inference import tail_probability
-from .._regression.noise_floor import NoisyFit
 from .._regression.plot import Diagram
-from .._regression.table import degrees_of_freedom, log_bias, log_covariance, outer
 from .._typing import Array, Floats
 from .._wavelets import LineModel
-from .bands import Bands, band_correlation, predict
+from .bands import SheetBands, band_correlation, predict
 from .least_squares import two_step
 
 _SCATTER = 1.0  # bits: about the most by which rounding noise departs from white
 
 
 class SheetDistribution(Distribution):
-    """The paper's G(H), with the exact variance of each band."""
+    """The distribution of a sheet's bands: the paper's G(H), with exact variances."""
 
-    def __init__(self, line: LineModel, bands: Bands, parameters: Parameters) -> None:
+    def __init__(
+        self, line: LineModel, bands: SheetBands, parameters: Parameters
+    ) -> None:
+        """Evaluate the distribution of `bands` at the fitted `parameters`."""
         self._line, self._bands = line, bands
         expected, jacobian, share = predict(line, bands, parameters)
         correlation = band_correlation(line, bands, parameters.hurst, share)
@@ -41,6 +44,10 @@ class SheetDistribution(Distribution):
             self.covariance = self.covariance + _allowance(parameters.scatter, share)
 
     def noise_alone(self) -> tuple[Floats, Floats]:
+        """Return log2 of the bands' pooled variance, and the p-value of equal ones.
+
+        White noise has independent coefficients, so this is the likelihood-ratio test.
+        """
         counts, table = self._bands.n_coefficients(self._line), self._bands.log_means
         common = np.log2(np.average(np.exp2(table), axis=1, weights=counts))
         deviance = (counts * (common[:, None] - table)).sum(axis=1) / LOG2_E
@@ -48,11 +55,11 @@ class SheetDistribution(Distribution):
         return common, tail_probability(np.maximum(deviance, 0), n_tested)
 
 
-class SheetRegression(Regression[Bands]):
+class SheetRegression(Regression[SheetBands]):
     """The paper's two steps, or generalised least squares with white noise on top."""
 
-    def extrapolate(self, bands: Bands, inference: Inference) -> Diagram:
-        """What a fit expects in other bands than its own."""
+    def extrapolate(self, bands: SheetBands, inference: Inference) -> Diagram:
+        """Return what a fit expects in other bands than its own."""
         hurst, log2_c = inference.estimates[:, :-1], inference.estimates[:, -1]
         offsets = self.line.constant_offset(hurst, bands.log2_spacing)[0]
         level = log2_c - offsets.sum(axis=1)
@@ -65,37 +72,45 @@ class SheetRegression(Regression[Bands]):
         return self._diagram(fit, reference)
 
     def _diagram(self, distribution: Any, reference: Floats) -> Diagram:
+        """Return each band as measured and as expected, with its standard error."""
         expected = distribution.mean + reference[:, None]
         stderr = np.sqrt(np.einsum("nbb->nb", distribution.tested_covariance))
         return Diagram(expected + distribution.residual, expected, stderr)
 
-    def _is_dense(self, table: Bands) -> bool:
-        return self.noise_floor or table.coverage is not None
+    def _is_dense(self, bands: SheetBands) -> bool:
+        """Return whether the covariance fails to factorise over the axes."""
+        return self.noise_floor or bands.coverage is not None
 
-    def _distribution(self, table: Bands, parameters: Parameters) -> Distribution:
-        return SheetDistribution(self.line, table, parameters)
+    def _distribution(self, bands: SheetBands, parameters: Parameters) -> Distribution:
+        """Return the distribution of such bands under the given parameters."""
+        return SheetDistribution(self.line, bands, parameters)
 
-    def _fit(self, table: Bands) -> tuple[Parameters, Floats | None]:
+    def _fit(self, bands: SheetBands) -> tuple[Parameters, Floats | None]:
+        """Return the parameters, and the weights of a fit that has no noise floor."""
         if not self.noise_floor:
-            return two_step(self.line, table, self.generalised)
+            return two_step(self.line, bands, self.generalised)
         # Rounding a smooth image gives noise that is not quite white, and the fine
         # bands are so precise that the fit would take its colour for the sheet. So
         # where white noise is rejected, the noise is allowed to vary between bands.
-        parameters: Any = self._fit_with_noise(table, scatter=0.0)
-        distribution = self._distribution(table, parameters)
-        rejected = fit_pvalue(table.present, distribution, parameters) < TEST_LEVEL
+        parameters: Any = self._fit_with_noise(bands, scatter=0.0)
+        distribution = self._distribution(bands, parameters)
+        rejected = distribution.test(bands.present, parameters).pvalue < TEST_LEVEL
         if rejected.any():
-            tolerant = self._fit_with_noise(table[rejected], _SCATTER)
+            tolerant = self._fit_with_noise(bands[rejected], _SCATTER)
             for values, replacement in zip(parameters, tolerant, strict=True):
-                values[rejected] = replacement
+                if values is not None:
+                    values[rejected] = replacement
         return parameters, None
 
-    def _fit_with_noise(self, bands: Bands, scatter: float) -> Parameters:
+    def _fit_with_noise(self, bands: SheetBands, scatter: float) -> Parameters:
+        """Fit a sheet under noise that may vary between bands by `scatter` bits."""
+
         def weigh(
-            images: Array, hurst: Floats, prediction: Prediction
+            images: Array, parameters: Parameters, prediction: Prediction
         ) -> tuple[Floats, Floats]:
+            """Return some images' bands, free of bias, and the precision of those."""
             some, share = bands[images], np.asarray(prediction.signal_share)
-            correlation = band_correlation(self.line, some, hurst, share)
+            correlation = band_correlation(self.line, some, parameters.hurst, share)
             table = some.log_means
             if self.line.corrects_bias:
                 table = table - log_bias(degrees_of_freedom(correlation))
@@ -109,11 +124,12 @@ class SheetRegression(Regression[Bands]):
         table = np.where(bands.present, bands.log_means, -np.inf)
         strongest = table.argmax(axis=1)[:, None]
         level = np.take_along_axis(table - sheet.log_variance, strongest, axis=1)
-        fit = NoisyFit(hurst.shape[1], lambda p: predict(self.line, bands, p), weigh)
-        return fit.solve(level)._replace(scatter=np.full(len(bands), scatter))
+        start = Parameters(hurst, level, noise=np.full(len(bands), 0.5))
+        fit = GaussNewton(start, partial(predict, self.line, bands), weigh)
+        return fit.solve()._replace(scatter=np.full(len(bands), scatter))
 
 
 def _allowance(scatter: Floats, signal_share: Floats) -> Floats:
-    """What noise that varies from band to band adds to the table's covariance."""
+    """Return what noise that varies from band to band adds to the bands' covariance."""
     variances = (scatter[:, None] * (1 - signal_share)) ** 2
     return variances[:, :, None] * np.eye(variances.shape[1])

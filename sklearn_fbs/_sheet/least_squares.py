@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._regression.table import Parameters, degrees_of_freedom, log_bias
+from .._regression.bands import Parameters, degrees_of_freedom, log_bias
 from .._typing import Floats
 from .._wavelets import LineModel
-from .bands import Bands, along_axes, axis_correlations, band_correlation, kron
+from .bands import SheetBands, along_axes, axis_correlations, band_correlation, kron
 
 
 def two_step(
-    model: LineModel, bands: Bands, generalised: bool
+    model: LineModel, bands: SheetBands, generalised: bool
 ) -> tuple[Parameters, Floats]:
     """Fit with equal weights, then again with what that pilot says of the bands.
 
@@ -28,7 +28,7 @@ def two_step(
 
 
 def _fit_whole(
-    model: LineModel, bands: Bands, generalised: bool
+    model: LineModel, bands: SheetBands, generalised: bool
 ) -> tuple[Parameters, Floats]:
     """The fit of whole images, whose G factorises.
 
@@ -67,12 +67,12 @@ def _pilot_weights(
     model: LineModel, shape: tuple[int, ...], spans: tuple[tuple[int, int], ...]
 ) -> _Weights:
     octaves = [np.arange(first, last + 1) for first, last in spans]
-    bands = Bands(np.empty((1, 0)), octaves, np.array([shape]))
+    bands = SheetBands(np.empty((1, 0)), octaves, np.array([shape]))
     return _whole_weights(model, bands, np.full((1, len(shape)), 0.5), False)
 
 
 def _whole_weights(
-    model: LineModel, bands: Bands, hurst: Floats, generalised: bool
+    model: LineModel, bands: SheetBands, hurst: Floats, generalised: bool
 ) -> _Weights:
     correlations = axis_correlations(model, bands, hurst)
     both = along_axes(
@@ -85,7 +85,9 @@ def _whole_weights(
     return _Weights(means, slopes, weights, kron(map(degrees_of_freedom, correlations)))
 
 
-def _solve(model: LineModel, bands: Bands, step: _Weights) -> tuple[Floats, Floats]:
+def _solve(
+    model: LineModel, bands: SheetBands, step: _Weights
+) -> tuple[Floats, Floats]:
     """The exponents that have the tables' slopes, and the tables' weighted means."""
     degrees = step.degrees if bands.coverage is None else step.degrees * bands.coverage
     fitted = (step.weights @ _unbiased(model, bands, degrees)[:, :, None])[:, :, 0].T
@@ -109,13 +111,13 @@ def _axis_weights(correlation: Floats, generalised: bool) -> Floats:
     return weights
 
 
-def _unbiased(model: LineModel, bands: Bands, degrees: Floats) -> Floats:
+def _unbiased(model: LineModel, bands: SheetBands, degrees: Floats) -> Floats:
     table = bands.log_means
     return table - log_bias(degrees) if model.corrects_bias else table
 
 
 def _fit_partial(
-    model: LineModel, bands: Bands, generalised: bool
+    model: LineModel, bands: SheetBands, generalised: bool
 ) -> tuple[Parameters, Floats]:
     """The fit of masked or pooled images."""
     hurst = np.full(bands.shapes.shape, 0.5)
@@ -132,7 +134,7 @@ def _fit_partial(
 
 
 def _dense_weights(
-    model: LineModel, bands: Bands, hurst: Floats, generalised: bool
+    model: LineModel, bands: SheetBands, hurst: Floats, generalised: bool
 ) -> tuple[Floats, Floats]:
     """The weights of the bands, and their degrees of freedom."""
     correlation = band_correlation(model, bands, hurst)
@@ -145,7 +147,7 @@ def _dense_weights(
 
 def _match_slopes(
     model: LineModel,
-    bands: Bands,
+    bands: SheetBands,
     weights: Floats,
     table: Floats,
     hurst: Floats,

@@ -10,15 +10,15 @@ from scipy.special import expit
 
 from .._messages import Message, setting
 from .._regression import LOG2_E, Inference
+from .._regression.bands import degrees_of_freedom, log_bias, log_covariance, sandwich
 from .._regression.inference import misfit, tail_probability
 from .._regression.intervals import equality_chi_square, straight
 from .._regression.pooling import pool_tables
-from .._regression.table import degrees_of_freedom, log_bias, log_covariance, sandwich
 from .._typing import Array, Floats
 from .._warnings import Causes
 from .._wavelets import Kernel, LineModel, Tables, line_model
 from .._wavelets.octaves import FLAT
-from .bands import Bands, kron
+from .bands import SheetBands, kron
 from .cosine import (
     LOGITS,
     MIN_SIDE,
@@ -35,7 +35,7 @@ _EDGE = 0.002
 
 
 @dataclass(frozen=True)
-class Bins(Bands):
+class Bins(SheetBands):
     """The bins of images of one size. `coverage` counts the images that were pooled."""
 
     @property
@@ -101,9 +101,14 @@ class Likelihood:
             unequal = equality_chi_square(scores, covariance)
             equal = tail_probability(unequal, np.array(n_axes - 1))
         return Inference(
-            *(self._estimates(table, logits, log2_variance), covariance),
-            *(np.full(len(table), -np.inf), np.zeros(len(table), bool), fits, equal),
-            *(scores, np.full(hurst.shape, np.inf)),
+            estimates=self._estimates(table, logits, log2_variance),
+            covariance=covariance,
+            log2_noise=np.full(len(table), -np.inf),
+            only_noise=np.zeros(len(table), bool),
+            fit_pvalue=fits,
+            equal_hurst_pvalue=equal,
+            scores=scores,
+            degrees=np.full(hurst.shape, np.inf),
         )
 
     def _estimates(self, table: Bins, logits: Floats, log2_variance: Floats) -> Floats:
@@ -189,7 +194,8 @@ class SheetLikelihood(Sheet):
             setting("precomputed", True): self.precomputed,
             setting("min_octave"): self.chooses_start or np.max(self.min_octave) > 1,
             setting("max_octave"): self.max_octave is not None,
-            setting("sampling", "continuous"): self.sampling == "continuous",
+            setting("sampling", self.sampling): self.sampling
+            in ("continuous", "fourier"),
             setting("nan_policy", "omit"): self.omits_missing,
         }
         for name in filter(refused.get, refused):
@@ -214,7 +220,7 @@ class SheetLikelihood(Sheet):
     def max_hurst(self, n_axes: int) -> float:
         return 1
 
-    def remark(self, hurst: Floats, only_noise: bool = False) -> str:
+    def caveat(self, hurst: Floats, only_noise: bool = False) -> str:
         if not (abs(hurst - 0.5) > 0.5 - _EDGE).any():
             return ""
         return Message(
@@ -223,7 +229,9 @@ class SheetLikelihood(Sheet):
             method="gls",
         )
 
-    def select(self, tables: Tables, causes: Causes) -> Iterator[tuple[Array, Bands]]:
+    def select(
+        self, tables: Tables, causes: Causes
+    ) -> Iterator[tuple[Array, SheetBands]]:
         small = f"too small; the likelihood needs {MIN_SIDE} pixels along every axis."
         faults = {small: tables.shapes.min(axis=1) < MIN_SIDE}
         faults[FLAT] = np.isneginf(tables.log2_detail)
@@ -235,14 +243,14 @@ class SheetLikelihood(Sheet):
             values = log_means[planes].reshape(planes.sum(), -1)
             yield planes, Bins(values, bins, tables.shapes[planes], spacing=spacing)
 
-    def _pool(self, groups: Sequence[Any]) -> Bands:
+    def _pool(self, groups: Sequence[Any]) -> SheetBands:
         tables, first = np.vstack([group.log_means for group in groups]), groups[0]
         shares = np.broadcast_to(reduce(np.kron, first.shares), tables.shape)
         pooled, count = pool_tables(tables, shares)[0][None], np.array([[len(tables)]])
         return replace(first[:1], log_means=pooled, coverage=count)
 
     def _describe(
-        self, tables: Tables, bands: Bands, inference: Inference
+        self, tables: Tables, bands: SheetBands, inference: Inference
     ) -> Iterator[dict[str, Any]]:
         n_octaves = self.kernel().n_octaves(tuple(tables.shapes[0].tolist()))
         for log_means in tables.parts.log_means:

@@ -12,13 +12,13 @@ from .._regression.pooling import pool_tables, stack_padded
 from .._typing import Array, Octaves
 from .._warnings import Causes
 from .._wavelets import Kernel, Tables, line_model
-from .bands import Bands
+from .bands import SheetBands
 from .fit import SheetRegression
 from .kernel import HyperbolicKernel
 from .plot import SheetFigure
 
 
-class Sheet(Model[Bands]):
+class Sheet(Model[SheetBands]):
     """A field whose covariance is a product over the axes."""
 
     name = "sheet"
@@ -31,7 +31,15 @@ class Sheet(Model[Bands]):
     )
 
     def __post_init__(self) -> None:
+        """Refuse the settings that only a surface can take."""
         super().__post_init__()
+        if self.sampling in ("blurred", "cutoff", "auto"):
+            cause = (
+                "{} needs {model}: it fits one width in all directions, which a sheet, "
+                "as a product over its axes, does not have."
+            )
+            given = setting("sampling", self.sampling)
+            raise ValueError(Message(cause, given, model="surface"))
         for name in "wavelengths", "angle":
             if getattr(self, name):
                 cause = (
@@ -40,23 +48,36 @@ class Sheet(Model[Bands]):
                 raise ValueError(Message(cause, setting(name), model="surface"))
 
     def kernel(self, *, errors: bool = True, diagram: bool = False) -> Kernel:
+        """Return the kernel of the hyperbolic wavelet transform."""
         return HyperbolicKernel(self.bank)
 
     def regression(self, n_axes: int) -> SheetRegression:
+        """Return the regression, which is the same for any number of axes."""
         line = line_model(self.bank, self.sampling)
         return SheetRegression(line, self.method == "gls", self.noise_floor)
 
     def max_hurst(self, n_axes: int) -> float:
+        """Return the exponent above which long memory makes the intervals fail."""
         return line_model(self.bank, self.sampling).max_hurst
 
     @staticmethod
     def after_rejection(n_axes: int) -> str:
-        advice = (
-            "Terrain, height maps and tissue are not sheets; for those, use {model}."
-        )
-        return Message(advice, model="surface") if n_axes > 1 else ""
+        """Return the advice for an image or a signal that is no sheet."""
+        if n_axes == 1:
+            advice = (
+                "If the signal was filtered or blurred, use {model} and {sampling}."
+            )
+        else:
+            advice = (
+                "Terrain, height maps and tissue are not sheets; for those, use "
+                "{model} and {sampling}."
+            )
+        return Message(advice, model="surface", sampling="auto")
 
-    def select(self, tables: Tables, causes: Causes) -> Iterator[tuple[Array, Bands]]:
+    def select(
+        self, tables: Tables, causes: Causes
+    ) -> Iterator[tuple[Array, SheetBands]]:
+        """Mark the planes that have an answer, with their bands; see `Model.select`."""
         octaves = self.octaves(tables.form.n_axes)
         if not octaves.fits(tables):
             octaves.reject(tables, causes)
@@ -69,19 +90,22 @@ class Sheet(Model[Bands]):
         if answered.any():
             yield answered, bands if answered.all() else bands[answered]
 
-    def _crop(self, tables: Tables, first: Octaves, last: Octaves) -> Bands:
+    def _crop(self, tables: Tables, first: Octaves, last: Octaves) -> SheetBands:
+        """Return the bands from octave `first` to octave `last` along each axis."""
         octaves = [np.arange(a, b + 1) for a, b in zip(first, last, strict=True)]
         used: Any = (..., *(slice(j[0] - 1, j[-1]) for j in octaves))
         moments, counts = (p[used].reshape(len(tables), -1) for p in tables.parts[:2])
         spacing = list(tables.spacing) if tables.spacing else None
-        whole = Bands(moments, octaves, tables.shapes, spacing=spacing)
+        whole = SheetBands(moments, octaves, tables.shapes, spacing=spacing)
         return self._covering(whole, counts) if tables.masked else whole
 
-    def _covering(self, whole: Bands, counts: Array) -> Bands:
+    def _covering(self, whole: SheetBands, counts: Array) -> SheetBands:
+        """Return the bands with the `coverage` that these coefficient counts give."""
         line = line_model(self.bank, self.sampling)
         return replace(whole, coverage=counts / whole.n_coefficients(line))
 
-    def _pool(self, groups: Sequence[Bands]) -> Bands:
+    def _pool(self, groups: Sequence[SheetBands]) -> SheetBands:
+        """Return the bands of one image that stands for all those in `groups`."""
         line = line_model(self.bank, self.sampling)
         shapes = [group.table_shape for group in groups]
         counts = stack_padded([g.n_coefficients(line) for g in groups], shapes)
@@ -90,12 +114,13 @@ class Sheet(Model[Bands]):
         largest = np.vstack([g.shapes for g in groups]).max(axis=0, keepdims=True)
         octaves = [max(axis, key=len) for axis in axes]
         pooled = pool_tables(tables, counts)[0][None]
-        whole = Bands(pooled, octaves, largest, spacing=groups[0].spacing)
+        whole = SheetBands(pooled, octaves, largest, spacing=groups[0].spacing)
         return self._covering(whole, counts.sum(axis=0))
 
     def _describe(
-        self, tables: Tables, bands: Bands, inference: Inference
+        self, tables: Tables, bands: SheetBands, inference: Inference
     ) -> Iterator[dict[str, Any]]:
+        """Yield, for each plane, the fields of its result that describe its bands."""
         n_axes, diagram = tables.form.n_axes, inference.diagram
         every = self._crop(
             tables, (1,) * n_axes, self.octaves(n_axes).available(tables)
@@ -103,7 +128,7 @@ class Sheet(Model[Bands]):
         if self.noise_floor or every.table_shape != bands.table_shape:
             diagram = self.regression(n_axes).extrapolate(every, inference)
         measured = np.where(np.isfinite(every.log_means), every.log_means, np.nan)
-        diagrams = np.stack([measured, *diagram[1:]], axis=1)
+        diagrams = np.stack([measured, diagram.expected, diagram.stderr], axis=1)
         for i, table in enumerate(bands.log_means.reshape(-1, *bands.table_shape)):
             # Missing pixels may have emptied the coarsest octaves.
             filled = [slice(j.max() + 1) for j in (~np.isnan(table)).nonzero()]

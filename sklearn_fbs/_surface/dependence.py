@@ -1,8 +1,12 @@
-"""What the bands along each axis of a surface should be, and how they should covary.
+"""The working model of a surface: how its wavelet coefficients depend on each other.
 
-Each line of a surface is a fractional Brownian motion, so the expected log-variances
-are those of a one-dimensional sheet. Their covariance depends on how neighbouring
-lines are related, for which an isotropic surface serves as the working model.
+The covariance of the bands depends on how neighbouring lines are related, which the
+exponents along the axes do not fix. An isotropic surface stands in for the true one.
+
+Up to a constant, |r|^(2H) is a mixture of Gaussian covariances exp(-r² / w²), in which
+the width w has the weight w^(2H) d ln w. A Gaussian is a product over the axes, so each
+sum of squared covariances over all lags splits into sums along one axis. Parseval's
+theorem turns those into means over frequencies.
 """
 
 from __future__ import annotations
@@ -12,42 +16,52 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
+from scipy.special import gamma
 
 from .._typing import Floats
 from .._wavelets import FilterBank, line_model
 from .._wavelets.covariance import MAX_OCTAVE, pixel_offsets
 from .._wavelets.line import locate
+from .sampling import TABULATED
 
 _NODES = np.linspace(0.05, 0.95, 10)  # the exponents that are tabulated
 _N_COMPUTED = 6  # octaves, after which each is a scaled copy of the last
 _ORDER = 3  # how many octaves before it each of those depends on
 _N_LAGS = 2048
-_WIDTHS = 2 ** np.arange(-4, 9.5, 0.5)
+_FREQUENCIES = (np.arange(_N_LAGS) + 0.5) / (2 * _N_LAGS)  # those of a DCT-III
+_GAUSSIAN_WIDTHS = 2 ** np.arange(-4, 9.5, 0.5)
+# log2 of a sampling's own widths, in pixels. Wider ones would reach the last octaves.
+_LOG2_WIDTHS = {"blurred": np.arange(-4, 2.75, 0.5), "cutoff": np.arange(1, 4.75, 0.5)}
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=32)
 def working_model(bank: FilterBank, sampling: str, n_axes: int) -> WorkingModel:
-    """The model for a wavelet, a way of sampling and a number of axes, built once."""
+    """Return the model for a wavelet, a sampling and a number of axes, built once."""
     return WorkingModel(bank, sampling, n_axes)
 
 
 class Dependence(NamedTuple):
-    """How the undecimated coefficients of an unbounded field are related."""
+    """How the undecimated coefficients of an unbounded field are related.
+
+    The first axis of each array runs over fields, and the others over octaves.
+    """
 
     length: Floats
-    """For each octave, how many coefficients of a line are worth one that is free."""
+    """The sum of the squared correlations along a line: so many are worth one."""
     width: Floats
-    """Likewise, how many neighbouring lines are worth one, along each other axis."""
+    """The number of neighbouring lines that are worth one, along each other axis."""
     same_axis: Floats
-    """Correlation of the mean squares of two octaves along one axis."""
+    """The correlation of the mean squares of two octaves along one axis."""
     other_axis: Floats
-    """The same along two different axes."""
+    """The correlation of the mean squares of two octaves along different axes."""
 
     def up_to(self, n_octaves: int) -> Dependence:
-        """That of the finest octaves."""
+        """Return the dependence of the finest octaves alone."""
         return Dependence(
-            *(table[:, :n_octaves] for table in self[:2]),
-            *(table[:, :n_octaves, :n_octaves] for table in self[2:]),
+            length=self.length[:, :n_octaves],
+            width=self.width[:, :n_octaves],
+            same_axis=self.same_axis[:, :n_octaves, :n_octaves],
+            other_axis=self.other_axis[:, :n_octaves, :n_octaves],
         )
 
 
@@ -55,64 +69,114 @@ class WorkingModel:
     """The model of one `line`, and the dependence of the coefficients of all lines."""
 
     def __init__(self, bank: FilterBank, sampling: str, n_axes: int) -> None:
-        averaged, self.n_axes = sampling == "area", n_axes
-        self.line = line_model(bank, sampling, averaged * (n_axes - 1))
+        """Tabulate the dependence for each exponent, and each width of the sampling."""
+        self.sampling, self.n_axes = sampling, n_axes
+        self.corrects_bias = sampling != "continuous"
+        if sampling in TABULATED:  # whose departures are added to a plain power law
+            self.line = line_model(bank, "continuous", 0)
+        else:
+            n_across = n_axes - 1 if sampling == "area" else 0
+            self.line = line_model(bank, sampling, n_across)
         # Above this, coefficients have long memory: `length` and `width` diverge.
         self.max_hurst = bank.vanishing_moments - n_axes / 4
         self._highest_node = self.max_hurst - 0.1
         self.knots = np.unique(_NODES.clip(max=max(self._highest_node, 0.06)))
         """The dependence is smooth between these exponents, and constant beyond."""
 
-        # |x|^(2H) is a mixture of Gaussians of all widths, and a Gaussian is a product
-        # over the axes, so that every sum over lags factorises.
-        mixtures = _WIDTHS ** (2 * _NODES[:, None])
-        if not averaged:  # all the narrower ones, which are white noise on the grid
-            mixtures[:, 0] /= 1 - 2**-_NODES
+        self._log2_widths = _LOG2_WIDTHS.get(sampling, np.zeros(1))
         gains, white = _gains(bank), np.ones((1, _N_LAGS))
-        signal = _dependence(gains, _gaussian_spectra(averaged), mixtures, n_axes)
+        by_width = [
+            _dependence(gains, *_mixture(sampling, width, n_axes), n_axes)
+            for width in np.exp2(self._log2_widths)
+        ]
+        signal = Dependence(*map(np.concatenate, zip(*by_width, strict=True)))
         noise = _dependence(gains, white, np.ones((1, 1)), n_axes)
         self._signal = _extend(signal, n_axes, widening=2)
         self._noise = _extend(noise, n_axes, widening=1)
 
-    def dependence(self, hurst: Floats, n_octaves: int) -> Dependence:
-        """That of an isotropic surface, for each of some exponents."""
-        cell, inside = locate(_NODES, np.minimum(hurst, self._highest_node))
-        share = (inside - _NODES[cell]) / (_NODES[1] - _NODES[0])
+    def dependence(
+        self, hurst: Floats, n_octaves: int, log2_width: Floats | None = None
+    ) -> Dependence:
+        """Return the dependence of an isotropic surface for each of some exponents.
+
+        A sampling that has a width needs log2 of that too, in pixels, for each.
+        """
+        row, inside = locate(_NODES, np.minimum(hurst, self._highest_node))
+        share = (inside - _NODES[row]) / (_NODES[1] - _NODES[0])
+        corners = [(row, 1 - share), (row + 1, share)]
+        if log2_width is not None:
+            nodes = self._log2_widths
+            column, inside = locate(nodes, log2_width)
+            share = (inside - nodes[column]) / (nodes[1] - nodes[0])
+            corners = [
+                (row + len(_NODES) * (column + offset), weight * own)
+                for row, weight in corners
+                for offset, own in enumerate([1 - share, share])
+            ]
         parts = []
         for table in self._signal.up_to(n_octaves):
-            weight = share.reshape(-1, *[1] * (table.ndim - 1))
-            parts.append((1 - weight) * table[cell] + weight * table[cell + 1])
+            terms = [(table[rows].T * weight).T for rows, weight in corners]
+            parts.append(sum(terms[1:], terms[0]))
         return Dependence(*parts)
 
     def noise_dependence(self, n_octaves: int) -> Dependence:
-        """That of white noise, with a leading axis of length 1."""
+        """Return the dependence of white noise, with a leading axis of length 1."""
         return self._noise.up_to(n_octaves)
 
 
 def _gains(bank: FilterBank) -> Floats:
-    """Each octave's squared frequency response, at the frequencies of a DCT-III."""
-    frequencies = np.pi * (np.arange(_N_LAGS) + 0.5) / _N_LAGS
-    phases = np.exp(1j * np.outer(2 ** np.arange(_N_COMPUTED), frequencies))
+    """Return each octave's squared response, with shape (n_octaves, n_frequencies)."""
+    phases = np.exp(2j * np.pi * np.outer(2 ** np.arange(_N_COMPUTED), _FREQUENCIES))
     low, gains = (abs(np.polyval(taps, phases)) ** 2 for taps in (bank.low, bank.high))
     gains[1:] *= low[:-1].cumprod(axis=0)
     return gains
 
 
-def _gaussian_spectra(averaged: bool) -> Floats:
-    """The spectrum on the grid of a Gaussian covariance of each width."""
-    offsets, weights = pixel_offsets() if averaged else (np.zeros(1), np.ones(1))
-    lags = np.arange(_N_LAGS)[:, None] + offsets
-    covariances = [np.exp(-((lags / w) ** 2).clip(max=500)) @ weights for w in _WIDTHS]
-    return fft.dct(covariances, type=3)
+def _mixture(sampling: str, width: float, n_axes: int) -> tuple[Floats, Floats]:
+    """Return the spectra of the sampled Gaussian fields along one axis, and weights.
+
+    The spectra have shape (n_gaussians, n_frequencies), and the weights, which mix them
+    into a surface, (n_exponents, n_gaussians). `width` is that of the sampling.
+    """
+    gaussians = _GAUSSIAN_WIDTHS[:, None]
+    weights = _GAUSSIAN_WIDTHS ** (2 * _NODES[:, None])
+    if sampling == "area":
+        offsets, shares = pixel_offsets()
+        lags = np.arange(_N_LAGS)[:, None] + offsets
+        covariances = [_gaussian(lags / own) @ shares for own in _GAUSSIAN_WIDTHS]
+        return fft.dct(covariances, type=3), weights
+    if sampling == "blurred":
+        widened = np.hypot(gaussians, 2 * width)
+        covariances = gaussians / widened * _gaussian(np.arange(_N_LAGS) / widened)
+        return fft.dct(covariances, type=3), weights
+    if sampling in ("fourier", "cutoff"):
+        spectra = (
+            np.sqrt(np.pi) * gaussians * _gaussian(np.pi * gaussians * _FREQUENCIES)
+        )
+        if sampling == "cutoff":
+            # A ball of frequencies is no product, so a cube of its volume stands in.
+            ball = np.pi ** (n_axes / 2) / gamma(n_axes / 2 + 1)
+            spectra[:, ball ** (1 / n_axes) / (2 * width) < _FREQUENCIES] = 0
+        return spectra, weights
+    # The narrowest stands for all narrower ones too, which are white noise on the grid.
+    weights[:, 0] /= 1 - 2**-_NODES
+    return fft.dct(_gaussian(np.arange(_N_LAGS) / gaussians), type=3), weights
+
+
+def _gaussian(x: Floats) -> Floats:
+    """Return exp(-x²), with a floor that keeps products of two from underflowing."""
+    return np.exp(-(x**2).clip(max=300))
 
 
 def _dependence(
     gains: Floats, spectra: Floats, mixtures: Floats, n_axes: int
 ) -> Dependence:
-    """Sum the squared covariances over all lags, by Parseval's theorem.
+    """Return the dependence of each field that a row of `mixtures` makes of `spectra`.
 
-    Each row of `mixtures` is a field: the weights of covariances that are products
-    over the axes, and have one of `spectra` along each.
+    For a field with the spectrum S, the mean squares of octave j along axis a and of
+    octave k along axis b have a covariance in proportion to the mean over frequencies
+    of G(j, f_a) G(k, f_b) S(f)², where G is `gains`. In the subscripts below, h is the
+    field, j and k are octaves, and s and t are the Gaussians of the mixture.
     """
     filtered = gains[:, None] * spectra
     twice = np.tensordot(filtered, filtered, (2, 2)) / _N_LAGS
@@ -132,29 +196,37 @@ def _dependence(
 
 
 def _extend(computed: Dependence, n_axes: int, widening: float) -> Dependence:
-    """Continue the tables to every octave, by self-similarity."""
+    """Continue the tables to every octave, by self-similarity.
+
+    From each octave to the next `length` doubles, and `width` grows by `widening`.
+    """
     octaves = np.arange(MAX_OCTAVE)
     excess = np.maximum(octaves - _N_COMPUTED + 1, 0)
     # The whole matrix is definite if those of the axes' sum and differences are.
-    same, other = computed.same_axis, computed.other_axis * (n_axes > 1)
+    same = computed.same_axis
+    other = computed.other_axis if n_axes > 1 else np.zeros_like(same)
     total, difference = _continue(same + (n_axes - 1) * other), _continue(same - other)
     other = (total - difference) / n_axes
     scale = np.sqrt(np.einsum("hjj->hj", difference + other))
     scale = scale[:, :, None] * scale[:, None, :]
     return Dependence(
-        computed.length[:, octaves - excess] * 2.0**excess,
-        computed.width[:, octaves - excess] * widening**excess,
-        (difference + other) / scale,
-        other / scale,
+        length=computed.length[:, octaves - excess] * 2.0**excess,
+        width=computed.width[:, octaves - excess] * widening**excess,
+        same_axis=(difference + other) / scale,
+        other_axis=other / scale,
     )
 
 
 def _continue(known: Floats) -> Floats:
-    """Extend covariances as an autoregression on the few octaves before."""
+    """Extend covariances between octaves, as an autoregression on the few before each.
+
+    The shape goes from (n_fields, n_computed, n_computed) to `MAX_OCTAVE` a side.
+    """
     before = slice(-_ORDER - 1, -1)
     links = known[:, -1:, before] @ np.linalg.inv(known[:, before, before])
     fresh = known[:, -1, -1] - (links[:, 0] * known[:, -1, before]).sum(axis=1)
-    matrix = np.pad(known, [(0, 0), *[(0, MAX_OCTAVE - _N_COMPUTED)] * 2])
+    added = 0, MAX_OCTAVE - _N_COMPUTED
+    matrix = np.pad(known, [(0, 0), added, added])
     for j in range(_N_COMPUTED, MAX_OCTAVE):
         before = slice(j - _ORDER, j)
         matrix[:, j, :j] = matrix[:, :j, j] = (links @ matrix[:, before, :j])[:, 0]

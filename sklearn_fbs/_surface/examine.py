@@ -9,13 +9,12 @@ from scipy import fft
 from .._typing import Array, Floats
 from .._wavelets.kernel import as_floats, present_box
 from .kernel import ProfileKernel
-from .scans import artefacts
 
 _PIXELS = 2**15, 2**20  # of the parts whose spectra are taken
 
 
 class Findings(NamedTuple):
-    """Those of several planes."""
+    """The things that were found in the pixels of several planes."""
 
     caveats: Array | None
     """A tuple of sentences for each, if they were looked for."""
@@ -25,28 +24,14 @@ class Findings(NamedTuple):
     """How many coefficients are worth one that is free; NaN where that is not known."""
 
 
-def examine(
-    kernel: ProfileKernel,
-    octaves: Array,
-    planes: list[Array],
-    masks: list[Array | None],
-    chosen: Array | None,
-) -> Findings:
-    """Take the spectra of the `chosen` planes, or of all with their artefacts."""
-    caveats = artefacts(planes, masks) if chosen is None else None
-    redundancy = np.full((len(planes), len(octaves)), np.nan)
-    for i in range(len(planes)) if chosen is None else np.flatnonzero(chosen).tolist():
-        redundancy[i] = _redundancies(kernel, octaves, planes[i], masks[i])
-    return Findings(caveats, np.tile(octaves, (len(planes), 1)), redundancy)
-
-
-def _redundancies(
+def redundancies(
     kernel: ProfileKernel, octaves: Array, plane: Array, mask: Array | None
 ) -> Floats:
-    """Find coefficients that are alike over long distances, in the middle of a plane.
+    """Return the redundancy at one of `octaves` along each axis, in a plane's middle.
 
-    Along strong grooves, at any angle, they are alike over more than a cell. Their
-    spectrum is then narrow, which tells of that far more surely than 64 cells can.
+    Along strong grooves, at any angle, coefficients are alike over more than a
+    subregion. Their spectrum is then narrow, which tells of that far more surely than
+    64 subregions can.
     """
     box, reach = present_box(plane, mask), np.abs(kernel.steps or 1).max()
     least = 2 * reach * kernel.bank.min_length(int(octaves.max()))
@@ -73,7 +58,10 @@ def _redundancies(
 
 
 def _redundancy(details: Floats) -> float:
-    """The sum of the squared correlations over all lags, by Parseval's theorem."""
+    """Return the sum of the coefficients' squared correlations over all lags.
+
+    By Parseval's theorem it is mean(S²) / mean(S)², for their spectrum S.
+    """
     missing = np.isnan(details)
     shape = [fft.next_fast_len(n, real=True) for n in details.shape]
     power = abs(fft.rfftn(np.where(missing, 0, details), shape)) ** 2

@@ -1,4 +1,4 @@
-"""The regression for surfaces: a slope along each axis, with errors from the cells."""
+"""The regression for surfaces: a power law along each axis, seen through a sampling."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -7,15 +7,22 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._regression import Distribution, Inference, Parameters, Prediction, Regression
+from .._regression.bands import isolate, outer, sandwich
+from .._regression.gauss_newton import GaussNewton
 from .._regression.inference import misfit, tail_probability
-from .._regression.noise_floor import NoisyFit
 from .._regression.plot import Diagram
-from .._regression.table import isolate, outer, sandwich
 from .._typing import Array, Floats
-from .covariance import CellCovariance, ModelCovariance
+from .common_sizes import tabulated_weights
+from .covariance import ModelCovariance, SubregionCovariance
 from .dependence import WorkingModel
-from .profiles import Profiles, predict
-from .tiles import tabulated
+from .profiles import Profiles
+from .sampling import TABULATED, Departures, departures_of
+from .start import first_guess
+
+_TABLE_ERROR = 0.002  # bits: about the most by which a sampling's table is off
+_TOLERANCE = (
+    1e-4  # on the chi-square, for steps with fixed weights, which converge fast
+)
 
 
 class Scales(NamedTuple):
@@ -27,76 +34,7 @@ class Scales(NamedTuple):
     """Shape (n_images, n_axes, 3, n_octaves - 1): the exponent between neighbouring
     octaves, and what it would be with a slope two standard errors lower and higher."""
     log2_c: Floats
-    """That of each axis."""
-
-
-class SurfaceDistribution(Distribution):
-    """The bias is that of the working model, and the covariance that of the cells."""
-
-    def __init__(
-        self, working: WorkingModel, profiles: Profiles, parameters: Parameters
-    ) -> None:
-        self._working, self._profiles, self._parameters = working, profiles, parameters
-        expected, jacobian, share = predict(working.line, profiles, parameters)
-        modelled = ModelCovariance(working, profiles, parameters.hurst, share)
-        self._cells, self._bias = CellCovariance(profiles, modelled), modelled.bias
-        self._table = profiles.chain(profiles.log_means)
-        self.mean = expected + self._bias
-        self.residual = (self._table - self.mean) * profiles.present
-        self.jacobian = jacobian * profiles.present[:, :, None]
-        self.covariance = self._cells.matrix
-        self.tested_covariance = isolate(self.covariance, profiles.present)
-
-    def degrees(self, influence: Floats) -> Floats:
-        return 1 / (1 / self._cells.degrees(influence) + self._cells.slab_noise)
-
-    def test_degrees(self) -> Floats:
-        present = self._profiles.present
-        degrees = self._cells.degrees(np.eye(present.shape[1]))
-        noise = np.mean(1 / degrees, axis=1, where=present)
-        return 1 / (noise + self._cells.slab_noise.mean(axis=1))
-
-    def noise_alone(self) -> tuple[Floats, Floats]:
-        profiles, present = self._profiles, self._profiles.present
-        hurst, no_signal = self._parameters.hurst, np.zeros(present.shape)
-        modelled = ModelCovariance(self._working, profiles, hurst, no_signal)
-        table = (self._table - modelled.bias) * present
-        covariance = isolate(modelled.matrix, present)
-        weights = present / np.einsum("nbb->nb", covariance)
-        chi_square, n_fitted = misfit(table, present[:, :, None] * 1.0, covariance)
-        pvalue = tail_probability(chi_square, present.sum(axis=1) - n_fitted)
-        return np.average(table, axis=1, weights=weights), pvalue
-
-    def scales(self, reference: Floats) -> Scales:
-        """What is needed to draw the fit. Empty bands hold values of no meaning."""
-        stderr = np.sqrt(np.einsum("nbb->nb", self.covariance))
-        parts = self._table + reference[:, None], self.mean + reference[:, None], stderr
-        (hurst, level, *_), profiles = self._parameters, self._profiles
-        offsets = self._working.line.constant_offset(hurst, profiles.log2_spacing)[0]
-        diagram = Diagram(*map(profiles.by_axis, parts))
-        return Scales(
-            diagram, self._local_hurst(), reference[:, None] + level + offsets
-        )
-
-    def _local_hurst(self) -> Floats:
-        line, noise = self._working.line, self._parameters.noise
-        table = self._table - self._bias * line.corrects_bias
-        share = np.ones_like(table)
-        if noise is not None:
-            share -= noise[:, None] / np.exp2(table)
-        signal = table + np.log2(np.where(share > 0, share, np.nan))
-        slopes = np.diff(self._profiles.by_axis(signal))
-
-        n_axes, n_octaves = self._profiles.table_shape
-        steps = np.diff(np.eye(n_octaves), axis=0)
-        # Taking out the noise magnifies the error of what is left.
-        contrasts = np.kron(np.eye(n_axes), steps) / share.clip(min=1e-9)[:, None]
-        errors = np.sqrt(np.einsum("nii->ni", sandwich(contrasts, self.covariance)))
-        margins = 2 * errors.reshape(slopes.shape)
-        slopes = np.stack([slopes, slopes - margins, slopes + margins], axis=2)
-        weights = np.tile(steps, (slopes.size // len(steps), 1))
-        octaves = self._profiles.octaves[0]
-        return line.invert_slope(slopes.ravel(), weights, octaves).reshape(slopes.shape)
+    """Shape (n_images, n_axes): log2 of the constant of each axis's power law."""
 
 
 @dataclass(frozen=True)
@@ -104,55 +42,126 @@ class SurfaceRegression(Regression[Profiles]):
     """Fits the model of a line to the bands along each axis.
 
     The estimates depend only on each band's variance and count, and so not on where
-    the grid of cells falls. The cells serve for the errors.
+    the grid of subregions falls. The subregions serve for the errors.
     """
 
     working: WorkingModel
 
-    def estimate(self, table: Profiles) -> Floats:
-        return self._widen(table, super().estimate(table), with_constant=True)
+    @property
+    def iterates(self) -> bool:
+        """Return whether the fit takes Gauss-Newton steps, and has no closed form."""
+        return self.noise_floor or self.working.sampling in TABULATED
+
+    def estimate(self, bands: Profiles) -> Floats:
+        """Return the exponents and log2 C, with NaN for the axes that are too short."""
+        return self._widen(bands, super().estimate(bands), with_constant=True)
 
     def infer(
-        self, table: Profiles, *, test: bool = True, draw: bool = False
+        self, bands: Profiles, *, test: bool = True, draw: bool = False
     ) -> Inference:
-        found = super().infer(table, test=test, draw=draw)
-        widen, scales = partial(self._widen, table), found.diagram
-        covariance = widen(widen(found.covariance, True).swapaxes(1, 2), True)
+        """Return the inference, with NaN for the axes that are too short."""
+        found = super().infer(bands, test=test, draw=draw)
+        widen, scales = partial(self._widen, bands), found.diagram
+        if scales is not None:
+            diagram = Diagram(*map(widen, scales.diagram))
+            scales = Scales(diagram, widen(scales.local_hurst), widen(scales.log2_c))
+        rows = widen(found.covariance, with_constant=True)
         return found._replace(
-            estimates=widen(found.estimates, True),
-            covariance=covariance,
+            estimates=widen(found.estimates, with_constant=True),
+            covariance=widen(rows.swapaxes(1, 2), with_constant=True),
             scores=widen(found.scores),
             degrees=widen(found.degrees),
-            diagram=scales
-            and Scales(Diagram(*map(widen, scales[0])), *map(widen, scales[1:])),
+            diagram=scales,
         )
 
+    def departures(self, profiles: Profiles) -> Departures | None:
+        """Return the sampling's table for these profiles, unless `line` holds it."""
+        if self.working.sampling not in TABULATED:
+            return None
+        pixel, axes = tuple(profiles.pixel), tuple(profiles.axes)
+        return departures_of(self.line.bank, self.working.sampling, pixel, axes)
+
+    def predict(self, profiles: Profiles, parameters: Parameters) -> Prediction:
+        """Evaluate the model in every band. Each axis has a level of its own."""
+        hurst, by_band = parameters.hurst, (len(parameters.hurst), -1)
+        rise, in_hurst = self.line.profile(hurst.ravel(), profiles.octaves[0])
+        in_width = []
+        if (departures := self.departures(profiles)) is not None:
+            found = departures.at(hurst, parameters.log2_width, rise.shape[1])
+            rise = rise + found.value.reshape(rise.shape)
+            in_hurst = in_hurst + found.in_hurst.reshape(rise.shape)
+            if found.in_width is not None:
+                in_width.append(found.in_width.reshape(*by_band, 1))
+        log_variance = (rise + parameters.level.reshape(-1, 1)).reshape(by_band)
+        membership = profiles.membership
+        in_hurst = in_hurst.reshape(*by_band, 1) * membership
+        in_level = np.broadcast_to(membership, in_hurst.shape)
+        jacobian = np.concatenate([in_hurst, in_level, *in_width], axis=2)
+        return Prediction(log_variance, jacobian).plus(parameters.noise)
+
+    def weights(self, profiles: Profiles, mean_hurst: Floats) -> Floats:
+        """Return the bands' weights in the slopes and in the levels, and their bias.
+
+        The shape is (n_images, 3, n_bands), for one exponent of each image.
+        """
+        modelled = ModelCovariance(self.working, profiles, mean_hurst[:, None])
+        if profiles.steps:
+            slope, level = _range_weights(profiles)
+        else:
+            slope, level = _line_weights(profiles, self._precision(profiles, modelled))
+        return np.stack([slope, level, self.bias(modelled)], axis=1)
+
+    def bias(self, modelled: ModelCovariance) -> Floats:
+        """Return the bias that is taken off the bands, which the paper leaves in."""
+        if self.working.corrects_bias:
+            return modelled.bias
+        return np.zeros_like(modelled.bias)
+
+    def with_table_error(self, covariance: Floats) -> Floats:
+        """Add the error of the sampling's table, if it has one, to a covariance.
+
+        Below a cut-off, octaves hold only what leaks from one narrow band. Their ratios
+        then hardly scatter, and the least error in the table would lead the fit.
+        """
+        if self.working.sampling not in TABULATED:
+            return covariance
+        return covariance + _TABLE_ERROR**2 * np.eye(covariance.shape[1])
+
     def _widen(
-        self, table: Profiles, values: Floats, with_constant: bool = False
+        self, bands: Profiles, values: Floats, with_constant: bool = False
     ) -> Floats:
         """Put NaN in the place of the axes that are too short, and then of log2 C."""
         n_axes = self.working.n_axes
-        if len(table.axes) == n_axes:
+        if len(bands.axes) == n_axes:
             return values
-        wide = np.full((len(values), n_axes + with_constant, *values.shape[2:]), np.nan)
-        wide[:, table.axes] = values[:, : len(table.axes)]
+        n_columns = n_axes + 1 if with_constant else n_axes
+        wide = np.full((len(values), n_columns, *values.shape[2:]), np.nan)
+        wide[:, bands.axes] = values[:, : len(bands.axes)]
         return wide
 
-    def _distribution(self, table: Profiles, parameters: Parameters) -> Distribution:
-        return SurfaceDistribution(self.working, table, parameters)
+    def _distribution(self, bands: Profiles, parameters: Parameters) -> Distribution:
+        """Return the distribution of such bands under the given parameters."""
+        return SurfaceDistribution(self, bands, parameters)
 
     def _diagram(self, distribution: Any, reference: Floats) -> Scales:
+        """Return what the fit says of every octave."""
         return distribution.scales(reference)
 
-    def _fit(self, table: Profiles) -> tuple[Parameters, Floats]:
-        if self.noise_floor:
-            return self._fit_with_noise(table)
-        (n_axes, n_octaves), octaves = table.table_shape, table.octaves[0]
-        chained = table.chain(table.log_means).reshape(-1, n_octaves)
-        weigh = (
-            tabulated(self, table) if table.is_tile else partial(self.weights, table)
-        )
-        mean_hurst: Floats = np.full(len(table), 0.5)
+    def _fit(self, bands: Profiles) -> tuple[Parameters, Floats]:
+        """Return the parameters, and the weights that gave them."""
+        if self.iterates:
+            return self._fit_by_steps(bands)
+        return self._fit_slopes(bands)
+
+    def _fit_slopes(self, bands: Profiles) -> tuple[Parameters, Floats]:
+        """Measure each axis's slope, and find the exponent whose line has it."""
+        (n_axes, n_octaves), octaves = bands.table_shape, bands.octaves[0]
+        chained = bands.chain(bands.log_means).reshape(-1, n_octaves)
+        if bands.has_common_size:
+            weigh = tabulated_weights(self, bands)
+        else:
+            weigh = partial(self.weights, bands)
+        mean_hurst: Floats = np.full(len(bands), 0.5)
         for _ in range(2):  # a pilot, then with the weights that it calls for
             slope, intercept, bias = (
                 weigh(mean_hurst).swapaxes(0, 1).reshape(3, -1, n_octaves)
@@ -163,65 +172,180 @@ class SurfaceRegression(Regression[Profiles]):
             )
             hurst = exponents.reshape(-1, n_axes)
             mean_hurst = hurst.mean(axis=1)
-        level = np.einsum(
-            "nj,nj->n", intercept, values - self.line.profile(exponents, octaves)[0]
-        )
-        rows = (w.reshape(len(table), 1, -1) for w in (slope, intercept))
-        weights = np.hstack([row * table.membership.T for row in rows])
+        rise, _ = self.line.profile(exponents, octaves)
+        level = np.einsum("nj,nj->n", intercept, values - rise)
+        rows = (w.reshape(len(bands), 1, -1) for w in (slope, intercept))
+        weights = np.hstack([row * bands.membership.T for row in rows])
         return Parameters(hurst, level.reshape(-1, n_axes)), weights
 
-    def weights(self, profiles: Profiles, mean_hurst: Floats) -> Floats:
-        """Shape (n_images, 3, n_bands): slope weights, level weights and bias."""
-        modelled = ModelCovariance(self.working, profiles, mean_hurst[:, None])
-        if profiles.steps:
-            steps = np.pad(profiles.steps, [(0, 0), (1, 1)])
-            pair = -np.diff(steps), (steps[:, 1:] + steps[:, :-1]) / 2
-            slope, level = (np.tile(own.ravel(), (len(profiles), 1)) for own in pair)
-        else:
-            pair = _line_weights(profiles, self._precision(profiles, modelled))
-            slope, level = (own.reshape(len(profiles), -1) for own in pair)
-        return np.stack([slope, level, modelled.bias * self.line.corrects_bias], axis=1)
+    def _fit_by_steps(self, bands: Profiles) -> tuple[Parameters, Floats]:
+        """Fit by Gauss-Newton steps, and return the bands' precision as well."""
+        predict, departures = partial(self.predict, bands), self.departures(bands)
+        everyone = np.arange(len(bands))
+
+        def weigh(
+            images: Array, parameters: Parameters, prediction: Prediction
+        ) -> tuple[Floats, Floats]:
+            """Return some images' bands, free of bias, and the precision of those."""
+            share = prediction.signal_share
+            return self._weigh(bands[images], parameters, share)
+
+        start = first_guess(bands, predict, departures, self.noise_floor)
+        bounds = (-np.inf, np.inf) if departures is None else departures.width_bounds
+        if self.noise_floor:
+            # The weights follow the noise's share of each band, so they keep changing.
+            fitted = GaussNewton(start, predict, weigh, bounds).solve()
+            _, precision = weigh(everyone, fitted, predict(fitted))
+            return fitted, precision
+
+        # The first guess is near enough to fix the weights, as a pilot does.
+        unbiased, precision = self._weigh(bands, start, None)
+
+        def fixed(images: Array, *_: Any) -> tuple[Floats, Floats]:
+            """Return some images' bands and their precision, at the first guess."""
+            return unbiased[images], precision[images]
+
+        return GaussNewton(start, predict, fixed, bounds, _TOLERANCE).solve(), precision
+
+    def _weigh(
+        self, bands: Profiles, parameters: Parameters, signal_share: Floats | None
+    ) -> tuple[Floats, Floats]:
+        """Return the bands, free of bias, and their precision for an iterated fit."""
+        modelled = ModelCovariance(
+            self.working, bands, parameters.hurst, signal_share, parameters.log2_width
+        )
+        unbiased = bands.chain(bands.log_means) - self.bias(modelled)
+        if bands.steps and parameters.log2_width is None and parameters.noise is None:
+            # Only the slope and the level over the range of wavelengths count.
+            rows = np.hstack(
+                [own[:, None] * bands.membership.T for own in _range_weights(bands)]
+            )
+            of_rows = np.linalg.inv(sandwich(rows, modelled.matrix))
+            return unbiased, sandwich(rows.swapaxes(1, 2), of_rows)
+        return unbiased, self._precision(bands, modelled)
 
     def _precision(self, profiles: Profiles, modelled: ModelCovariance) -> Floats:
+        """Return the fit's weight matrix, of shape (n_images, n_bands, n_bands)."""
         present = profiles.present
         if not self.generalised:
             return np.eye(present.shape[1]) * outer(present)
         # Weights across axes would let a misfit along one bend the others' exponents.
         same_axis = profiles.membership @ profiles.membership.T
-        covariance = isolate(modelled.matrix * same_axis, present)
-        return np.linalg.inv(covariance) * outer(present)
+        covariance = self.with_table_error(modelled.matrix * same_axis)
+        return np.linalg.inv(isolate(covariance, present)) * outer(present)
 
-    def _fit_with_noise(self, profiles: Profiles) -> tuple[Parameters, Floats]:
-        def expect(parameters: Parameters) -> Prediction:
-            return predict(self.line, profiles, parameters)
 
-        def weigh(
-            images: Array, hurst: Floats, prediction: Prediction
-        ) -> tuple[Floats, Floats]:
-            some = profiles[images]
-            modelled = ModelCovariance(
-                self.working, some, hurst, prediction.signal_share
+class SurfaceDistribution(Distribution):
+    """The bands' distribution: the working model's bias, the subregions' covariance."""
+
+    def __init__(
+        self, regression: SurfaceRegression, profiles: Profiles, parameters: Parameters
+    ) -> None:
+        """Evaluate the distribution of `profiles` at the fitted `parameters`."""
+        self._regression, self._profiles = regression, profiles
+        self._parameters, self._departures = parameters, regression.departures(profiles)
+        expected, jacobian, share = regression.predict(profiles, parameters)
+        self._modelled = ModelCovariance(
+            regression.working, profiles, parameters.hurst, share, parameters.log2_width
+        )
+        self._subregions = SubregionCovariance(profiles, self._modelled)
+        self._measured = profiles.chain(profiles.log_means)
+        self.mean = expected + self._modelled.bias
+        self.residual = (self._measured - self.mean) * profiles.present
+        self.jacobian = jacobian * profiles.present[:, :, None]
+        self.covariance = regression.with_table_error(self._subregions.matrix)
+        self.tested_covariance = isolate(self.covariance, profiles.present)
+        if self._departures is not None:
+            self.width_bounds = self._departures.width_bounds
+
+    def degrees(self, influence: Floats) -> Floats:
+        """Return the degrees of freedom of the estimated variance of each exponent."""
+        subregions = self._subregions
+        return 1 / (1 / subregions.degrees(influence) + subregions.slab_noise)
+
+    def test_degrees(self) -> Floats:
+        """Return the harmonic mean of the degrees of freedom of each band's error."""
+        present = self._profiles.present
+        degrees = self._subregions.degrees(np.eye(present.shape[1]))
+        noise = np.mean(1 / degrees, axis=1, where=present)
+        return 1 / (noise + self._subregions.slab_noise.mean(axis=1))
+
+    def noise_alone(self) -> tuple[Floats, Floats]:
+        """Return the mean of all bands, and the p-value of their being equal."""
+        profiles, present = self._profiles, self._profiles.present
+        hurst, no_signal = self._parameters.hurst, np.zeros(present.shape)
+        modelled = ModelCovariance(self._regression.working, profiles, hurst, no_signal)
+        unbiased = (self._measured - modelled.bias) * present
+        covariance = isolate(modelled.matrix, present)
+        weights = present / np.einsum("nbb->nb", covariance)
+        in_level = present[:, :, None].astype(float)
+        chi_square, n_fitted = misfit(unbiased, in_level, covariance)
+        pvalue = tail_probability(chi_square, present.sum(axis=1) - n_fitted)
+        return np.average(unbiased, axis=1, weights=weights), pvalue
+
+    def scales(self, reference: Floats) -> Scales:
+        """Return what is needed to draw the fit. Values of empty bands mean nothing."""
+        profiles, parameters = self._profiles, self._parameters
+        diagram = Diagram(
+            log_variance=profiles.by_axis(self._measured + reference[:, None]),
+            expected=profiles.by_axis(self.mean + reference[:, None]),
+            stderr=profiles.by_axis(np.sqrt(np.einsum("nbb->nb", self.covariance))),
+        )
+        line = self._regression.line
+        offsets, _ = line.constant_offset(parameters.hurst, profiles.log2_spacing)
+        log2_c = reference[:, None] + parameters.level + offsets
+        return Scales(diagram, self._local_hurst(), log2_c)
+
+    def _local_hurst(self) -> Floats:
+        """Return `Scales.local_hurst`, with the noise and the sampling taken out."""
+        profiles, parameters = self._profiles, self._parameters
+        n_axes, n_octaves = profiles.table_shape
+        unbiased = self._measured - self._regression.bias(self._modelled)
+        share = np.ones_like(unbiased)
+        if parameters.noise is not None:
+            share -= parameters.noise[:, None] / np.exp2(unbiased)
+        signal = profiles.by_axis(
+            unbiased + np.log2(np.where(share > 0, share, np.nan))
+        )
+        if self._departures is not None:
+            found = self._departures.at(
+                parameters.hurst, parameters.log2_width, n_octaves
             )
-            table = some.chain(some.log_means) - modelled.bias * self.line.corrects_bias
-            return table, self._precision(some, modelled)
+            signal -= found.value
+        slopes = np.diff(signal)
 
-        # Start from Brownian lines that no band is below.
-        hurst: Floats = np.full(profiles.used.shape[:2], 0.5)
-        lines = expect(Parameters(hurst, np.zeros_like(hurst))).log_variance
-        gaps = profiles.by_axis(profiles.chain(profiles.log_means) - lines)
-        level = gaps.min(axis=2, where=profiles.used, initial=np.inf)
-        fitted = NoisyFit(hurst.shape[1], expect, weigh).solve(level)
-        return fitted, weigh(np.arange(len(profiles)), fitted.hurst, expect(fitted))[1]
+        steps = np.diff(np.eye(n_octaves), axis=0)
+        # Taking out the noise magnifies the error of what is left.
+        contrasts = np.kron(np.eye(n_axes), steps) / share.clip(min=1e-9)[:, None]
+        errors = np.sqrt(np.einsum("nii->ni", sandwich(contrasts, self.covariance)))
+        margins = 2 * errors.reshape(slopes.shape)
+        slopes = np.stack([slopes, slopes - margins, slopes + margins], axis=2)
+        weights = np.tile(steps, (slopes.size // len(steps), 1))
+        line, octaves = self._regression.line, profiles.octaves[0]
+        return line.invert_slope(slopes.ravel(), weights, octaves).reshape(slopes.shape)
 
 
 def _line_weights(profiles: Profiles, precision: Floats) -> tuple[Floats, Floats]:
-    """What turns an axis's log-variances into their slope, and their value at octave 1.
+    """Return the weights of the bands in their axis's slope, and its value at octave 1.
 
-    Each has a row for each axis of each image, and a column for each octave.
+    For the design X of a straight line and an axis's block W of `precision`, they are
+    the rows of (X' W X)⁻¹ X' W. Each has shape (n_images, n_bands).
     """
     n_axes, n_octaves = profiles.table_shape
     blocks = precision.reshape(-1, n_axes, n_octaves, n_axes, n_octaves)
+    blocks = np.einsum("najak->najk", blocks).reshape(-1, n_octaves, n_octaves)
     design = np.vander(np.arange(n_octaves, dtype=float), 2)
-    weighted = design.T @ np.einsum("najak->najk", blocks).reshape(-1, *[n_octaves] * 2)
+    weighted = design.T @ blocks
     slope, intercept = np.linalg.solve(weighted @ design, weighted).swapaxes(0, 1)
-    return slope, intercept
+    return slope.reshape(len(profiles), -1), intercept.reshape(len(profiles), -1)
+
+
+def _range_weights(profiles: Profiles) -> tuple[Floats, Floats]:
+    """Return the bands' weights in the slope and the level over a range of wavelengths.
+
+    Each has shape (n_images, n_bands), and follows from the weights of the steps.
+    """
+    steps = np.pad(np.array(profiles.steps), [(0, 0), (1, 1)])
+    slope, level = -np.diff(steps), (steps[:, 1:] + steps[:, :-1]) / 2
+    repeats = len(profiles), 1
+    return np.tile(slope.ravel(), repeats), np.tile(level.ravel(), repeats)

@@ -17,18 +17,24 @@ from .._wavelets.kernel import as_floats
 from .directions import Step, steps_at
 
 
-class Cells(NamedTuple):
-    """How the means scatter over a grid. A *slab* is the cells at one position."""
+class Subregions(NamedTuple):
+    """How the means scatter over the grid of 64 subregions of each plane.
 
-    n_cells: Floats
-    """How many equal cells would share the coefficients as evenly as the grid does."""
+    A *slab* is the subregions at one position along the axis that was filtered. The
+    first three arrays have shape (n_planes, n_axes, n_means).
+    """
+
+    n_subregions: Floats
+    """How many equal parts would share the coefficients as evenly as the grid does."""
     n_slabs: Floats
-    """Likewise for the slabs along the axis that was filtered."""
+    """How many equal parts would share the coefficients as evenly as the slabs do."""
     slab_variance: Floats
     """The variance, by the slabs, of the log-ratio of each mean to the one before."""
     scatter: Floats
-    """Outer products, summed over the cells, of each cell's *influence* on all means:
-    its share of the energy less its share of the coefficients."""
+    """Shape (n_planes, n_axes * n_means, n_axes * n_means): the sum over the subregions
+    of u u', where u is a subregion's *influence* on each mean: its share of the energy
+    less its share of the coefficients. It estimates the covariance of the log-means.
+    """
 
 
 class Means(NamedTuple):
@@ -44,17 +50,18 @@ class Means(NamedTuple):
     """log2 of the mean squares: NaN with no coefficient, -inf with only round-off."""
     counts: Floats
     """The coefficients that touch neither the border nor a missing pixel."""
-    cells: Cells | None
+    subregions: Subregions | None
     log2_detail: Floats
+    """Shape (n_planes,): log2 of the size of the finest details."""
 
     @property
     def log_variance(self) -> Floats:
-        """Shape (n_planes, n_axes, n_octaves): the means over all positions."""
+        """Return the means over all positions, as (n_planes, n_axes, n_octaves)."""
         return self.log_means[..., ::2]
 
     @property
     def depth(self) -> Array:
-        """Shape (n_planes, n_axes): the octaves that are filled."""
+        """Return the number of filled octaves, with shape (n_planes, n_axes)."""
         return np.isfinite(self.log_variance).cumprod(axis=2).sum(axis=2)
 
 
@@ -65,12 +72,13 @@ class ProfileKernel(Kernel):
     bank: FilterBank
     max_octave: int = MAX_OCTAVE
     errors: bool = True
-    """Whether to work out the `Cells`, which only standard errors need."""
+    """Whether to work out the `Subregions`, which only standard errors need."""
     angle: float = 0
     steps: tuple[Step, ...] | None = None
     """The steps that stand for the axes at that angle, once the spacing is known."""
 
     def at(self, spacing: Spacing, n_axes: int) -> "ProfileKernel":
+        """Return the kernel with the steps that the angle needs at this spacing."""
         if not self.angle:
             return self
         if n_axes != 2:
@@ -79,6 +87,7 @@ class ProfileKernel(Kernel):
         return replace(self, steps=steps_at(self.angle, spacing or (1, 1)))
 
     def n_octaves(self, shape: Shape) -> Octaves:
+        """Return the number of octaves that each axis of such a plane has."""
         if self.steps:
             shape = tuple(
                 min(
@@ -89,23 +98,25 @@ class ProfileKernel(Kernel):
         return tuple(len(self.bank.counts(length)) for length in shape)
 
     def sums_shape(self, shape: Shape) -> Shape:
+        """Return the shape of the sums: (2, n_axes, n_means, n_subregions)."""
         n_octaves = min(max(self.n_octaves(shape)), self.max_octave)
         # The squares and then their numbers. Any fit needs room for two octaves.
         return 2, len(shape), 2 * max(n_octaves, 2) - 1, N_CELLS
 
     def add_sums(self, plane: Array, mask: Array | None, sums: Floats) -> None:
+        """Write each mean's energy and count in each subregion to `sums`."""
         plane = as_floats(plane, mask)
         grid = grid_of(plane.shape)
         for axis, (energy, counts) in enumerate(sums.swapaxes(0, 1)):
             every = self.squares(plane, axis)
             for mean, squares in zip(range(len(energy)), every, strict=False):
                 present = ~np.isnan(squares)
-                cells = _cells(grid, plane.shape, squares.shape)[present]
-                energy[mean] = np.bincount(cells, squares[present], N_CELLS)
-                counts[mean] = np.bincount(cells, minlength=N_CELLS)
+                homes = _subregions(grid, plane.shape, squares.shape)[present]
+                energy[mean] = np.bincount(homes, squares[present], N_CELLS)
+                counts[mean] = np.bincount(homes, minlength=N_CELLS)
 
     def details(self, plane: Floats, axis: int) -> Iterator[Floats]:
-        """The coefficients of each octave that are clear of the border."""
+        """Yield the coefficients of each octave that are clear of the border."""
         step = np.array(
             self.steps[axis] if self.steps else np.arange(plane.ndim) == axis
         )
@@ -119,26 +130,26 @@ class ProfileKernel(Kernel):
             smooth = np.einsum("t...,t", windows, self.bank.low)
 
     def squares(self, plane: Floats, axis: int) -> Iterator[Floats]:
-        """The squared coefficients of each mean, NaN where they do not count."""
+        """Yield the squared coefficients of each mean, NaN where they do not count."""
         finer = None
         for squares in self.details(plane, axis):
             squares *= squares
             if finer is not None:
                 margins = np.subtract(finer.shape, squares.shape) // 2
                 centred = finer[tuple(map(slice, margins, margins + squares.shape))]
-                has_gaps = np.isnan(squares.sum())
-                yield (
-                    np.where(np.isnan(squares), np.nan, centred)
-                    if has_gaps
-                    else centred
-                )
-            yield (finer := squares)
+                if np.isnan(squares.sum()):
+                    centred = np.where(np.isnan(squares), np.nan, centred)
+                yield centred
+            yield squares
+            finer = squares
 
     def c_settings(self, sums_shape: Shape) -> tuple[Any, ...] | None:
+        """Return the arguments of the C kernel, or None at an angle, which it lacks."""
         n_octaves = (sums_shape[2] + 1) // 2
         return None if self.steps else (self.bank.low, self.bank.high, n_octaves)
 
     def table(self, sums: Floats, pixels: PixelStatistics) -> Means:
+        """Turn the sums of several planes into their means. It overwrites `sums`."""
         energy, counts = np.einsum("nkamc->knam", sums)
         log_means = np.log2(energy / counts)
         octave = np.arange(log_means.shape[2]) // 2
@@ -146,17 +157,23 @@ class ProfileKernel(Kernel):
         flat = log_means <= pixels.log2_power[:, None, None] + 2 * np.log2(error)
         log_means[flat] = -np.inf
         log_means += 2 * pixels.exponents[:, None, None]
-        cells = None
+        subregions = None
         if self.errors:
             sums *= 1 / np.stack([energy, np.maximum(counts, 1)], axis=1)[..., None]
             influence, shares = sums.swapaxes(0, 1)
             influence -= shares
             influence[~np.isfinite(log_means)] = 0
-            cells = _scatter(shares, influence, pixels.boxes)
-        return Means(log_means, counts, cells, log_means[..., 0].mean(axis=1) / 2)
+            subregions = _scatter(shares, influence, pixels.boxes)
+        log2_detail = log_means[..., 0].mean(axis=1) / 2
+        return Means(log_means, counts, subregions, log2_detail)
 
 
-def _scatter(shares: Floats, influence: Floats, boxes: Array) -> Cells:
+def _scatter(shares: Floats, influence: Floats, boxes: Array) -> Subregions:
+    """Summarise each subregion's share of the coefficients and its influence.
+
+    Both have shape (n_planes, n_axes, n_means, n_subregions). `boxes` holds the size of
+    each plane's region, which decides its grid.
+    """
     if (boxes == boxes[0]).all():
         boxes = boxes[:1]
     grids = [grid_of(tuple(box)) for box in boxes.tolist()]
@@ -170,22 +187,23 @@ def _scatter(shares: Floats, influence: Floats, boxes: Array) -> Cells:
     by_slabs = squares * n_slabs / np.maximum(n_slabs - 1, 1)
     influence = influence.reshape(len(influence), -1, N_CELLS)
     scatter = influence @ influence.swapaxes(1, 2)
-    return Cells(_n_equal(shares), n_slabs, by_slabs, scatter)
+    return Subregions(_n_equal(shares), n_slabs, by_slabs, scatter)
 
 
 def _n_equal(shares: Floats) -> Floats:
+    """Return 1 / sum(share²) over the last axis: the equal parts they are worth."""
     concentration = np.einsum("...c,...c", shares, shares)
     return 1 / np.where(concentration > 0, concentration, 1)
 
 
 @lru_cache(maxsize=64)
 def _slabs(grid: Shape) -> Floats:
-    """Shape (n_axes, N_CELLS, n_slabs): 1 where a cell lies in a slab."""
+    """Return 1 where a subregion lies in a slab, as (n_axes, n_subregions, n_slabs)."""
     return np.eye(max(grid))[np.indices(grid).reshape(len(grid), -1)]
 
 
-def _cells(grid: Shape, region: Shape, band: Shape) -> Array:
-    """The cell that holds the centre of each coefficient of a band."""
+def _subregions(grid: Shape, region: Shape, band: Shape) -> Array:
+    """Return the subregion that holds the centre of each coefficient of a band."""
     centres = [np.arange(n) + (m - n) // 2 for m, n in zip(region, band, strict=True)]
     indices = np.ix_(*cell_indices(grid, region, centres))
     return np.asarray(np.ravel_multi_index(indices, grid))

@@ -9,22 +9,29 @@ from typing import Any
 import numpy as np
 
 from .._messages import Message, setting
-from .._regression import Inference, Model
+from .._regression import TEST_LEVEL, Inference, Model
+from .._regression.choice import choose_sampling
+from .._regression.intervals import reaches
 from .._typing import Array, Floats, Spacing
 from .._warnings import Causes
-from .._wavelets import OctaveRange, Shape, Tables
+from .._wavelets import Measurements, OctaveRange, Shape, Tables
 from .._wavelets.advice import too_small
 from .._wavelets.octaves import FLAT
-from .._wavelets.wavelengths import SPACING_ADVICE, in_octaves, step_weights
+from .._wavelets.wavelengths import SNAP, SPACING_ADVICE, in_octaves, step_weights
+from .common_sizes import are_common
 from .dependence import working_model
 from .directions import angle_of, leak_caveats
-from .examine import Findings, examine
+from .examine import Findings, redundancies
 from .fit import SurfaceRegression
 from .kernel import ProfileKernel
 from .plot import SurfaceFigure
 from .profiles import Profiles, pool_profiles
-from .tiles import are_tiles
+from .sampling import MAX_ASPECT, TABULATED, has_width
+from .scans import artefacts
 from .windows import window_tables
+
+_SPAN_OF_WIDTH = 3  # octaves: one each for the level, the exponent and the width
+_MAX_EXAMINED = 16  # samples. The scatter between more shows grooves, at no cost.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,6 +44,7 @@ class Surface(Model[Profiles]):
     has_dimension = True
 
     def __post_init__(self) -> None:
+        """Refuse the settings that a surface cannot take together."""
         super().__post_init__()
         if self.precomputed:
             raise ValueError(
@@ -47,40 +55,102 @@ class Surface(Model[Profiles]):
             cause = "{} is for sheets, and cannot take {model}. Use {method}."
             mle = setting("method", "mle")
             raise ValueError(Message(cause, mle, model="surface", method="gls"))
-        if self.angle % 90 and self.sampling == "area":
-            raise ValueError(
-                Message(
-                    "{angle} takes pixels that lie apart, so it needs {sampling}.",
-                    sampling="point",
-                )
+        if cause := self._refusal(self.sampling):
+            raise ValueError(cause)
+
+    def _refusal(self, sampling: str) -> str | None:
+        """Say why a sampling cannot serve with the other settings, if it cannot."""
+        given = setting("sampling", sampling)
+        if self.angle % 90 and sampling == "area":
+            cause = "{angle} takes pixels that lie apart, so it needs {sampling}."
+            return Message(cause, sampling="point")
+        if self.angle % 90 and sampling in (*TABULATED, "auto"):
+            cause = (
+                "{} is for surfaces with no grain, measured along their rows and "
+                "columns, so it cannot take {angle}. Use {sampling}, and leave out the "
+                "finest scales with {wavelengths}."
             )
+            return Message(cause, given, sampling="point")
+        if self.method != "gls" and (has_width(sampling) or sampling == "auto"):
+            cause = (
+                "{} needs {method}: with equal weights, a width cannot be told from "
+                "the scatter of the coarse bands."
+            )
+            return Message(cause, given, method="gls")
+        if self.wavelengths and has_width(sampling):
+            shortest, longest = self.wavelengths
+            if math.log2(longest / shortest) < _SPAN_OF_WIDTH - SNAP:
+                cause = (
+                    "{} fits a width as well as a slope, so it needs a range that "
+                    "spans a factor of 8 or more, such as {wavelengths}."
+                )
+                return Message(cause, given, wavelengths=(shortest, 8 * shortest))
+        return None
+
+    @property
+    def span(self) -> int:
+        """Return the fewest octaves that make a fit."""
+        if has_width(self.sampling):
+            return max(self.min_span, _SPAN_OF_WIDTH)
+        return self.min_span
+
+    @property
+    def iterates(self) -> bool:
+        """Return whether a fit takes many small steps, at which threads would queue."""
+        return self.noise_floor or self.sampling in TABULATED
 
     @property
     def allows_for_spacing(self) -> bool:
+        """Return whether images of unlike but known spacing get comparable features."""
         return self.wavelengths is not None
 
     @property
     def slider(self) -> Callable[..., Floats]:
+        """Return the function for the features of overlapping windows."""
         return self._slide
 
-    def examiner(self, goal: str = "results") -> Callable[..., Findings]:
-        return partial(self._examine, goal)
+    def examiner(self, *, caveats: bool = True) -> Callable[..., Findings]:
+        """Return the function that looks for grooves and for the artefacts of scans."""
+        return partial(self._examine, caveats=caveats, n_examined=math.inf)
+
+    def pool_examiner(self, n_samples: int | None) -> Callable[..., Findings] | None:
+        """Return the function that looks for grooves, unless there are many samples."""
+        if n_samples is not None and n_samples > _MAX_EXAMINED:
+            return None
+        return partial(self._examine, caveats=False, n_examined=_MAX_EXAMINED)
 
     def _examine(
         self,
-        goal: str,
         samples: Array,
         spacing: Spacing,
         planes: list[Array],
-        masks: Any,
+        masks: list[Array | None],
+        *,
+        caveats: bool,
+        n_examined: float,
     ) -> Findings:
+        """Return what the planes show that belong to the first `n_examined` samples."""
         n_axes = planes[0].ndim
+        kernel = self.kernel().at(spacing, n_axes)
         # The second octave of a fit has the largest part in its error.
         second = np.maximum(self.octaves(n_axes, spacing).first, 1) + 1
-        # Pooled images are views of one field, so the first stands for all. Nobody
-        # reads the caveats of a map's windows.
-        chosen = {"pool": samples == 0, "map": samples >= 0}.get(goal)
-        return examine(self.kernel().at(spacing, n_axes), second, planes, masks, chosen)
+        redundancy = np.full((len(planes), n_axes), np.nan)
+        for i in np.flatnonzero(samples < n_examined).tolist():
+            redundancy[i] = redundancies(kernel, second, planes[i], masks[i])
+        return Findings(
+            caveats=artefacts(planes, masks) if caveats else None,
+            octaves=np.tile(second, (len(planes), 1)),
+            redundancy=redundancy,
+        )
+
+    def _training_tables(self, measured: Measurements) -> list[Tables]:
+        """Return the tables, without their spectra unless every sample has one.
+
+        Those of the first samples alone would make the fit depend on the order.
+        """
+        if measured.n_samples <= _MAX_EXAMINED:
+            return measured.tables
+        return [replace(tables, findings=None) for tables in measured.tables]
 
     def _slide(
         self,
@@ -90,7 +160,10 @@ class Surface(Model[Profiles]):
         starts: list[Array],
         size: Shape,
     ) -> Floats:
-        """Shape (*grid, n_features), with NaN for the windows that need more care."""
+        """Return the features of a grid of windows, with shape (*grid, n_features).
+
+        The windows that need more care, such as those with missing pixels, get NaN.
+        """
         kernel = self.kernel(errors=False).at(spacing, plane.ndim)
         features = np.full((*map(len, starts), plane.ndim + 1), np.nan)
         with np.errstate(all="ignore"):
@@ -101,14 +174,23 @@ class Surface(Model[Profiles]):
         return features
 
     def kernel(self, *, errors: bool = True, diagram: bool = False) -> ProfileKernel:
+        """Return the kernel, which stops at `max_octave` unless a diagram is wanted."""
         kernel = ProfileKernel(self.bank, errors=errors, angle=self.angle)
         if diagram or self.max_octave is None:
             return kernel
         return replace(kernel, max_octave=int(np.max(self.max_octave)))
 
     def octaves(self, n_axes: int, spacing: Spacing = None) -> OctaveRange:
+        """Return the octaves to fit, which are all that the wavelengths touch."""
         kernel = self.kernel().at(spacing, n_axes)
         sides = spacing or (1.0,) * n_axes
+        if self.sampling in TABULATED and max(sides) > MAX_ASPECT * min(sides):
+            cause = (
+                "{} needs pixels whose sides are within a factor of {} of each other, "
+                "but the spacing is {}. Use {sampling}."
+            )
+            given = setting("sampling", self.sampling)
+            raise ValueError(Message(cause, given, MAX_ASPECT, sides, sampling="point"))
         if kernel.steps:
             sides = tuple(math.hypot(*np.multiply(s, sides)) for s in kernel.steps)
         octaves = super().octaves(n_axes)
@@ -127,31 +209,69 @@ class Surface(Model[Profiles]):
         )
 
     def regression(self, n_axes: int) -> SurfaceRegression:
+        """Return the regression for images with so many axes."""
         working = working_model(self.bank, self.sampling, n_axes)
-        options = self.method == "gls", self.noise_floor
-        return SurfaceRegression(working.line, *options, working)
+        return SurfaceRegression(
+            line=working.line,
+            generalised=self.method == "gls",
+            noise_floor=self.noise_floor,
+            working=working,
+        )
 
     def max_hurst(self, n_axes: int) -> float:
+        """Return the exponent above which long memory makes the intervals fail."""
         return working_model(self.bank, self.sampling, n_axes).max_hurst
 
     @staticmethod
     def after_rejection(n_axes: int) -> str:
+        """Return the advice for a surface that no sampling explains."""
         return Message(
             "The slope changes with scale. Plot the diagram to see where, and choose "
             "the scales that matter with {wavelengths}, or with {min_octave} and "
             "{max_octave}."
         )
 
+    def _samplings(self, groups: Sequence[Profiles]) -> list[str]:
+        """Return the sampling that was set, or for "auto" all that the bands allow."""
+        if self.sampling != "auto":
+            return [self.sampling]
+        return self._possible_samplings(groups)
+
+    def _possible_samplings(self, groups: Sequence[Profiles]) -> list[str]:
+        """Return the samplings that the settings and most of the images allow."""
+        names = ["point", "area"]
+        if all(min(profiles.pixel) * MAX_ASPECT >= 1 for profiles in groups):
+            names += TABULATED
+        n_octaves = np.concatenate([p.used.sum(axis=2).min(axis=1) for p in groups])
+        if np.mean(n_octaves >= _SPAN_OF_WIDTH) <= 0.5:
+            names = [name for name in names if not has_width(name)]
+        return [name for name in names if not self._refusal(name)]
+
+    def _accepted_sampling(self, profiles: Profiles, n_axes: int) -> str | None:
+        """Return another sampling that the fit test accepts for one image, if any."""
+        tests = {
+            name: replace(self, sampling=name).regression(n_axes).test(profiles)
+            for name in self._possible_samplings([profiles])
+            if name != self.sampling
+        }
+        passed = {name: t for name, t in tests.items() if t.pvalue[0] >= TEST_LEVEL}
+        if not passed:
+            return None
+        return choose_sampling(self.min_octave, passed, n_lost=0).sampling
+
     def select(
         self, tables: Tables, causes: Causes
     ) -> Iterator[tuple[Array, Profiles]]:
+        """Mark groups of planes with their profiles, and add the others to `causes`."""
         octaves = self.octaves(tables.form.n_axes, tables.spacing)
         plain, first = tables.parts.log_variance, np.array(octaves.first)
         octave, filled = np.arange(plain.shape[2]) + 1, ~np.isnan(plain)
         last = np.array(octaves.last or [len(octave)])
         used = filled & (first[:, None] <= octave) & (octave <= last[:, None])
-        # A region uses the octaves that it has, unless they stand for given lengths.
-        needed = first + 1 if tables.masked and not self.wavelengths else octaves.needed
+        needed = np.array(octaves.needed)
+        if tables.masked and not self.wavelengths:
+            # A region uses the octaves that it has, unless they stand for lengths.
+            needed = first + (_SPAN_OF_WIDTH - 1 if has_width(self.sampling) else 1)
         live = (filled.sum(axis=2) >= needed) & (first > 0)
         used &= live[..., None]
         flat = (used & np.isneginf(plain)).any(axis=(1, 2))
@@ -159,84 +279,98 @@ class Surface(Model[Profiles]):
             tables.exclude(too_small(octaves, tables, ~live) | {FLAT: flat}, causes)
         live[flat] = False
 
-        tiles = are_tiles(tables.shapes) & (not tables.masked)
-        kinds = np.hstack([live, tables.shapes * tiles[:, None]])
+        # A group shares its live axes, and its size if that is a common one.
+        common = are_common(tables.shapes) & (not tables.masked)
+        kinds = np.hstack([live, np.where(common[:, None], tables.shapes, 0)])
         distinct = kinds[:1] if (kinds == kinds[0]).all() else np.unique(kinds, axis=0)
         for kind in distinct:
             if axes := np.flatnonzero(kind[: len(first)]).tolist():
                 planes = (kinds == kind).all(axis=1)
                 some = tables[planes]
-                own = Profiles.of(some.parts, used[planes], axes)
-                yield planes, self._scaled(own, octaves, some, bool(kind[-1]))
+                own = Profiles.of(some.parts, used[planes], axes, octaves.sides)
+                own = replace(own, has_common_size=bool(kind[-1]))
+                yield planes, self._scaled(own, octaves, some)
 
     def _scaled(
-        self, profiles: Profiles, octaves: OctaveRange, tables: Tables, is_tile: bool
+        self, profiles: Profiles, octaves: OctaveRange, tables: Tables
     ) -> Profiles:
         """Add what the spacing, the wavelengths and the angle mean for the fit."""
         sides = [octaves.sides[axis] for axis in profiles.axes]
         # Two steps at an angle span a coarser grid, on which the working model holds.
         n_grids = round(abs(np.linalg.det(octaves.strides))) if octaves.strides else 1
         counts, steps, redundancy = profiles.counts / n_grids, None, None
-        if found := tables.findings:
-            octave, own = (part[:, profiles.axes, None] for part in found[1:])
+        if (findings := tables.findings) is not None:
+            octave = findings.octaves[:, profiles.axes, None]
+            found = findings.redundancy[:, profiles.axes, None] / n_grids
             is_examined = np.arange(counts.shape[1] // len(sides)) == 2 * octave - 2
-            by_axis = np.where(is_examined, own / n_grids, np.nan)
-            redundancy = by_axis.reshape(counts.shape)
+            redundancy = np.where(is_examined, found, np.nan).reshape(counts.shape)
         if self.wavelengths:
+            n_octaves, falling = profiles.table_shape[1], self.method == "gls"
             places = (in_octaves(self.wavelengths, side) for side in sides)
-            options = profiles.table_shape[1], self.method == "gls"
-            steps = [step_weights(own, *options) for own in places]
+            steps = [step_weights(own, n_octaves, falling) for own in places]
         spacing = sides if tables.spacing or octaves.strides else None
         return replace(
-            profiles,
-            counts=counts,
-            steps=steps,
-            spacing=spacing,
-            is_tile=is_tile,
-            redundancy=redundancy,
+            profiles, counts=counts, steps=steps, spacing=spacing, redundancy=redundancy
         )
 
     def _pool(self, groups: Sequence[Profiles]) -> Profiles:
+        """Return the profiles of one image that stands for all those in `groups`."""
         return pool_profiles(groups)
 
     def _describe(
         self, tables: Tables, bands: Profiles, inference: Inference
     ) -> Iterator[dict[str, Any]]:
-        plain = tables.parts.log_variance
-        diagram, local_hurst, log2_c = inference.diagram
+        """Yield, for each plane, the fields of its result that describe its bands."""
+        plain, scales = tables.parts.log_variance, inference.diagram
         measurable, n_axes = np.isfinite(plain), tables.form.n_axes
-        diagrams = np.where(measurable, diagram, np.nan)
+        diagrams = np.where(measurable, scales.diagram, np.nan)
         pairs = measurable[..., 1:] & measurable[..., :-1]
-        local_hurst = np.where(pairs[:, :, None], local_hurst, np.nan).swapaxes(1, 2)
-        line = self.regression(n_axes).line
-        amplitudes = line.amplitude(inference.estimates[:, :-1], log2_c)
-        octaves, spacing = self.octaves(n_axes, tables.spacing), tables.spacing
-        shared: dict[str, Any] = {"_spacing": octaves.sides if bands.spacing else None}
-        if octaves.strides:
-            shared["_angles"] = [
-                angle_of(s, spacing or (1, 1)) for s in octaves.strides
-            ]
-            shared["_unit"] = self.unit if spacing else "pixels"
-        if not self.noise_floor:  # which is fitted over whole octaves
-            shared["_wavelengths"] = self.wavelengths
+        local_hurst = np.where(pairs[:, :, None], scales.local_hurst, np.nan)
+        hurst = inference.estimates[:, :-1]
+        amplitudes = self.regression(n_axes).line.amplitude(hurst, scales.log2_c)
+        # The amplitude of a given spectrum grows without bound as H nears 1.
+        amplitudes[reaches(1.0, inference.scores, inference.degrees)] = np.nan
+        octaves = self.octaves(n_axes, tables.spacing)
+        shared = self._lengths(octaves, tables.spacing)
         every = np.zeros(plain.shape, bool)
         every[:, bands.axes] = bands.used
         for i, used in enumerate(every):
             log_variance = np.full((n_axes, used.sum(axis=1).max()), np.nan)
             for row, values, own in zip(log_variance, plain[i], used, strict=True):
                 row[: own.sum()] = values[own]
-            findings = tables.findings.caveats[i]
+            caveats = tables.findings.caveats[i]
             if octaves.strides and used.any(axis=1).all():
                 miss = abs((shared["_angles"][1] - self.angle + 90) % 180 - 90)
                 finest = octaves.sides[1] * 2.0 ** (used[1].argmax() + 1)
-                hurst = inference.estimates[i, :-1]
-                findings += leak_caveats(miss, finest, hurst, log2_c[i])
-            yield shared | {
-                "_findings": findings,
+                caveats += leak_caveats(miss, finest, hurst[i], scales.log2_c[i])
+            fields = shared | {
+                "_findings": caveats,
                 "octaves": tuple(np.flatnonzero(own) + 1 for own in used),
                 "log_variance": log_variance,
                 "amplitude": amplitudes[i],
                 "_diagram": tuple(diagrams[:, i]),
-                "_local_hurst": local_hurst[i],
-                "_log2_c": log2_c[i],
+                "_local_hurst": local_hurst[i].swapaxes(0, 1),
+                "_log2_c": scales.log2_c[i],
             }
+            if inference.log2_width is not None:
+                width = 2 ** inference.log2_width[i] * max(octaves.sides)
+                fields["resolution"] = float(width)
+            if inference.fit_pvalue[i] < TEST_LEVEL:
+                # Trying the other samplings waits until the caveats are read.
+                alone = bands[np.array([i])]
+                fields["_alternative"] = partial(self._accepted_sampling, alone, n_axes)
+            yield fields
+
+    def _lengths(self, octaves: OctaveRange, spacing: Spacing) -> dict[str, Any]:
+        """Return the fields of a result that say which lengths and angles it is for."""
+        fields: dict[str, Any] = {}
+        fields["_spacing"] = octaves.sides if spacing or octaves.strides else None
+        if octaves.strides:
+            fields["_angles"] = [
+                angle_of(s, spacing or (1, 1)) for s in octaves.strides
+            ]
+            fields["_unit"] = self.unit if spacing else "pixels"
+        # Noise and a width are fitted over the whole octaves that a range touches.
+        if not (self.noise_floor or has_width(self.sampling)):
+            fields["_wavelengths"] = self.wavelengths
+        return fields

@@ -1,4 +1,4 @@
-"""Bands filtered along one axis each, and what the surface model expects of them."""
+"""The bands of surfaces, each filtered along one axis, and their pooling."""
 
 from __future__ import annotations
 
@@ -9,106 +9,129 @@ from typing import Any
 
 import numpy as np
 
-from .._regression import Parameters, Prediction, Table
+from .._regression import Bands
 from .._regression.pooling import pool_tables, stack_padded
 from .._typing import Array, Floats
-from .._wavelets import LineModel
-from .kernel import Cells, Means
+from .kernel import Means, Subregions
 
 
 @dataclass(frozen=True)
-class Profiles(Table):
+class Profiles(Bands):
     """The `Means` of several images, flattened with the image's axis running slowest.
 
     The bands that are fitted are chained from the steps between means of like places.
     """
 
     counts: Floats
-    cells: Cells | None
+    """Shape (n_images, n_means): the number of coefficients in each mean."""
+    subregions: Subregions | None
     used: Array
     """Shape (n_images, n_axes, n_octaves): the bands to fit, which are not empty."""
     axes: list[int]
     """The axes of the image that these are. The others are too short."""
+    pixel: list[float]
+    """The sides of a pixel along all axes of the image, as shares of the longest."""
     steps: list[Floats] | None = None
     """For a range of wavelengths, the weight of each step between octaves, by axis."""
     redundancy: Floats | None = None
-    """That of the `Findings`, for each mean."""
-    is_tile: bool = False
-    """Whether all are whole images of one common size, whose fit is tabulated."""
+    """Shape (n_images, n_means): `Findings.redundancy`, or NaN for the other means."""
+    has_common_size: bool = False
+    """Whether all are whole images of one common size, whose weights are tabulated."""
 
     @classmethod
-    def of(cls, means: Means, used: Array, axes: list[int]) -> Profiles:
-        """Those of some axes of a kernel's table."""
+    def of(
+        cls, means: Means, used: Array, axes: list[int], sides: Sequence[float]
+    ) -> Profiles:
+        """Return the profiles along `axes`, from a kernel's table and pixel sides."""
         own: Any = np.s_[:] if len(axes) == used.shape[1] else axes
-        log_means, cells = means.log_means[:, own].copy(), means.cells
+        log_means, subregions = means.log_means[:, own].copy(), means.subregions
         flat = len(used), -1
         matched, finer = log_means[..., 1::2], log_means[..., :-1:2]
         # If an octave is flat where the next one lies, the plain means must do.
-        np.copyto(matched, finer, where=np.isneginf(matched) | np.isneginf(finer))
-        if cells:
-            scatter = cells.scatter.reshape(-1, *means.counts.shape[1:] * 2)[:, own]
-            scatter = scatter[:, :, :, own].reshape(-1, *[log_means[0].size] * 2)
-            cells = Cells._make(
-                [*(p[:, own].reshape(flat) for p in cells[:-1]), scatter]
+        if np.isneginf(log_means).any():
+            np.copyto(matched, finer, where=np.isneginf(matched) | np.isneginf(finer))
+        if subregions is not None:
+            n_means, by_axis = log_means[0].size, means.counts.shape[1:]
+            scatter = subregions.scatter.reshape(-1, *by_axis, *by_axis)
+            subregions = Subregions(
+                n_subregions=subregions.n_subregions[:, own].reshape(flat),
+                n_slabs=subregions.n_slabs[:, own].reshape(flat),
+                slab_variance=subregions.slab_variance[:, own].reshape(flat),
+                scatter=scatter[:, own][:, :, :, own].reshape(-1, n_means, n_means),
             )
-        octaves = [np.arange(used.shape[2]) + 1] * len(axes)
-        counts, used = means.counts[:, own].reshape(flat), used.take(axes, axis=1)
-        return cls(log_means.reshape(flat), octaves, counts, cells, used, axes)
+        return cls(
+            log_means=log_means.reshape(flat),
+            octaves=[np.arange(used.shape[2]) + 1] * len(axes),
+            counts=means.counts[:, own].reshape(flat),
+            subregions=subregions,
+            used=used.take(axes, axis=1),
+            axes=axes,
+            pixel=[side / max(sides) for side in sides],
+        )
 
     @property
     def kind(self) -> tuple[Any, ...]:
-        return super().kind, tuple(self.axes)
+        """Return a key that is equal for the profiles that can be pooled."""
+        return super().kind, tuple(self.axes), tuple(self.pixel)
 
     @property
-    def grid(self) -> Cells:
-        """The cells, which a kernel gives if it is asked for errors."""
-        assert self.cells is not None
-        return self.cells
+    def grid(self) -> Subregions:
+        """Return the subregions, which a kernel gives if it is asked for errors."""
+        assert self.subregions is not None
+        return self.subregions
 
     @property
     def reference(self) -> Floats:
+        """Return the least log-variance that enters the fit of each image."""
         return self.log_means.min(axis=1, where=self.needed, initial=np.inf)
 
     @property
     def positions(self) -> Array:
-        return np.tile(self.octaves[0] - 1, (len(self.octaves),) * 2)
+        """Return each band's index in `octaves`, with shape (n_axes, n_bands)."""
+        n_axes = len(self.octaves)
+        return np.tile(self.octaves[0] - 1, (n_axes, n_axes))
 
     @property
     def table_shape(self) -> tuple[int, ...]:
-        """Numbers of axes and of octaves."""
+        """Return the numbers of axes and of octaves."""
         return self.used.shape[1:]
 
     @property
     def present(self) -> Array:
+        """Return whether each band is fitted, with shape (n_images, n_bands)."""
         return self.used.reshape(len(self), -1)
 
     @property
     def needed(self) -> Array:
-        """Shape (n_images, n_means): whether a mean enters a band that is fitted."""
+        """Return whether each mean enters a fitted band; shape (n_images, n_means)."""
         twice = self.used.repeat(2, axis=2)
         return (twice[..., :-1] & twice[..., 1:]).reshape(len(self), -1)
 
     @property
     def membership(self) -> Floats:
-        """Shape (n_bands, n_axes): 1 where a band belongs to an axis."""
+        """Return 1 where a band belongs to an axis, with shape (n_bands, n_axes)."""
         n_axes, n_octaves = self.table_shape
         return np.eye(n_axes).repeat(n_octaves, axis=0)
 
     @cached_property
     def links(self) -> Floats:
-        """Shape (n_images, n_bands, n_means): the signs with which means make bands.
+        """Return the signs with which means make bands; (n_images, n_bands, n_means).
 
         Each axis starts from the plain mean of its finest fitted octave.
         """
         n_axes, n_octaves = self.table_shape
         means, first = np.arange(2 * n_octaves - 1), self.used.argmax(axis=2)
-        steps = (means <= means[::2, None]) * (-1.0) ** means
+        steps = np.where(means <= means[::2, None], (-1.0) ** means, 0)
         links = steps + (np.eye(len(means))[::2] - steps)[first, None]
         blocks = links[:, :, :, None] * np.eye(n_axes)[:, None, :, None]
         return blocks.reshape(len(self), n_axes * n_octaves, -1)
 
     def chain(self, values: Floats) -> Floats:
-        """Carry values of the means, or their covariance, over to the bands."""
+        """Carry values of the means, or their covariance, over to the bands.
+
+        A band is the one before it, plus the step from the finer octave's mean to its
+        own, both taken over the places where the coarser has coefficients.
+        """
         if values.ndim == 3:
             return self.links @ values @ self.links.swapaxes(1, 2)
         means = self.by_axis(values)
@@ -124,51 +147,76 @@ class Profiles(Table):
         return values.reshape(*values.shape[:-1], self.table_shape[0], -1)
 
 
-def predict(line: LineModel, profiles: Profiles, parameters: Parameters) -> Prediction:
-    """Evaluate the model in every band. Each axis has a level of its own."""
-    hurst, shape = parameters.hurst, (len(parameters.hurst), -1)
-    rise, derivative = line.profile(hurst.ravel(), profiles.octaves[0])
-    log_variance = (rise + parameters.level.reshape(-1, 1)).reshape(shape)
-    in_hurst = derivative.reshape(*shape, 1) * profiles.membership
-    in_level = np.broadcast_to(profiles.membership, in_hurst.shape)
-    jacobian = np.concatenate([in_hurst, in_level], axis=2)
-    return Prediction(log_variance, jacobian).plus(parameters.noise)
-
-
 def pool_profiles(groups: Sequence[Profiles]) -> Profiles:
-    """Treat the cells of all images as those of one, each at their mean contrast."""
+    """Treat the subregions of all images as those of one, each at their mean contrast.
+
+    With the share e of a mean's energy and the share c of its coefficients in each
+    image, a pooled variance is the sum of e² times the images' own. The pool is worth
+    1 / sum(c² / n) subregions or slabs, for n in each image.
+    """
     shapes = [group.by_axis(group.counts).shape[1:] for group in groups]
-    log_means, counts, needed, n_cells, n_slabs, by_slabs = (
-        stack_padded(columns, shapes)
-        for columns in zip(
-            *((g.log_means, g.counts, g.needed, *g.grid[:-1]) for g in groups),
-            strict=True,
-        )
-    )
-    pooled, shares = pool_tables(log_means, counts * needed)
-    scatters = stack_padded([g.grid.scatter for g in groups], [s * 2 for s in shapes])
-    scatters = scatters.reshape(-1, len(pooled), len(pooled))
+
+    def stacked(columns: Any) -> Floats:
+        """Stack one array of each group, with shape (n_images, n_means)."""
+        return stack_padded(list(columns), shapes)
+
+    counts = stacked(group.counts for group in groups)
+    needed = stacked(group.needed for group in groups)
+    log_means = stacked(group.log_means for group in groups)
+    pooled, energy_shares = pool_tables(log_means, counts * needed)
     totals = counts.sum(axis=0)
-    concentration = (counts / np.maximum(totals, 1)) ** 2
-    n_cells, n_slabs = (
-        1 / np.where(totals > 0, (concentration / n.clip(min=1)).sum(axis=0), 1)
-        for n in (n_cells, n_slabs)
-    )
-    scatter = np.einsum("na,nb,nab->ab", shares, shares, scatters)
-    parts = n_cells, n_slabs, (shares**2 * by_slabs).sum(axis=0), scatter
-    used = needed.any(axis=0).reshape(1, shapes[0][0], -1)[..., ::2]
-    cells = Cells(*(part[None] for part in parts))
+    count_shares = counts / np.maximum(totals, 1)
+
+    def n_equal(columns: Any) -> Floats:
+        """Return the number of equal parts that the parts of all images are worth."""
+        concentration = (count_shares**2 / stacked(columns).clip(min=1)).sum(axis=0)
+        return 1 / np.where(totals > 0, concentration, 1)
+
+    n_slabs = n_equal(group.grid.n_slabs for group in groups)
+    by_slabs = stacked(group.grid.slab_variance for group in groups)
+    slab_variance = (energy_shares**2 * by_slabs).sum(axis=0)
     redundancy = None
     if groups[0].redundancy is not None:
-        every = stack_padded([np.asarray(g.redundancy) for g in groups], shapes)
-        redundancy = np.fmax.reduce(every, keepdims=True)
-    longest = max(groups, key=lambda group: group.table_shape)
+        every = stacked(group.redundancy for group in groups)
+        weights = np.where(every > 0, counts, 0)
+        with np.errstate(invalid="ignore"):  # NaN for the means that were not examined
+            redundancy = np.nansum(weights * every, axis=0) / weights.sum(axis=0)
+        redundancy = redundancy[None]
+    else:
+        # No spectra were taken, so the images themselves must show any long grooves.
+        n_images, by_images = _scatter_of_images(energy_shares, count_shares)
+        n_slabs = np.where(by_images > slab_variance, n_images, n_slabs)
+        slab_variance = np.maximum(by_images, slab_variance)
+
+    scatters = [group.grid.scatter for group in groups]
+    scatter = stack_padded(scatters, [(*shape, *shape) for shape in shapes])
+    scatter = scatter.reshape(-1, len(pooled), len(pooled))
+    subregions = Subregions(
+        n_subregions=n_equal(group.grid.n_subregions for group in groups)[None],
+        n_slabs=n_slabs[None],
+        slab_variance=slab_variance[None],
+        scatter=np.einsum("na,nb,nab->ab", energy_shares, energy_shares, scatter)[None],
+    )
     return replace(
-        longest,
+        max(groups, key=lambda group: group.table_shape),
         log_means=pooled[None],
         counts=totals[None],
-        cells=cells,
-        used=used,
+        subregions=subregions,
+        used=needed.any(axis=0).reshape(1, shapes[0][0], -1)[..., ::2],
         redundancy=redundancy,
-        is_tile=False,
+        has_common_size=False,
     )
+
+
+def _scatter_of_images(
+    energy_shares: Floats, count_shares: Floats
+) -> tuple[Floats, Floats]:
+    """Return `Subregions.n_slabs` and `slab_variance`, with each image as one slab.
+
+    The shares have shape (n_images, n_means), and each column adds up to 1.
+    """
+    steps = np.diff(energy_shares - count_shares, prepend=0)
+    concentration = np.einsum("nm,nm->m", count_shares, count_shares)
+    n_images = 1 / np.where(concentration > 0, concentration, 1)
+    squares = np.einsum("nm,nm->m", steps, steps)
+    return n_images, squares * n_images / np.maximum(n_images - 1, 1)

@@ -6,6 +6,7 @@ Filters that sum to zero see only the kernel -|s - t|^(2H) / 2 of that covarianc
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy.special import gamma
 
 from .._typing import Array, Floats
 from .filters import FilterBank
@@ -21,13 +22,15 @@ class KernelCascade:
     lags on every level. Only the short lags are stored, so the cost does not depend
     on the length of the data.
 
-    With `averaged`, level 0 holds the means over pixels, and not point samples.
-    On an isotropic surface, the mean also runs across the line, along `n_across` axes.
+    Level 0 holds point samples, unless the `sampling` is "area" or "fourier". On an
+    isotropic surface, a pixel's mean also runs across the line, along `n_across` axes.
     """
 
     def __init__(
-        self, bank: FilterBank, hurst: Floats, averaged: bool, n_across: int = 0
+        self, bank: FilterBank, hurst: Floats, sampling: str, n_across: int = 0
     ) -> None:
+        """Work out the kernel of every level, and the variance of every octave."""
+        averaged = sampling == "area"
         self._bank, self._n_across = bank, n_across
         self._power = 2 * hurst[:, None]
         n_taps = len(bank.low)
@@ -39,6 +42,8 @@ class KernelCascade:
         elif averaged:
             integral = np.abs(np.arange(-1, self._n_near + 1)) ** (p + 2)
             near = -np.diff(integral, 2) / (2 * (p + 1) * (p + 2))
+        elif sampling == "fourier":
+            near = -(lags**p) / 2 - _beyond_nyquist(p, lags)
         else:
             near = -(lags**p) / 2
         # A level's spread is the second moment of all the smoothing that led to it.
@@ -62,14 +67,17 @@ class KernelCascade:
         )
 
     def _kernel(self, level: int, n_lags: int) -> Floats:
-        """The stored short lags, then the power law as the smoothing has bent it."""
+        """Return a level's kernel, with shape (n_exponents, n_lags) or more lags.
+
+        The short lags are stored. The rest are the power law, as smoothing has bent it.
+        """
         p, lags = self._power, np.arange(self._n_near, n_lags)
         bend = (p - 1) * self._spread[level] + self._n_across / 6 / 4**level
         far = -(lags**p) / 2 * (1 + p * bend / (2.0 * lags**2))
         return np.hstack([self._near[level], far])
 
     def correlations(self, octave: int, gap: int, lags: Array, nodes: slice) -> Floats:
-        """Correlation of coefficient k of `octave` with k' of ``octave + gap``.
+        """Return the correlation of coefficient k of `octave` with k' `gap` above it.
 
         `lags` are consecutive values of k - 2^gap k', and `nodes` picks exponents.
         """
@@ -91,14 +99,29 @@ class KernelCascade:
 
 
 def pixel_offsets() -> tuple[Floats, Floats]:
-    """Nodes and weights for the offset, along one axis, of two points in a pixel."""
+    """Return nodes and weights for the offset, along an axis, of points in a pixel."""
     nodes, weights = np.polynomial.legendre.leggauss(12)
     offsets = np.r_[-1 - nodes, 1 + nodes] / 2
     return offsets, np.tile(weights / 2, 2) * (1 - np.abs(offsets))
 
 
+def _beyond_nyquist(power: Floats, lags: Array) -> Floats:
+    """Return the part of the kernel -lag^p / 2 that frequencies above 1/2 contribute.
+
+    The spectrum is c |f|^(-1 - p), with c = Γ(p + 1) sin(πp / 2) / (2π)^(p + 1). Along
+    f = 1/2 + iy its Fourier integral decays instead of oscillating, which suits
+    Gauss-Laguerre nodes. `power` has shape (n_exponents, 1), and `lags` count from 0.
+    """
+    nodes, weights = np.polynomial.laguerre.laggauss(32)
+    rates = 2 * np.pi * lags[1:]
+    spectrum = (0.5 + 1j * nodes / rates[:, None]) ** (-1 - power[:, :, None])
+    integrals = -((-1.0) ** lags[1:]) * (spectrum.imag @ weights) / rates
+    constant = gamma(power + 1) * np.sin(np.pi * power / 2) / (2 * np.pi) ** (power + 1)
+    return 2 * constant * np.hstack([2**power / power, integrals])
+
+
 def _pixel_mean_kernel(power: Floats, lags: Array, n_across: int) -> Floats:
-    """The mean of -distance^power / 2 between two pixels of one line."""
+    """Return the mean of -distance^power / 2 between pixels `lags` apart in a line."""
     offsets, weights = pixel_offsets()
     across: Array = np.zeros(1)
     shares: Array = np.ones(1)

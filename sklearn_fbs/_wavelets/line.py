@@ -27,7 +27,7 @@ _MIN_EIGENVALUE = 0.05
 
 @lru_cache(maxsize=16)
 def line_model(bank: FilterBank, sampling: str, n_across: int = 0) -> LineModel:
-    """The model for a wavelet and a way of sampling, built once."""
+    """Return the model for a wavelet and a way of sampling, built once."""
     return LineModel(bank, sampling, n_across)
 
 
@@ -40,11 +40,12 @@ class LineModel:
     """
 
     def __init__(self, bank: FilterBank, sampling: str, n_across: int) -> None:
+        """Tabulate the profiles; see `KernelCascade` for the arguments."""
         self.bank = bank
         self.corrects_bias = sampling != "continuous"
         # The paper's theorem needs this; above it, coefficients have long memory.
         self.max_hurst = bank.vanishing_moments - 0.25
-        self._cascade = KernelCascade(bank, _GRID, sampling == "area", n_across)
+        self._cascade = KernelCascade(bank, _GRID, sampling, n_across)
         # Each octave's departure from the power law through the first.
         departures = np.log2(self._cascade.variances / self._cascade.variances[:, :1])
         departures *= self.corrects_bias
@@ -60,54 +61,60 @@ class LineModel:
         self._correlation_table = lru_cache(maxsize=512)(self._build_correlation_table)
 
     def profile(self, hurst: Floats, octaves: Array) -> tuple[Floats, Floats]:
-        """log2 v(j; H) / v(1; H) and its derivative in H, each (n, n_octaves)."""
-        cell, inside = locate(_GRID, hurst)
+        """Return log2 v(j; H) / v(1; H) for the variance v, and its derivative in H.
+
+        Each has shape (n_exponents, n_octaves).
+        """
+        piece, inside = locate(_GRID, hurst)
         used = slice(octaves[0] - 1, octaves[-1])
-        slope = self._slopes[:, used].take(cell, axis=0)
-        values = slope * (inside - _GRID[cell])[:, None]
-        values += self._profiles[:, used].take(cell, axis=0)
+        slope = self._slopes[:, used].take(piece, axis=0)
+        values = slope * (inside - _GRID[piece])[:, None]
+        values += self._profiles[:, used].take(piece, axis=0)
         if (hurst == inside).all():
             return values, slope
         beyond, line = (hurst - inside)[:, None], 2.0 * (octaves - 1)
         return values + beyond * line, np.where(beyond == 0, slope, line)
 
     def slopes(self, weights: Floats, octaves: Array) -> Floats:
-        """The slope that each row of `weights` measures, for each of `EXPONENTS`."""
+        """Return the slope that each row of `weights` finds for each of `EXPONENTS`."""
         return (weights[:, None] @ self._of_exponents[octaves - 1])[:, 0]
 
     def invert_slope(self, slope: Floats, weights: Floats, octaves: Array) -> Floats:
-        """The exponents whose profiles have `slope`, as measured with `weights`."""
+        """Return the exponents whose profiles have `slope`, measured with `weights`."""
         # One small product for each image keeps rows independent to the last bit.
         profiles = self._by_octave[octaves[0] - 1 : octaves[-1]]
         curves = (weights[:, None] @ profiles)[:, 0]
         inside = np.minimum(np.maximum(slope, curves[:, 0]), curves[:, -1])
-        cell = np.maximum((curves >= inside[:, None]).argmax(axis=1), 1) - 1
+        piece = np.maximum((curves >= inside[:, None]).argmax(axis=1), 1) - 1
         rows = np.arange(len(curves))
-        low, high = curves[rows, cell], curves[rows, cell + 1]
-        within = (inside - low) / (high - low) * _STEPS[cell]
-        return _GRID[cell] + within + (slope - inside) / 2
+        low, high = curves[rows, piece], curves[rows, piece + 1]
+        within = (inside - low) / (high - low) * _STEPS[piece]
+        return _GRID[piece] + within + (slope - inside) / 2
 
     def constant_offset(
         self, hurst: Floats, log2_spacing: Floats | float = 0
     ) -> tuple[Floats, Floats]:
-        """What an axis adds to the level to give log2 C, and its derivative in H."""
-        cell, inside = locate(_GRID, np.maximum(hurst, _LOWEST_HURST_OF_CONSTANT))
-        slope = (self._limit[cell + 1] - self._limit[cell]) / _STEPS[cell]
-        limit = self._limit[cell] + slope * (inside - _GRID[cell])
+        """Return what an axis adds to the level to give log2 C, and its slope in H.
+
+        At coarse octaves, log2 v(j) = log2 C + (2H + 1) j + 2H log2 spacing.
+        """
+        piece, inside = locate(_GRID, np.maximum(hurst, _LOWEST_HURST_OF_CONSTANT))
+        slope = (self._limit[piece + 1] - self._limit[piece]) / _STEPS[piece]
+        limit = self._limit[piece] + slope * (inside - _GRID[piece])
         rate = 2 * (1 + log2_spacing)
         return limit - (rate * hurst + 1), np.where(hurst == inside, slope, 0) - rate
 
     def unit_constant(self, hurst: Floats) -> tuple[Floats, Floats]:
-        """log2 C where a step of 1 has variance 1, and its derivative in H."""
+        """Return log2 C where a step of 1 has variance 1, and its derivative in H."""
         # The wavelet's variance vanishes as 1 - H, which is taken out of the table.
         smooth = np.log2(self._cascade.variances[:, -1] / (1 - _GRID))
-        cell, inside = locate(_GRID, hurst)
-        slope = (smooth[cell + 1] - smooth[cell]) / _STEPS[cell]
-        value = smooth[cell] + slope * (inside - _GRID[cell]) + np.log2(1 - inside)
+        piece, inside = locate(_GRID, hurst)
+        slope = (smooth[piece + 1] - smooth[piece]) / _STEPS[piece]
+        value = smooth[piece] + slope * (inside - _GRID[piece]) + np.log2(1 - inside)
         return value - (2 * inside + 1), slope - 1 / (np.log(2) * (1 - inside)) - 2
 
     def amplitude(self, hurst: Floats, log2_c: Floats) -> Floats:
-        """The root mean square difference at a distance of 1; NaN unless 0 < H < 1."""
+        """Return the root mean square step at a distance of 1; NaN unless 0 < H < 1."""
         inside = np.where((hurst > 0) & (hurst < 1), hurst, np.nan)
         with np.errstate(over="ignore"):
             return np.exp2((log2_c - self.unit_constant(inside)[0]) / 2)
@@ -115,8 +122,9 @@ class LineModel:
     def squared_correlation(
         self, hurst: Floats, lengths: Array, octaves: Array
     ) -> Floats:
-        """R[j, j'], the mean over pairs of coefficients; (n, n_octaves, n_octaves).
+        """Return R[j, j'], the mean squared correlation of two octaves' coefficients.
 
+        The shape is (n, n_octaves, n_octaves), for n exponents and `lengths` of lines.
         The exponents are clipped to the range of a sheet, and to `max_hurst`.
         """
         distinct = sorted(set(lengths.tolist()))
@@ -126,14 +134,20 @@ class LineModel:
             [self._correlation_table(n - n % 2)[:, used, used] for n in distinct]
         )
         grid = _GRID[self._nodes]
-        cell, inside = locate(grid, np.minimum(hurst, self.max_hurst))
-        share = ((inside - grid[cell]) / (grid[cell + 1] - grid[cell]))[:, None, None]
+        piece, inside = locate(grid, np.minimum(hurst, self.max_hurst))
+        share = ((inside - grid[piece]) / (grid[piece + 1] - grid[piece]))[
+            :, None, None
+        ]
         tables = tables.reshape(-1, *tables.shape[2:])
-        cell += len(grid) * np.array(distinct).searchsorted(lengths)
-        return (1 - share) * tables.take(cell, 0) + share * tables.take(cell + 1, 0)
+        piece += len(grid) * np.array(distinct).searchsorted(lengths)
+        return (1 - share) * tables.take(piece, 0) + share * tables.take(piece + 1, 0)
 
     def _build_lag_table(self, n_octaves: int) -> tuple[Array, Floats, Array]:
-        """Rows (fine, gap, lag), their squared correlations, and where pairs start."""
+        """Return the squared correlations of coefficients, for each pair of octaves.
+
+        The three arrays are the keys (finer octave, gap, lag) as rows, the squares with
+        shape (n_nodes, n_keys), and the index at which each pair of octaves starts.
+        """
         n_taps = len(self.bank.low)
         keys, squares = [], []
         for fine in range(n_octaves):
@@ -148,7 +162,7 @@ class LineModel:
         return np.hstack(keys), np.hstack(squares), starts
 
     def _build_correlation_table(self, length: int) -> Floats:
-        """R at each node for an axis of `length`: the lags weighted by their pairs."""
+        """Return R at each node for a line of `length`, with lags weighted by pairs."""
         counts = np.array(self.bank.counts(length))
         (fine, gap, lag), squares, starts = self._lag_table(len(counts))
         n_fine, n_coarse = counts[fine], counts[fine + gap]
@@ -178,6 +192,6 @@ def _definite(table: Floats) -> Floats:
 
 
 def locate(grid: Floats, hurst: Floats) -> tuple[Array, Floats]:
-    """The grid's cell for each exponent, and the exponent clipped to the grid."""
+    """Return the grid's interval for each exponent, and the exponent clipped to it."""
     inside = np.minimum(np.maximum(hurst, grid[0]), grid[-1])
     return grid[1:-1].searchsorted(inside), inside

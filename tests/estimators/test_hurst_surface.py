@@ -136,7 +136,7 @@ def test_the_summary_leads_to_the_right_reading(surface):
     assert "fractal dimension = 2.29" in right
     assert "do not hold" not in right
     blurred = words(measure(ndimage.gaussian_filter(surface, 1)))
-    assert "The slope changes with scale" in blurred
+    assert "The fit test accepts sampling='blurred'" in blurred
     assert "where no surface has one" in blurred
     assert "fractal dimension" not in blurred
     assert "too few vanishing moments" in words(measure(surface, wavelet="haar"))

@@ -53,9 +53,9 @@ def test_the_scatter_is_that_of_an_eight_by_eight_grid(rng):
         )
         influences.append(energy - count)
         shares.append(count)
-    found = table(plane).cells
-    n_means = found.n_cells.shape[1]
-    assert_allclose(found.n_cells[:, 0], 1 / np.sum(np.square(shares), axis=1))
+    found = table(plane).subregions
+    n_means = found.n_subregions.shape[1]
+    assert_allclose(found.n_subregions[:, 0], 1 / np.sum(np.square(shares), axis=1))
     assert_allclose(
         found.scatter[::n_means, ::n_means], np.inner(influences, influences)
     )
@@ -70,7 +70,7 @@ def test_a_slab_holds_all_the_lines_at_one_place_along_the_axis(rng):
     )
     n_slabs = 1 / np.sum(count**2)
     variance = np.sum((coarse - fine) ** 2) * n_slabs / (n_slabs - 1)
-    cells = table(plane).cells
+    cells = table(plane).subregions
     assert_allclose(cells.n_slabs[1, 2], n_slabs)
     assert_allclose(cells.slab_variance[1, 2], variance)
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from planes import assert_equals_twin, planes
+from planes import assert_c_equals_numpy, planes
 
 from sklearn_fbs._surface.kernel import ProfileKernel
 from sklearn_fbs._wavelets import filter_bank
@@ -19,8 +19,8 @@ SHAPES = (
 
 @settings(max_examples=100)
 @given(planes(SHAPES), st.sampled_from(["haar", "db2", "db3", "sym4", "db5"]))
-def test_the_c_equals_the_twin(plane, wavelet):
-    assert_equals_twin(ProfileKernel(filter_bank(wavelet)), *plane, atol=1e-5)
+def test_the_c_equals_numpy(plane, wavelet):
+    assert_c_equals_numpy(ProfileKernel(filter_bank(wavelet)), *plane, atol=1e-5)
 
 
 @pytest.mark.parametrize(
@@ -31,10 +31,10 @@ def test_both_find_the_same_box_around_a_region(rng, region):
     plane = rng.normal(size=(45, 2400))
     mask = np.ones(plane.shape, bool)
     mask[region] = False
-    assert_equals_twin(ProfileKernel(filter_bank("db2")), plane, mask)
+    assert_c_equals_numpy(ProfileKernel(filter_bank("db2")), plane, mask)
 
 
 @pytest.mark.parametrize("shape", [(300, 290), (20000, 15)])
 def test_cells_wider_than_a_strip(rng, shape):
     plane = rng.integers(256, size=shape, dtype=np.uint8)
-    assert_equals_twin(ProfileKernel(filter_bank("db3")), plane, None)
+    assert_c_equals_numpy(ProfileKernel(filter_bank("db3")), plane, None)

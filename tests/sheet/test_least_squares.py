@@ -14,7 +14,7 @@ from sklearn_fbs import (
 )
 from sklearn_fbs._regression import Parameters
 from sklearn_fbs._sheet import least_squares
-from sklearn_fbs._sheet.bands import Bands, band_correlation, predict
+from sklearn_fbs._sheet.bands import SheetBands, band_correlation, predict
 from sklearn_fbs._wavelets import filter_bank, line_model
 
 
@@ -56,7 +56,7 @@ def test_g_is_the_covariance_of_the_variances():
     variances = 2 ** WaveletLogVarianceTransformer().fit_transform(X)
     measured = np.cov(variances / variances.mean(axis=0), rowvar=False)
 
-    bands = Bands(np.zeros((1, 9)), [np.arange(1, 4)] * 2, np.array([shape]))
+    bands = SheetBands(np.zeros((1, 9)), [np.arange(1, 4)] * 2, np.array([shape]))
     model = line_model(filter_bank("db3"), "point")
     expected = 2 * band_correlation(model, bands, np.array([hurst]))[0]
     scale = np.sqrt(np.outer(np.diag(expected), np.diag(expected)))
@@ -68,7 +68,7 @@ def test_g_is_the_covariance_of_the_variances():
 def masked_bands(table):
     """The bands of a 64x64 image that has lost most of its coarse coefficients."""
     coverage = np.array([[0.9, 0.8, 0.3, 0.7, 0.4, 0.1, 0.5, 0.1, 1 / 16]])
-    return Bands(table, [np.arange(1, 4)] * 2, np.array([[64, 64]]), coverage)
+    return SheetBands(table, [np.arange(1, 4)] * 2, np.array([[64, 64]]), coverage)
 
 
 def test_a_band_left_with_one_coefficient_has_one_degree_of_freedom():

@@ -19,13 +19,15 @@ _NODES = (1 - np.cos(np.linspace(0, np.pi, 10))) / 2
 _FIT = np.linalg.inv(np.vander(_NODES))
 
 
-def are_tiles(shapes: Array) -> Array:
+def are_common(shapes: Array) -> Array:
     """Mark the sizes that images tend to share, for which a table is worth making.
 
-    The rule sees one image alone, so that no row depends on its neighbours.
+    `shapes` has shape (n_images, n_axes). The rule sees one image alone, so that no row
+    depends on its neighbours.
     """
-    is_round = (shapes == shapes[:, :1]).all(axis=1) | (shapes % 8 == 0).all(axis=1)
-    return is_round & (shapes.shape[1] > 1)
+    if shapes.shape[1] == 1:
+        return np.zeros(len(shapes), bool)
+    return (shapes == shapes[:, :1]).all(axis=1) | (shapes % 8 == 0).all(axis=1)
 
 
 @dataclass(frozen=True)
@@ -36,16 +38,19 @@ class _Size:
     profiles: Profiles = field(compare=False)
 
 
-def tabulated(regression: Any, profiles: Profiles) -> Callable[[Floats], Floats]:
-    """What stands for ``regression.weights`` of these profiles."""
+def tabulated_weights(
+    regression: Any, profiles: Profiles
+) -> Callable[[Floats], Floats]:
+    """Return a fast function of the mean exponents that gives `regression.weights`."""
     one = profiles[np.arange(1)]
     parts = one.counts, one.used, np.array(one.steps or []), np.array(one.used.shape)
     curves = _tabulate(regression, _Size(tuple(part.tobytes() for part in parts), one))
-    return lambda mean_hurst: curves(mean_hurst.clip(*curves.x[[0, -1]]))
+    return lambda mean_hurst: curves(mean_hurst.clip(curves.x[0], curves.x[-1]))
 
 
 @lru_cache(maxsize=256)
 def _tabulate(regression: Any, size: _Size) -> Any:
+    """Return the weights for one size of image, as a piecewise polynomial in H."""
     knots = regression.working.knots
     widths = np.diff(knots)
     exponents = (knots[:-1] + np.outer(_NODES, widths)).ravel()
