@@ -18,8 +18,11 @@ from .._typing import Array
 from .._wavelets.filters import covering_starts
 from .sources import Source
 
-BLOCK_PIXELS = 2**22
-"""The pixels that are read at once, in all channels, unless a window needs more."""
+BLOCK_PIXELS = 5_000_000
+"""The pixels that are read at once, in all channels, unless a window needs more.
+
+There is room for 2048 x 2048 of them, and for the rim that windows share with the next.
+"""
 
 _PART_PIXELS = 600**2
 _PART_CELLS = 256  # along an axis

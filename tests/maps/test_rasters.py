@@ -101,7 +101,7 @@ def test_a_block_is_small_whatever_the_step(tile_shape, step, n_features):
     shape = choose_block_shape(grid, source, n_features=n_features)
     block = grid[tuple(slice(0, n) for n in shape)]
     height, width = (run.stop - run.start for run in block.pixels)
-    assert height * width <= 2**22
+    assert height * width <= 5e6
     assert np.prod(block.shape) * n_features <= 2**21
     if tile_shape[0] == 1 and step <= 100:
         assert width > 4 * height  # or each strip would be decoded very many times
