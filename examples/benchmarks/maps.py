@@ -202,7 +202,7 @@ def memory(n, args):
     heading(title, "Raster", "Map", "Step", "Extra MB")
     # A map at step 1 has as many cells as pixels, so it gets a tenth of the rows.
     for height, tiled, cases in [
-        (20_000, True, [(ROUGHNESS, 8), (ROUGHNESS, 5000), (GRAIN, 64)]),
+        (20_000, True, [(ROUGHNESS, 8), (ROUGHNESS, 5000), (GRAIN, 32)]),
         (20_000, False, [(ROUGHNESS, 8)]),
         (2000, True, [(ROUGHNESS, 1)]),
     ]:

@@ -17,9 +17,9 @@ from .sources import ArraySource, RasterSource
 from .steps import Steps, is_fitted
 from .windows import WindowStack, apply_layout, are_present
 
-# How many windows are fitted on: by a first step that learns little, by later steps
-# such as a scaler, and by a first step that tests its model to choose an octave.
-_FEW_WINDOWS, _WINDOWS_FOR_LATER_STEPS, _WINDOWS_FOR_OCTAVE = 64, 2048, 2**14
+# How many windows are fitted on: by steps that learn little; by a scaler, a mixture or
+# a choice of sampling; and by a first step that tests its model to choose an octave.
+_FEW_WINDOWS, _MANY_WINDOWS, _WINDOWS_FOR_OCTAVE = 64, 2048, 2**14
 _MAX_SCANNED_CELLS = 2**26  # of a raster on disk, at one byte each
 _MAX_ROUNDS = 16  # of trying windows, where many are missing
 _GOLDEN_RATIO = (5**0.5 - 1) / 2
@@ -67,11 +67,14 @@ def fit_mapper(
 
 def _count_windows(steps: Steps) -> int:
     """Return the number of windows that the unfitted steps need to learn from."""
-    chooses_octave = isinstance(getattr(steps.first, "min_octave", None), str)
-    if chooses_octave and not is_fitted(steps.first):
-        return _WINDOWS_FOR_OCTAVE
+    first = steps.first
+    if not is_fitted(first):
+        if isinstance(getattr(first, "min_octave", None), str):
+            return _WINDOWS_FOR_OCTAVE
+        if getattr(first, "sampling", None) == "auto" or hasattr(first, "n_components"):
+            return _MANY_WINDOWS
     if not all(map(is_fitted, steps.later)):
-        return _WINDOWS_FOR_LATER_STEPS
+        return _MANY_WINDOWS
     return _FEW_WINDOWS
 
 

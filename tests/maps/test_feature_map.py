@@ -20,7 +20,7 @@ from sklearn_fbs import (
     make_texture_transformer,
 )
 from sklearn_fbs._maps import grid as grid_module
-from sklearn_fbs._surface.tiles import are_tiles
+from sklearn_fbs._surface.common_sizes import are_common
 
 
 def surface_model(**params):
@@ -109,7 +109,7 @@ def test_the_tabulated_fit_is_the_one_that_is_worked_out(monkeypatch):
         tabulated = surface_model(wavelet=wavelet).fit_transform(X)
         with monkeypatch.context() as patch:
             patch.setattr(
-                "sklearn_fbs._surface.model.are_tiles", lambda s: are_tiles(s) & False
+                "sklearn_fbs._surface.model.are_common", lambda s: are_common(s) & False
             )
             assert_allclose(
                 tabulated, surface_model(wavelet=wavelet).fit_transform(X), atol=1e-9
