@@ -2,15 +2,17 @@
 The roughness of real terrain
 =============================
 
-Measure the roughness of real terrain, and map it.
+Measure real terrain by the height of its bumps and by its exponent, and map both.
 
-The elevation grid of the Jacksboro fault in Tennessee comes with matplotlib. Terrain is
-a surface and not a sheet, so it needs ``model="surface"``.
+The elevation grid of the Jacksboro fault in Tennessee comes with matplotlib. Sq says
+how high its bumps are between two wavelengths, and needs no model. Its map tells the
+hills from the valleys.
 
-Like most real surfaces, it has no single exponent. Over a few hundred metres hillsides
-are smooth, and the local exponent is above 1. Over kilometres it falls to about 0.5. So
-look at the diagram first, choose the wavelengths that matter, and report them with H.
-The map shows that the exponent at those wavelengths changes from place to place too.
+The exponent H says how the height grows with the wavelength. Terrain is a surface and
+not a sheet, so it needs ``model="surface"``. Hillsides are smooth over short distances,
+which ``sampling="blurred"`` allows for. Even so the fit test rejects the model here, as
+the slope of the diagram changes with scale. So H only describes this terrain, and
+should be reported with its wavelengths and without an interval.
 """
 
 import argparse
@@ -24,21 +26,34 @@ from matplotlib.colors import LightSource
 from sklearn_fbs import (
     HurstSheetEstimator,
     LogscaleDisplay,
+    RoughnessTransformer,
     estimate_hurst,
     feature_map,
 )
 
 METRES_A_DEGREE = 111_200
-WINDOW = 128
-SETTINGS = {"model": "surface", "unit": "m", "wavelengths": (600, 4700)}
+SURFACE = {"model": "surface", "sampling": "blurred"}
 
 
 def load_terrain():
-    """The heights, and the distance between pixels along each axis, all in metres."""
+    """Return the heights, and the size of a pixel along each axis, all in metres."""
     grid = get_sample_data("jacksboro_fault_dem.npz")
     latitude = np.radians((grid["ymin"] + grid["ymax"]) / 2)
     degrees = np.array([grid["dy"], grid["dx"] * np.cos(latitude)])
     return grid["elevation"], METRES_A_DEGREE * degrees
+
+
+def extent(grid, cell_size):
+    """Return the left, right, bottom and top edges of a grid, in kilometres."""
+    height, width = np.multiply(grid.shape, cell_size) / 1000
+    return 0, width, height, 0
+
+
+def draw_map(ax, grid, cell_size, colours, title):
+    """Draw a grid to scale, with its colour bar."""
+    image = ax.imshow(grid, extent=extent(grid, cell_size), cmap=colours)
+    ax.set(title=title, xlabel="km east (axis 1)")
+    ax.figure.colorbar(image, ax=ax, shrink=0.85)
 
 
 def main(argv=None):
@@ -49,35 +64,31 @@ def main(argv=None):
     parser.add_argument("--quick", action="store_true", help="draw a coarser map")
     args = parser.parse_args(argv)
     heights, spacing = load_terrain()
+    lengths = {"spacing": spacing, "unit": "m"}
 
-    print(f"As a sheet, which it is not: {estimate_hurst(heights)}\n")
-    result = estimate_hurst(heights, spacing=spacing, **SETTINGS)
-    print(f"As a surface: {result}\n")
-    step = 64 if args.quick else 8
-    # The shorter wavelet fits these wavelengths into a smaller window.
-    estimator = HurstSheetEstimator(wavelet="db2", spacing=spacing, **SETTINGS)
-    exponents = feature_map(heights, estimator, WINDOW, step)[..., :2].mean(axis=-1)
-    low, high = np.percentile(exponents, [5, 95])
-    print(f"Nine windows in ten have H between {low:.2f} and {high:.2f}.")
+    roughness = RoughnessTransformer(wavelengths=(200, 800), **lengths)
+    sq, sa = roughness.fit_transform([heights])[0]
+    print(f"At 200 to 800 m, Sq is {sq:.1f} m and Sa is {sa:.1f} m.\n")
+    result = estimate_hurst(heights, **SURFACE, **lengths)
+    print(result)
 
-    figure = plt.figure(figsize=(9.6, 8), layout="constrained")
-    (relief, roughness), diagram = figure.subplots(2, 2)
-    LogscaleDisplay.from_result(result, ax=diagram)
+    # An exponent needs several octaves, and so a much larger window than a height does.
+    fine_step, coarse_step = (16, 128) if args.quick else (2, 16)
+    sq_map = feature_map(heights, roughness, 32, fine_step)[..., 0]
+    estimator = HurstSheetEstimator(**SURFACE, **lengths)
+    hurst_map = feature_map(heights, estimator, 128, coarse_step)[..., :2].mean(axis=-1)
 
-    def extent(shape):
-        height, width = np.multiply(shape, spacing / 1000)
-        return 0, width, height, 0
-
+    figure = plt.figure(figsize=(11, 6.8), layout="constrained")
+    top, bottom = figure.subfigures(2, 1)
+    panels = top.subplots(1, 3, sharex=True, sharey=True)
+    draw_map(panels[0], heights, spacing, "gist_earth", "Elevation (m)")
+    draw_map(panels[1], sq_map, fine_step * spacing, "magma", "Sq at 200 to 800 m (m)")
+    draw_map(panels[2], hurst_map, coarse_step * spacing, "viridis", "Exponent H")
     shade = LightSource().hillshade(heights, dy=spacing[0], dx=spacing[1])
-    whole, cells = extent(heights.shape), extent(step * np.array(exponents.shape))
-    for ax, values, box, colours, title in (
-        (relief, heights, whole, "gist_earth", "Elevation (m)"),
-        (roughness, exponents, cells, "viridis", "H at 600 to 4,700 m"),
-    ):
-        image = ax.imshow(values, extent=box, cmap=colours)
-        ax.imshow(shade, extent=whole, cmap="gray", alpha=0.3)
-        ax.set(title=title, xlabel="km east (axis 1)", ylabel="km south (axis 0)")
-        figure.colorbar(image, ax=ax, shrink=0.9)
+    for ax in panels:
+        ax.imshow(shade, extent=extent(shade, spacing), cmap="gray", alpha=0.25)
+    panels[0].set_ylabel("km south (axis 0)")
+    LogscaleDisplay.from_result(result, ax=bottom.subplots(1, 2))
 
     args.output.mkdir(parents=True, exist_ok=True)
     figure.savefig(args.output / "terrain.png", dpi=80)

@@ -8,8 +8,8 @@ where G_c is the Gaussian filter with the cut-off c. A wave of wavelength λ is 
 with the gain 2^(-a²/λ²) (1 - 2^(-b²/λ²)), and a tilt is not passed at all.
 
 Nothing is assumed beyond the border, so the band exists only in the *interior*: the
-pixels whose filters lie inside the image. A pixel of the interior is *counted* unless
-too many pixels around it are missing.
+pixels whose filters lie inside the image. Missing pixels are left out of each Gaussian
+mean, and a pixel of the interior is *counted* unless too many around it are missing.
 """
 
 import math

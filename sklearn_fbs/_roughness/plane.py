@@ -7,6 +7,7 @@ same heights whether it is masked in the whole image or cropped to its bounding 
 
 import math
 from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
 
@@ -21,12 +22,12 @@ Box = tuple[slice, ...]
 _BLOCK_PIXELS = 2**15  # without the margins, so that a block stays in the cache
 
 
+@dataclass(frozen=True, eq=False)
 class Plane:
     """One channel of a sample. A pixel is missing if it is NaN or True in the mask."""
 
-    def __init__(self, pixels: Array, mask: Array | None) -> None:
-        self.pixels = pixels
-        self.mask = mask
+    pixels: Array
+    mask: Array | None
 
     @cached_property
     def is_whole(self) -> bool:

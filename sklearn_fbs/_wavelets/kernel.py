@@ -15,7 +15,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from .._compiled import compiled_module, describe_kernels  # noqa: F401
+from .._compiled import compiled_module
 from .._typing import Array, Floats, Octaves, Orientation, Spacing
 
 Shape = tuple[int, ...]
