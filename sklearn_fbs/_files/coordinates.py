@@ -14,7 +14,7 @@ import numpy as np
 
 from .._typing import Array
 from .crs import on_map, rasterio
-from .geometry import Geometry, if_sound
+from .geometry import Geometry, if_sound, measured
 from .units import Length, parse_length
 
 # The usual names of a map's x and y. A rotated grid's are "xc" and "yc", so those win.
@@ -131,7 +131,7 @@ def _map_geometry(array: Any, dims: Sequence[Hashable]) -> Geometry | None:
 
     crs = crs_of(array)
     if crs is None:
-        return _without_crs(origin, steps, shape, coordinates)
+        return _without_crs(origin, steps, coordinates)
     scales = []
     for coordinate in coordinates:
         scale = _scale_to_crs(coordinate, crs)
@@ -140,35 +140,53 @@ def _map_geometry(array: Any, dims: Sequence[Hashable]) -> Geometry | None:
                 f"its coordinates are in {stated_unit(coordinate)!r}, which cannot be "
                 f"converted to the unit of its coordinate system."
             )
-            return replace(on_map(origin, steps, shape, None), flaw=flaw)
+            return replace(_plane(origin, steps), flaw=flaw)
         scales.append(scale)
     return on_map(origin * scales, steps * scales, shape, crs)
 
 
 def _x_and_y(array: Any) -> tuple[Any, Any] | None:
     """Return a map's two coordinates, found by name or by CF's attribute "axis"."""
-    variables = array.coords.variables
-    by_name = {str(name).lower(): variable for name, variable in variables.items()}
+    by_name = {str(name).lower(): own for name, own in array.coords.items()}
     for x, y in _MAP_COORDINATES:
         if x in by_name and y in by_name:
             return by_name[x], by_name[y]
-    by_axis = {str(own.attrs.get("axis")): own for own in variables.values()}
+    by_axis = {str(own.attrs.get("axis")): own for own in by_name.values()}
     if "X" in by_axis and "Y" in by_axis:
         return by_axis["X"], by_axis["Y"]
     return None
 
 
-def _without_crs(
-    origin: Array, steps: Array, shape: list[int], coordinates: tuple[Any, Any]
-) -> Geometry:
-    """Return the geometry of a plane whose x and y belong to no coordinate system."""
+def _without_crs(origin: Array, steps: Array, coordinates: tuple[Any, Any]) -> Geometry:
+    """Return the geometry of a grid whose x and y belong to no coordinate system."""
     x_unit, y_unit = map(length_unit, coordinates)
-    if x_unit is None or y_unit is None:
-        return replace(on_map(origin, steps, shape, None), flaw="")
-    scales = np.array([1, y_unit.in_unit(x_unit.unit) / x_unit.multiple])
-    geometry = on_map(origin * scales, steps * scales, shape, None)
-    spacing = tuple(side * x_unit.multiple for side in geometry.spacing)
-    return replace(geometry, spacing=spacing, unit=x_unit.unit, flaw="")
+    if x_unit is not None and y_unit is not None:
+        scales = np.array([1, y_unit.in_unit(x_unit.unit) / x_unit.multiple])
+        geometry = _plane(origin * scales, steps * scales)
+        spacing = tuple(side * x_unit.multiple for side in geometry.spacing)
+        return replace(geometry, spacing=spacing, unit=x_unit.unit)
+    if any(map(_is_in_degrees, coordinates)):
+        flaw = (
+            "its coordinates are degrees, but it has no coordinate system. Give it "
+            "one, as with rioxarray's array.rio.write_crs(4326)."
+        )
+        return replace(_plane(origin, steps), flaw=flaw)
+    return _plane(origin, steps)
+
+
+def _is_in_degrees(coordinate: Any) -> bool:
+    """Return whether a coordinate is in degrees, by its unit or else by its name."""
+    unit = stated_unit(coordinate)
+    if unit is not None:
+        return unit.lower().startswith("deg")
+    return str(coordinate.name).lower() in ("lon", "lat", "longitude", "latitude")
+
+
+def _plane(origin: Array, steps: Array) -> Geometry:
+    """Return the geometry of a grid with `origin` and `steps` in x and y of no unit."""
+    in_space = [(*step, 0) for step in steps]
+    geometry = measured(steps, None, source="geotiff")
+    return geometry.placed([*origin, 0], [*in_space, (0, 0, 1)])
 
 
 def _scale_to_crs(coordinate: Any, crs: str) -> float | None:

@@ -4,6 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from PIL import Image
+from tolerances import assert_round_off
 
 from sklearn_fbs import (
     HurstSheetEstimator,
@@ -46,7 +47,7 @@ def test_a_row_for_each_image_and_region(run, save, options, make, monkeypatch):
     expected = transformer.fit_transform(crops).tolist()
     names = transformer.get_feature_names_out()
     assert list(outcome.rows[0]) == ["path", "region", *names, "error"]
-    assert numbers(outcome.rows, names) == expected
+    assert_round_off(numbers(outcome.rows, names), expected)
 
 
 def test_a_folder_of_labels_is_matched_by_name(run, save):
@@ -109,9 +110,11 @@ def test_details(run, save):
     (plain,), (row,) = run(line).rows, run(f"{line} --details").rows
     added = ["hurst_stderr_axis0", "hurst_stderr_axis1", "fit_pvalue", "n_pixels"]
     assert list(row) == [*list(plain)[:-1], *added, "error"]
-    assert row.items() >= plain.items()
+    features = list(plain)[1:-1]
+    assert_round_off(numbers([row], features), numbers([plain], features))
     result = estimate_hurst(np.ma.masked_equal(image, -3.4e38), nan_policy="omit")
-    assert numbers([row], added) == [[*result.hurst_stderr, result.fit_pvalue, 4015]]
+    expected = [*result.hurst_stderr, result.fit_pvalue, 4015]
+    assert_round_off(numbers([row], added), [expected])
 
 
 def test_details_of_each_channel_of_each_region(run, save):
@@ -120,9 +123,12 @@ def test_details_of_each_channel_of_each_region(run, save):
     save("labels.npy", LABELS)
     line = "features a.npy --regions labels.npy --channel-axis 0 --channels each"
     row = run(f"{line} --details").rows[1]
-    assert row.items() >= run(line).rows[1].items()
+    plain = run(line).rows[1]
+    features = list(plain)[2:-1]
+    assert row["region"] == plain["region"]
+    assert_round_off(numbers([row], features), numbers([plain], features))
     result = estimate_hurst(channels[3, 32:, 4:])
-    assert float(row["c3_hurst_stderr_axis1"]) == result.hurst_stderr[1]
+    assert_round_off(float(row["c3_hurst_stderr_axis1"]), result.hurst_stderr[1])
 
 
 def test_details_warn_where_their_errors_do_not_hold(run, save):

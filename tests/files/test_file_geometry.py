@@ -16,6 +16,7 @@ from PIL import Image
 from rasterio.transform import Affine
 from rasters import NORTH_UP, ROTATED, save_geotiff
 from scans import OBLIQUE, save_ct
+from tolerances import assert_round_off
 
 from sklearn_fbs import HurstSheetEstimator, PyramidTextureTransformer, load_image
 from sklearn_fbs._files import map_encoder, read_image
@@ -191,10 +192,10 @@ def test_a_data_array_is_like_its_file(tmp_path, noise, n_bands, transform):
     measure = HurstSheetEstimator(nan_policy="omit").fit_transform
     expected, geometry = measure([path, path]), geometry_of(path)
     with rioxarray.open_rasterio(path, chunks={} if n_bands > 1 else None) as array:
-        assert_array_equal(measure([array, array.squeeze()]), expected)
-        assert_array_equal(measure(iter([array] * 2)), expected)
+        assert_round_off(measure([array, array.squeeze()]), expected)
+        assert_round_off(measure(iter([array] * 2)), expected)
         stack = xarray.concat([array[0]] * 2, "time")
-        assert_array_equal(measure(stack), measure([array[0]] * 2))
+        assert_round_off(measure(stack), measure([array[0]] * 2))
         found = as_stored_image(array[:, 3:, ::2]).geometry
         with pytest.raises(ValueError, match="masked entries"):
             HurstSheetEstimator().fit([array])

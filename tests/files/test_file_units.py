@@ -69,8 +69,24 @@ def test_angles():
         assert_allclose(spacing_of(grid(unit, size, **place)), (111.41, 55.8), 1e-3)
     with pytest.raises(ValueError, match="in 'rad', which cannot be converted"):
         spacing_of(grid("rad", 1e7))
-    with pytest.raises(ValueError, match="no unit"):
-        spacing_of(grid("degrees", 1e5, crs=None))
+
+
+@pytest.mark.parametrize(
+    ("unit", "names"), [("degrees", {}), ("", {"x": "lon", "y": "lat"})]
+)
+def test_degrees_need_a_coordinate_system(unit, names):
+    array = grid(unit, 1, None, origin=(10, 60), steps=(1e-3, 1e-3)).rename(names)
+    with pytest.raises(ValueError, match=r"degrees.*write_crs\(4326\)"):
+        spacing_of(array)
+    assert_allclose(spacing_of(array.rio.write_crs(4326)), (111.41, 55.8), 1e-3)
+
+
+def test_a_sheared_grid_has_no_spacing():
+    rows, columns = np.indices((6, 6))
+    places = {"xc": columns + rows / 2, "yc": rows}
+    coords = {name: (("y", "x"), places[name], {"units": "m"}) for name in places}
+    with pytest.raises(ValueError, match="sheared"):
+        spacing_of(xr.DataArray(np.zeros((6, 6)), coords, ("y", "x")))
 
 
 def test_dimensions_of_any_name_each_in_its_own_unit():

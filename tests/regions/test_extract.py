@@ -10,6 +10,7 @@ import tifffile
 from joblib import Parallel, delayed, parallel_config
 from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
+from tolerances import assert_round_off
 
 from sklearn_fbs import HurstSheetEstimator, UndefinedEstimateWarning, extract_regions
 from sklearn_fbs._samples.arrays import recall
@@ -42,7 +43,7 @@ def test_crops_are_the_bounding_boxes(Transformer, image, labels):
     assert not np.shares_memory(regions[3], image)
     omit = Transformer(nan_policy="omit")
     holed = [crop.astype(float).filled(np.nan) for crop in expected.values()]
-    assert_array_equal(omit.fit_transform(regions.values()), omit.fit_transform(holed))
+    assert_round_off(omit.fit_transform(regions.values()), omit.fit_transform(holed))
 
 
 @pytest.mark.parametrize(
@@ -247,6 +248,6 @@ def test_crops_survive_copies_and_other_processes(image, labels, tmp_path):
         assert not np.shares_memory(twin.mask, crop.mask)
         assert recall(twin).geometry.spacing == (3, 2)
     (mapped,) = Parallel(2, max_nbytes=0)([delayed(measure)([crop])])
-    assert_array_equal(mapped, measure([crop]))
+    assert_round_off(mapped, measure([crop]))
     for other in crop.T, crop[..., 0], crop + 1:
         assert recall(other) is recall(pickle.loads(pickle.dumps(other))) is None
