@@ -2,6 +2,7 @@
 
 from .._anisotropy import AnisotropyResult
 from .anisotropy import AnisotropyEstimator, estimate_anisotropy
+from .fisher import FisherTextureTransformer
 from .hurst import HurstSheetEstimator, estimate_hurst
 from .log_variance import WaveletLogVarianceTransformer
 from .pickling import pickle_by_name
@@ -13,6 +14,7 @@ from .texture import make_texture_transformer
 pickle_by_name(
     AnisotropyEstimator,
     AnisotropyResult,
+    FisherTextureTransformer,
     HurstResult,
     HurstSheetEstimator,
     PyramidTextureTransformer,

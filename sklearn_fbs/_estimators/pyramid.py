@@ -4,11 +4,12 @@ from collections.abc import Sequence
 from typing import Any
 
 from .._arguments import is_integer
+from .._messages import Message
 from .._pyramid import features
 from .._pyramid.kernel import PyramidKernel
 from .._samples import Advice
 from .._typing import Floats
-from .._warnings import Causes
+from .._warnings import Causes, warn
 from .._wavelets import Kernel, Measurements, OctaveRange, Tables
 from .base import BaseImageTransformer
 from .parameters import PYRAMID_RULES, check_parameters, is_auto
@@ -41,6 +42,7 @@ class PyramidTextureTransformer(BaseImageTransformer):
 
     See Also
     --------
+    FisherTextureTransformer : More features, for images whose texture varies.
     make_texture_transformer : Wavelet features, which tell the axes apart.
 
     Notes
@@ -129,46 +131,70 @@ class PyramidTextureTransformer(BaseImageTransformer):
         self.verbose = verbose
 
     def _kernel(self) -> Kernel:
+        """Check the settings, and return the pyramid's kernel."""
         check_parameters(self, PYRAMID_RULES)
         return self._range(n_axes=1).kernel
 
     def _range(self, n_axes: int) -> OctaveRange:
-        bounds = self.min_octave, None if is_auto(self.max_octave) else self.max_octave
+        """Return the octaves that were asked for, or raise if there are none."""
+        last = None if is_auto(self.max_octave) else self.max_octave
+        bounds = self.min_octave, last
         return OctaveRange.from_bounds(PyramidKernel(), bounds, n_axes, least=1)
 
     def _fit(self, measured: Measurements) -> None:
+        """Choose the coarsest octave, from the training images that have an answer."""
         octaves = self._range(measured.form.n_axes)
         octaves.check_supply(measured)
         first, last = octaves.first[0], octaves.needed[0]
         usable = [
-            t[features.answered(t, first, last, measured.causes)]
-            for t in measured.tables
+            tables[features.answered(tables, first, last, measured.causes)]
+            for tables in measured.tables
         ]
-        if (usable := list(filter(len, usable))) and not octaves.last:
+        usable = [tables for tables in usable if len(tables)]
+        if usable and octaves.last is None:
             auto = is_auto(self.max_octave)
             last = max(last, features.common_octave(usable, measured.name, auto))
         self.max_octave_ = last
         self._worthwhile = features.worthwhile_octave(usable) if usable else 0
 
     def _advice(self) -> Advice:
+        """Add a cure for oblong voxels, as the pyramid treats all axes alike."""
         cure = "Resample the images to equal sides."
         return super()._advice()._replace(oblong_voxels=cure)
 
     def _compare(self, measured: Measurements) -> None:
+        """Warn if the images have another unit than those of `fit`, or are smaller."""
         super()._compare(measured)
-        first, last, _ = self._columns()
-        filled = self._worthwhile
-        if filled is None:
-            filled = last * is_auto(self.max_octave)
-        features.warn_of_smaller_images(measured.tables, min(last, filled), first)
+        columns = self._columns()
+        if self._worthwhile is not None:
+            fitted = min(self._worthwhile, columns.last)
+        elif is_auto(self.max_octave):  # An old pickle's own choice was worthwhile.
+            fitted = columns.last
+        else:
+            return
+        filled = max(features.filled_octave(measured.tables, fitted), columns.first)
+        if filled < fitted:
+            warn(
+                Message(
+                    "These images are smaller than those that the transformer was "
+                    "fitted on, so the features of octave {} rest on a few pixels, and "
+                    "a classifier may fail on them. For such images, train with "
+                    "{max_octave}.",
+                    fitted,
+                    max_octave=filled,
+                )
+            )
 
     def _columns(self) -> features.Columns:
+        """Return the columns for the current bounds, which may have been set anew."""
         given: Any = self.max_octave
         last = given if is_integer(given) else max(self.max_octave_, self.min_octave)
         return features.Columns(int(self.min_octave), int(last), self.n_axes_)
 
     def _features(self, tables: Tables, causes: Causes) -> Floats:
+        """Return a row for each plane, and add the samples with NaN to `causes`."""
         return self._columns().of(tables, causes)
 
     def _names(self) -> list[str]:
+        """Return the names of one channel's features."""
         return self._columns().names

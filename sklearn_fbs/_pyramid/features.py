@@ -7,7 +7,7 @@ import numpy as np
 
 from .._messages import Message
 from .._typing import Array, Floats
-from .._warnings import Causes, Naming, warn
+from .._warnings import Causes, Naming
 from .._wavelets import Tables
 from .._wavelets.advice import EMPTY
 from .._wavelets.octaves import warn_of_small_images
@@ -35,13 +35,20 @@ class Columns(NamedTuple):
         names = [statistic.name(octave) for octave, statistic in self._statistics()]
         return [*names, "mean_log_moment", *(f"intensity_{name}" for name in TONE)]
 
-    def of(self, tables: Tables, causes: Causes) -> Floats:
+    @property
+    def size(self) -> int:
+        """The number of features."""
+        octaves, _, _ = self._places()
+        return len(octaves) + 1 + len(TONE)
+
+    def of(self, tables: Tables, causes: Causes, names_octaves: bool = True) -> Floats:
         """Return a row of features for each plane of `tables`.
 
         A plane with no answer has a row of NaN, and its sample is added to `causes`.
+        With `names_octaves`, the cause suggests octaves that would give an answer.
         """
-        rows = np.full((len(tables), len(self.names)), np.nan)
-        planes = answered(tables, self.first, self.last, causes)
+        rows = np.full((len(tables), self.size), np.nan)
+        planes = answered(tables, self.first, self.last, causes, names_octaves)
         if planes.any():
             rows[planes] = self.of_pyramid(tables[planes].parts)
         return rows
@@ -104,30 +111,54 @@ def common_octave(usable: list[Tables], name: Naming, auto: bool) -> int:
     return int(reach.min())
 
 
+def tolerant_octave(usable: list[Tables], least: int) -> int:
+    """Return the coarsest worthwhile octave that all but the tiny planes have.
+
+    Planes that stop before octave `least` are tiny, unless the worthwhile octave is
+    itself finer than that.
+    """
+    worthwhile = worthwhile_octave(usable)
+    reach = np.concatenate([_reach(tables) for tables in usable])
+    if worthwhile < least:
+        return max(min(worthwhile, int(reach.min())), 1)
+    return min(worthwhile, int(reach[reach >= least].min()))
+
+
 def worthwhile_octave(groups: list[Tables]) -> int:
     """Return the coarsest octave, up to 5, that leaves the median plane 128 pixels."""
     reach = np.concatenate([_reach(tables, _AUTO_PIXELS) for tables in groups])
     return min(int(np.median(reach)), _AUTO_OCTAVES)
 
 
-def _reach(tables: Tables, n_pixels: int = 0) -> Array:
+def pyramid_reach(pyramid: Pyramid, n_axes: int, n_pixels: int = 0) -> Array:
     """Return the octave up to which each plane keeps enough pixels for an answer.
 
     A plane must also keep `n_pixels`. The result is 0 if even octave 1 has too few.
     """
-    enough = tables.parts.counts >= max(n_pixels, MIN_SIDE**tables.form.n_axes)
+    enough = pyramid.counts >= max(n_pixels, MIN_SIDE**n_axes)
     return enough.cumprod(axis=1).sum(axis=1)
 
 
-def answered(tables: Tables, first: int, last: int, causes: Causes) -> Array:
+def _reach(tables: Tables, n_pixels: int = 0) -> Array:
+    """Return the `pyramid_reach` of each plane of some tables."""
+    return pyramid_reach(tables.parts, tables.form.n_axes, n_pixels)
+
+
+def answered(
+    tables: Tables, first: int, last: int, causes: Causes, names_octaves: bool = True
+) -> Array:
     """Mark the planes that have features for the octaves from `first` to `last`.
 
-    The samples of the others, which are too small, flat or empty, join `causes`.
+    The samples of the others, which are too small, flat or empty, join `causes`. With
+    `names_octaves`, a cause suggests bounds on the octaves that would give an answer.
     """
     reach = _reach(tables)
     faults: dict[str, Array] = {}
     for octave in np.unique(reach[reach < last]).tolist():
-        faults[_too_small(tables, octave, first, last)] = reach == octave
+        cause = _too_small(tables, octave, last)
+        if names_octaves and octave > 0:
+            cause = _with_octaves_to_try(cause, octave, first)
+        faults[cause] = faults.get(cause, False) | (reach == octave)
     faults[FLAT] = is_constant(tables.parts) & (reach >= last)
     if tables.masked:
         faults[EMPTY] = tables.pixels.n_pixels == 0
@@ -139,46 +170,32 @@ def is_constant(pyramid: Pyramid) -> Array:
     return np.isneginf(pyramid.tone[:, TONE.index("log_std")])
 
 
-def _too_small(tables: Tables, reach: int, first: int, last: int) -> str:
-    """Return the cause and the cure for planes that stop at octave `reach`.
-
-    `first` and `last` are the octaves that were asked for.
-    """
+def _too_small(tables: Tables, reach: int, last: int) -> str:
+    """Say why planes that stop at octave `reach` have no answer up to octave `last`."""
     if tables.masked:
-        cause = (
+        return (
             f"the region is too small or too ragged; fewer than "
             f"{MIN_SIDE**tables.form.n_axes} of its pixels are clear of missing ones "
             f"at octave {reach + 1}."
         )
-    else:
-        cause = f"too small; octave {last} needs {2**last + 1} pixels a side."
-    if reach == 0:
-        return cause
+    return f"too small; octave {last} needs {2**last + 1} pixels a side."
+
+
+def _with_octaves_to_try(cause: str, reach: int, first: int) -> str:
+    """Add to a cause the bounds that suit a plane which stops at octave `reach`."""
     if reach < first:
         cure = "{} Try {min_octave} and {max_octave}."
         return Message(cure, cause, min_octave=reach, max_octave=reach)
     return Message("{} Try {max_octave}.", cause, max_octave=reach)
 
 
-def warn_of_smaller_images(groups: list[Tables], fitted: int, first: int) -> None:
-    """Warn if new images fill fewer octaves well than the training images did.
+def filled_octave(groups: list[Tables], fitted: int) -> int:
+    """Return the coarsest octave, from 1 to `fitted`, that new images fill well.
 
-    The training images filled the octaves from `first` to `fitted`. Planes that do not
-    reach `fitted` at all are left out, as they have no answer and their own warning.
+    Planes that do not reach `fitted` at all are left out, as they have no answer.
     """
     reaching = [tables[_reach(tables) >= fitted] for tables in groups]
     reaching = [tables for tables in reaching if len(tables)]
     if not reaching:
-        return
-    octave = max(worthwhile_octave(reaching), first)
-    if octave < fitted:
-        warn(
-            Message(
-                "These images are smaller than those that the transformer was fitted "
-                "on, so the features of octave {} rest on a few pixels, and a "
-                "classifier may fail on them. For such images, train with "
-                "{max_octave}.",
-                fitted,
-                max_octave=octave,
-            )
-        )
+        return fitted
+    return min(max(worthwhile_octave(reaching), 1), fitted)

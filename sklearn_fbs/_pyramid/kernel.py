@@ -186,7 +186,7 @@ def _octave_sums(image: Floats, finer: list[Floats]) -> tuple[Floats, Floats]:
     bend /= slope2 + saddle2 / 100 + _RESOLUTION**2
 
     variables = np.array([np.ones(image.shape), *roots, bend, image, *finer])
-    counted = ~np.isnan(variables).any(axis=0)
+    counted = np.asarray(~np.isnan(variables).any(axis=0))
     variables = _pixels_where(counted, variables)
     gradient = _pixels_where(counted, gradient)
     hessian = _pixels_where(counted, hessian)

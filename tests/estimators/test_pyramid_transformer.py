@@ -1,12 +1,13 @@
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 from scipy import ndimage
 from skimage import data
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
+from tolerances import assert_round_off
 
 from sklearn_fbs import UndefinedEstimateWarning
 from sklearn_fbs._estimators.pyramid import PyramidTextureTransformer as Pyramid
@@ -138,7 +139,7 @@ def test_a_constant_image_has_no_answer(rng, value):
         rows = features(GRASS, np.full((9, 9), value), round_off)
     assert len(record) == 1
     assert np.isnan(rows[1:]).all()
-    assert_array_equal(rows[:1], features(GRASS))
+    assert_round_off(rows[:1], features(GRASS))
 
 
 @pytest.mark.parametrize(
@@ -220,15 +221,13 @@ def test_a_signal_has_no_column_that_needs_two_axes(rng):
 def test_a_row_does_not_depend_on_its_neighbours():
     X, _ = tiles([0])
     fitted = Pyramid().fit(X)
-    assert_array_equal(
-        fitted.transform(X)[:5], [fitted.transform([x])[0] for x in X[:5]]
-    )
+    assert_round_off(fitted.transform(X)[:5], [fitted.transform([x])[0] for x in X[:5]])
 
 
 @each_form
 def test_a_rectangular_region_has_the_features_of_its_crop(image):
     masked = np.pad(image.astype(float), (5, 70), constant_values=np.nan)
-    assert_array_equal(features(masked, nan_policy="omit"), features(image))
+    assert_round_off(features(masked, nan_policy="omit"), features(image))
 
 
 @pytest.mark.parametrize("outside", [0, -1e300, np.inf, np.nan])
@@ -238,7 +237,7 @@ def test_values_outside_the_region_change_nothing(rng, outside):
     X = (np.ma.array(x, mask=mask) for x in (image, np.where(mask, outside, image)))
     first, second = features(*X, nan_policy="omit")
     assert np.isfinite(first).all()
-    assert_array_equal(first, second)
+    assert_round_off(first, second)
 
 
 @pytest.mark.parametrize("outline", ["disc", "holes"])

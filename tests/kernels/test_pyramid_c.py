@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
-from planes import LAYOUTS, assert_equals_twin, lay_out, planes
+from planes import LAYOUTS, assert_c_equals_numpy, lay_out, planes
 from scipy.ndimage import gaussian_filter
 
 from sklearn_fbs._pyramid.kernel import PyramidKernel
@@ -20,8 +20,8 @@ SHAPES = (
 
 @settings(max_examples=100)
 @given(planes(SHAPES))
-def test_the_c_equals_the_twin(plane):
-    assert_equals_twin(PyramidKernel(), *plane, atol=1e-9)
+def test_the_c_equals_numpy(plane):
+    assert_c_equals_numpy(PyramidKernel(), *plane, atol=1e-9)
 
 
 @pytest.mark.parametrize("shape", [(300,), (70, 61), (21, 26, 19)])
@@ -30,7 +30,7 @@ def test_the_c_equals_the_twin(plane):
 def test_regions_of_any_outline(rng, shape, share_missing, blob_size):
     field = gaussian_filter(rng.random(shape), blob_size)
     mask = field <= np.quantile(field, share_missing)
-    assert_equals_twin(PyramidKernel(), rng.random(shape), mask, atol=1e-9)
+    assert_c_equals_numpy(PyramidKernel(), rng.random(shape), mask, atol=1e-9)
 
 
 @pytest.mark.parametrize("length", [511, 512, 513, 514, 1024, 1025, 2049, 3075, 9217])
@@ -38,7 +38,7 @@ def test_regions_of_any_outline(rng, shape, share_missing, blob_size):
 def test_a_signal_has_no_seams_between_its_pieces(rng, length, share_missing):
     mask = rng.random(length) < share_missing
     mask[[0, -1]] = False
-    assert_equals_twin(PyramidKernel(), rng.random(length), mask, atol=1e-9)
+    assert_c_equals_numpy(PyramidKernel(), rng.random(length), mask, atol=1e-9)
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)

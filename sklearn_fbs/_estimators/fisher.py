@@ -1,0 +1,520 @@
+"""Texture features that keep the variety within an image, as Fisher vectors."""
+
+import math
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from sklearn.decomposition import PCA
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.mixture import GaussianMixture
+from sklearn.utils import check_random_state
+
+from .._arguments import is_count, is_integer
+from .._messages import Message
+from .._pyramid import features
+from .._pyramid.fisher import Draw, Mixture, draw_windows, each_region, encode
+from .._pyramid.kernel import TONE, PyramidKernel
+from .._pyramid.windows import MIN_WINDOW, Grid, auto_window, grids_for
+from .._samples import Advice, Report, Samples, Worker, iter_reports, measure
+from .._samples.replay import replayable
+from .._typing import Array, Floats
+from .._warnings import Causes, warn, warn_undefined
+from .._wavelets import Form, Kernel, Measurements, Tables
+from .base import BaseImageTransformer
+from .parameters import INPUT_RULES, NONE, Rule, any_of, check_parameters, one_of
+from .scale import fit_scale
+from .validation import check_samples, warn_of_stack
+
+_TRAINING_SAMPLES, _TRAINING_WINDOWS = 2000, 16_000  # the most that `fit` learns from
+_CLIPPED_PERCENT = 0.5  # of the training windows, at each end of each column
+_N_PRINCIPAL_AXES = 48
+_EM_ITERATIONS = 20  # More do not make a classifier better.
+_LEAST_VARIANCE = 0.01  # of a Gaussian, along an axis whose whole variance is 1
+_ROUND_OFF = 1e-6  # A column whose standard deviation is less counts as constant.
+_LEAST_OCTAVES = 3  # which a few small training images cannot take from the others
+_SLICE_SIZE = 32  # samples of a stack, whose long rows a worker holds at once
+
+_NO_WINDOW = Message(
+    "none of its windows has both a texture and enough pixels. If many pixels are "
+    "missing, fill them in, or try a larger {window}."
+)
+_NOTHING_LEARNED = "no training image had an answer, so fit again on larger images."
+
+_RULES = {
+    "window": any_of(
+        one_of("auto"),
+        Rule(
+            lambda side: is_count(side) and side >= MIN_WINDOW,
+            f"an integer of at least {MIN_WINDOW}",
+        ),
+    ),
+    "n_components": Rule(is_count, "a positive integer"),
+    "random_state": any_of(
+        NONE,
+        Rule(lambda state: isinstance(state, np.random.RandomState), "a RandomState"),
+        Rule(
+            lambda seed: is_integer(seed) and 0 <= seed < 2**32,
+            "an integer from 0 to 2**32 - 1",
+        ),
+    ),
+    **INPUT_RULES,
+}
+
+
+class _Example(NamedTuple):
+    """What `fit` keeps of one training sample."""
+
+    draw: Draw
+    whole: Floats
+    """Shape (n_channels, n_columns): the pyramid's features of the whole sample."""
+
+
+class FisherTextureTransformer(BaseImageTransformer):
+    """Features for classifying scenes and tissue, whose texture varies within an image.
+
+    `PyramidTextureTransformer` averages over an image, so a scene of roofs and lawns
+    looks like something between the two. This transformer also describes small windows,
+    and says how they differ from the kinds of window that it met in `fit`. It needs no
+    labels. Pass its output straight to a classifier such as ``SVC(C=100)``, and do not
+    standardise it.
+
+    Parameters
+    ----------
+    window : int or "auto", default="auto"
+        The side of the large windows in pixels, at least 6. The small ones have half of
+        it. "auto" is a sixth of the median image's shortest side, within 16 to 32. A
+        window is cut to fit an image that is smaller.
+    n_components : int, default=16
+        The number of Gaussians for each size of window. There are fewer if the training
+        images have too few distinct windows.
+    random_state : int, RandomState or None, default=0
+        Seeds the choice of training windows and the start of the mixtures. The result
+        depends neither on the order of the images nor on `n_jobs`.
+    {input parameters}
+
+    Attributes
+    ----------
+    window_ : int
+        The side of the large windows.
+    max_octave_ : int
+        The coarsest octave of the features of the whole image.
+    {input attributes}
+
+    See Also
+    --------
+    PyramidTextureTransformer : Fewer and faster features, for uniform textures.
+
+    Notes
+    -----
+    A row has three parts, each with a length of about 1. The first is the pyramid's
+    features of the whole image, standardised, under their usual names. The others are
+    the Fisher vectors of the large and of the small windows.
+
+    For those, `fit` draws about 16,000 windows of each size, evenly from up to 2,000
+    images that are chosen at random. It whitens their pyramid features to 48 principal
+    components, and fits a mixture of diagonal Gaussians. The column
+    ``fisher_w16_mean_k3_pc0`` says how an image's windows of 16 pixels pull on the mean
+    of Gaussian 3 along component 0, and ``fisher_w16_variance_k3_pc0`` how they pull on
+    its variance.
+
+    With ``channels="each"``, only the first part has a block for each channel. A window
+    is described by the texture of the mean of its channels, and by their differences,
+    which for RGB are the opponent colours.
+
+    Flat windows are left out, and so are those that missing pixels leave less than half
+    as full as the fullest. A flat channel has zeros in the first part. A sample that is
+    flat throughout has no answer.
+
+    `fit` reads the images twice, and `fit_transform` three times. The images of a
+    generator wait in a temporary file meanwhile.
+
+    Examples
+    --------
+    >>> from sklearn_fbs import FisherTextureTransformer, make_surface
+    >>> X = make_surface((64, 64), 0.5, n_samples=10, random_state=0)
+    >>> transformer = FisherTextureTransformer(n_components=4)
+    >>> transformer.fit_transform(X).shape
+    (10, 814)
+    >>> transformer.get_feature_names_out()[[0, 110]].tolist()
+    ['log_moment_q0.5_gradient_1', 'fisher_w16_mean_k0_pc0']
+    """
+
+    def __init__(
+        self,
+        *,
+        window: int | str = "auto",
+        n_components: int = 16,
+        random_state: int | np.random.RandomState | None = 0,
+        image_shape: Sequence[int] | None = None,
+        channel_axis: int | None = None,
+        channels: str = "gray",
+        nan_policy: str = "raise",
+        missing_values: float | None = None,
+        on_error: str = "raise",
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self.window = window
+        self.n_components = n_components
+        self.random_state = random_state
+        self.image_shape = image_shape
+        self.channel_axis = channel_axis
+        self.channels = channels
+        self.nan_policy = nan_policy
+        self.missing_values = missing_values
+        self.on_error = on_error
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def fit(self, X: Any, y: Any = None) -> "FisherTextureTransformer":
+        """Choose the windows, and learn which kinds of window the images hold.
+
+        Parameters
+        ----------
+        X : array-like or sequence
+            A stack ``(n_samples, *image_shape)``, flat rows with `image_shape`,
+            or a sequence of arrays or file paths, which may differ in size.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        self : object
+            The fitted transformer.
+        """
+        with replayable(check_samples(self, X, reset=True)) as replay:
+            measured = self._train(replay)
+        warn_undefined(measured.causes, measured.name)
+        return self
+
+    def transform(self, X: Any) -> Floats:
+        """Compute the features of each image.
+
+        Parameters
+        ----------
+        X : array-like or sequence
+            Images in any form that `fit` takes. Their sizes may be new, but not
+            their numbers of axes and channels.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_features_out)
+            The features. An image with no answer has NaN, and is named in one
+            `UndefinedEstimateWarning`.
+        """
+        samples = check_samples(self, X, reset=False)
+        rows, measured = self._encode(samples, self._advice())
+        self._compare(measured)
+        if not samples.quiet:
+            self._report(measured, rows)
+        return rows
+
+    def fit_transform(self, X: Any, y: Any = None) -> Floats:
+        """Fit to the images, and compute their features.
+
+        Parameters
+        ----------
+        X : array-like or sequence
+            Images in any form that `fit` takes, a generator included.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_features_out)
+            The features, as from `transform`.
+        """
+        with replayable(check_samples(self, X, reset=True)) as replay:
+            trained = self._train(replay)
+            samples = _of_form(replay(), trained.form)
+            rows, measured = self._encode(samples, advice=None)
+        measured.causes.update(trained.causes)
+        if not samples.quiet:
+            self._report(measured, rows)
+        return rows
+
+    def get_feature_names_out(self, input_features: Any = None) -> Array:
+        """Name the output columns.
+
+        Parameters
+        ----------
+        input_features : array-like of str, default=None
+            Only checked against the columns seen in `fit`.
+
+        Returns
+        -------
+        ndarray of str objects
+            The names of the whole image's features, prefixed ``c0_``, ``c1_`` ... with
+            ``channels="each"``, and then those of the Fisher vectors.
+        """
+        names = list(super().get_feature_names_out(input_features))
+        for grid, mixture in zip(self._grids(), self._mixtures(), strict=True):
+            names += mixture.names(grid.window)
+        return np.array(names, dtype=object)
+
+    def _kernel(self) -> Kernel:
+        """Check the settings, and return the pyramid's kernel."""
+        check_parameters(self, _RULES)
+        return PyramidKernel()
+
+    def _advice(self) -> Advice:
+        """Add a cure for oblong voxels, as the pyramid treats all axes alike."""
+        cure = "Resample the images to equal sides."
+        return super()._advice()._replace(oblong_voxels=cure)
+
+    def _train(self, replay: Callable[[], Samples]) -> Measurements:
+        """Fit in two passes over the samples, and return what the first measured.
+
+        The first pass checks the samples and finds their sizes, which decide the
+        windows. The second draws some of those windows, to fit the mixtures to.
+        """
+        samples = replay()
+        measured = measure(
+            replace(samples, max_slice_size=_SLICE_SIZE),
+            Worker(PyramidKernel()),
+            self._advice(),
+            on_report=_drop_bulk,
+        )
+        warn_of_stack(self, samples, measured.form)
+        self._scale = fit_scale(measured)
+        self._fit(measured)
+
+        seed = int(check_random_state(self.random_state).randint(2**31 - 1))
+        examples = self._draw(_of_form(replay(), measured.form), measured, seed)
+        shape = measured.form.n_channels, self._columns(measured.form.n_axes).size
+        wholes = np.reshape([example.whole for example in examples], (-1, *shape))
+        self._whole_mean, self._whole_gain = _standardisation(wholes)
+        self._whole_gain /= math.sqrt(math.prod(shape))
+
+        mixtures = []
+        for position, grid in enumerate(self._grids()):
+            rows = [np.empty((0, grid.n_columns(*measured.form)))]
+            rows += [example.draw.rows[position] for example in examples]
+            mixtures.append(_fit_mixture(np.vstack(rows), self.n_components, seed))
+        self._mixture_arrays = tuple(map(tuple, mixtures))
+        self.n_axes_, self.n_channels_ = measured.form
+        return measured
+
+    def _fit(self, measured: Measurements) -> None:
+        """Choose the octaves, the windows and the unit of the pixels."""
+        usable = [t[features.answered(t, 1, 1, {})] for t in measured.tables]
+        usable = [tables for tables in usable if len(tables)]
+        side, self.max_octave_, self._log2_unit = MIN_WINDOW, 1, 0
+        if usable:
+            boxes = np.concatenate([tables.pixels.boxes for tables in usable])
+            side = int(np.median(boxes.min(axis=1)))
+            self.max_octave_ = features.tolerant_octave(usable, _LEAST_OCTAVES)
+            # In a unit near their contrast, pixels of any size have the same round-off.
+            tones = np.concatenate([tables.parts.tone for tables in usable])
+            self._log2_unit = round(np.median(tones[:, TONE.index("log_std")]))
+        self.window_ = auto_window(side) if self.window == "auto" else int(self.window)
+        grids = grids_for(self.window_, side, self.max_octave_)
+        self._grid_settings = tuple(map(tuple, grids))
+
+    def _draw(
+        self, samples: Samples, measured: Measurements, seed: int
+    ) -> list[_Example]:
+        """Draw windows from each sample, and keep the samples with the lowest keys.
+
+        The keys are hashes, so the samples that are kept are a random choice from all.
+        Those that have no answer are added to ``measured.causes``.
+        """
+        n_usable = max(measured.n_samples - len(measured.causes), 1)
+        n_windows = _TRAINING_WINDOWS // min(n_usable, _TRAINING_SAMPLES)
+        worker = self._worker(partial(draw_windows, self._grids(), n_windows, seed))
+        examples: list[_Example] = []
+        for report in iter_reports(samples, worker):
+            for index, whole, draw in self._answers(report.tables, measured.causes):
+                if all(len(rows) for rows in draw.rows):
+                    examples.append(_Example(draw, whole))
+                else:
+                    measured.causes[index] = _NO_WINDOW
+            examples.sort(key=lambda example: example.draw.key)
+            del examples[_TRAINING_SAMPLES:]
+        return examples
+
+    def _encode(
+        self, samples: Samples, advice: Advice | None
+    ) -> tuple[Floats, Measurements]:
+        """Return the samples' rows, which move into the output as workers finish."""
+        n_columns = len(self.get_feature_names_out())
+        rows = np.empty((samples.count or 0, n_columns))
+        n_done = 0
+
+        def store(report: Report) -> None:
+            """Fill in the rows of the next chunk, and let go of what they came from."""
+            nonlocal n_done
+            start, n_done = n_done, n_done + report.n_samples
+            if n_done > len(rows):  # A stream does not tell its length in advance.
+                rows.resize((n_done, n_columns), refcheck=False)
+            rows[start:n_done] = np.nan
+            self._fill(rows, report.tables, report.causes)
+            _drop_bulk(report)
+
+        samples = replace(samples, max_slice_size=_SLICE_SIZE)
+        measured = measure(samples, self._transform_worker(), advice, on_report=store)
+        return rows, measured
+
+    def _rows(self, measured: Measurements, n_jobs: int | None = 1) -> Floats:
+        """Return the rows of samples that were measured all at once, as in a map."""
+        rows = np.full((measured.n_samples, len(self.get_feature_names_out())), np.nan)
+        self._fill(rows, measured.tables, measured.causes)
+        return rows
+
+    def _fill(self, rows: Floats, groups: list[Tables], causes: Causes) -> None:
+        """Write the row of each sample in `groups`, or else add it to `causes`."""
+        for index, whole, vectors in self._answers(groups, causes):
+            if vectors is None:
+                causes[index] = _NO_WINDOW
+            elif np.isnan(self._whole_mean).all():
+                causes[index] = _NOTHING_LEARNED
+            else:
+                standard = (whole - self._whole_mean) * self._whole_gain
+                rows[index] = np.append(np.nan_to_num(standard), vectors)
+
+    def _answers(
+        self, groups: list[Tables], causes: Causes
+    ) -> Iterator[tuple[int, Floats, Any]]:
+        """Yield each sample's index, whole features, and the answer for its windows.
+
+        The features have shape (n_channels, n_columns), with NaN for a channel that has
+        no answer. A sample in which no channel has one is added to `causes` instead.
+        """
+        wholes: dict[int, Floats] = {}
+        answers: dict[int, Any] = {}
+        channel_causes: Causes = {}
+        for tables in groups:
+            rows = self._features(tables, channel_causes)
+            for place, row, answer in zip(
+                tables.rows.tolist(), rows, tables.findings, strict=True
+            ):
+                index, channel = divmod(place, tables.n_channels)
+                wholes.setdefault(index, np.empty((tables.n_channels, len(row))))
+                wholes[index][channel] = row
+                answers[index] = answer
+        for index, whole in wholes.items():
+            if np.isnan(whole).all():
+                causes[index] = channel_causes[index]
+            else:
+                yield index, whole, answers[index]
+
+    def _features(self, tables: Tables, causes: Causes) -> Floats:
+        """Return the pyramid's features of each whole plane, in the fitted unit."""
+        columns = self._columns(tables.form.n_axes)
+        rows = columns.of(tables, causes, names_octaves=False)
+        mean = TONE.index("mean") - len(TONE)  # The tone comes last.
+        rows[:, mean] = np.ldexp(rows[:, mean], -self._log2_unit)
+        return rows
+
+    def _compare(self, measured: Measurements) -> None:
+        """Warn if the images have another unit than those of `fit`, or are smaller."""
+        super()._compare(measured)
+        if features.filled_octave(measured.tables, self.max_octave_) < self.max_octave_:
+            warn(
+                f"These images are smaller than those that the transformer was fitted "
+                f"on, so the features of octave {self.max_octave_} rest on a few "
+                f"pixels, and a classifier may fail on them. For such images, train on "
+                f"crops of their size."
+            )
+
+    def _transform_worker(self) -> Worker:
+        """Return the worker that gives each sample's tables and Fisher vectors."""
+        return self._worker(partial(encode, self._grids(), self._mixtures()))
+
+    def _worker(self, function: Callable[..., Any]) -> Worker:
+        """Return a worker that also applies `function` to each sample's `Region`."""
+        examine = partial(each_region, function, self._log2_unit)
+        return Worker(PyramidKernel(), examine=examine)
+
+    def _names(self) -> list[str]:
+        """Return the names of the features of one channel of the whole image."""
+        return self._columns(self.n_axes_).names
+
+    def _columns(self, n_axes: int) -> features.Columns:
+        """Return the columns that describe a whole plane."""
+        return features.Columns(1, self.max_octave_, n_axes)
+
+    def _grids(self) -> list[Grid]:
+        """Return the fitted grids, which are stored as plain tuples for pickles."""
+        return [Grid(*settings) for settings in self._grid_settings]
+
+    def _mixtures(self) -> list[Mixture]:
+        """Return each grid's mixture, which is stored as a plain tuple for pickles."""
+        return [Mixture(*arrays) for arrays in self._mixture_arrays]
+
+
+def _of_form(samples: Samples, form: Form) -> Samples:
+    """Return the samples for a later pass, in which all must have the fitted `form`."""
+    reader = replace(samples.reader, form=form)
+    return replace(samples, reader=reader, max_slice_size=_SLICE_SIZE)
+
+
+def _drop_bulk(report: Report) -> None:
+    """Empty a report's large arrays, and keep each plane's size, counts and tone."""
+    for position, tables in enumerate(report.tables):
+        no_statistics = tables.parts.statistics[..., :0].copy()
+        parts = tables.parts._replace(statistics=no_statistics)
+        report.tables[position] = replace(tables, parts=parts, findings=None)
+
+
+def _standardisation(rows: Floats) -> tuple[Floats, Floats]:
+    """Return the mean and 1 / the standard deviation along the first axis, without NaN.
+
+    The second is 0 for a column that is constant. The mean of no values is NaN.
+    """
+    present = ~np.isnan(rows)
+    counts = present.sum(axis=0)
+    with np.errstate(invalid="ignore"):
+        mean = rows.sum(axis=0, where=present) / counts
+        std = np.sqrt(((rows - mean) ** 2).sum(axis=0, where=present) / counts)
+    return mean, 1 / np.where(std > _ROUND_OFF, std, np.inf)
+
+
+def _fit_mixture(rows: Floats, n_components: int, seed: int) -> Mixture:
+    """Clip and whiten windows' rows, (n_windows, n_columns), and fit Gaussians to them.
+
+    If the rows are all alike, the mixture is empty, and so are its Fisher vectors.
+    """
+    zeros = np.zeros(rows.shape[1])
+    low, high = zeros, zeros
+    if len(rows):
+        percents = _CLIPPED_PERCENT, 100 - _CLIPPED_PERCENT
+        low, high = np.percentile(rows, percents, axis=0)
+    rows = rows.clip(low, high)
+    centre, gain = _standardisation(rows)
+    if not gain.any():
+        nothing = np.empty((0, 0))
+        no_axes = np.empty((len(zeros), 0))
+        return Mixture(low, high, zeros, no_axes, np.empty(0), nothing, nothing)
+
+    pca = PCA(min(_N_PRINCIPAL_AXES, *rows.shape), svd_solver="covariance_eigh")
+    pca.fit((rows - centre) * gain)
+    varies = pca.explained_variance_ > _ROUND_OFF
+    axes = pca.components_[varies].T / np.sqrt(pca.explained_variance_[varies])
+    whitening = gain[:, None] * axes
+    points = (rows - centre) @ whitening
+
+    n_distinct = len(np.unique(points.round(3), axis=0))
+    gaussians = GaussianMixture(
+        min(int(n_components), n_distinct),
+        covariance_type="diag",
+        reg_covar=_LEAST_VARIANCE,
+        max_iter=_EM_ITERATIONS,
+        random_state=seed,
+    )
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        gaussians.fit(points)
+    return Mixture(
+        low=low,
+        high=high,
+        centre=centre,
+        whitening=whitening,
+        weights=gaussians.weights_,
+        means=gaussians.means_,
+        variances=gaussians.covariances_,
+    )
