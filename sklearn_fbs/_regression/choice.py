@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import chdtrc, chdtri
 
+from .._typing import Floats
 from .bands import Data, outer
 from .fit import FitTest, Inference
 from .inference import TEST_LEVEL
@@ -60,7 +61,9 @@ def choose_sampling(
     """Return the sampling with the least score, of those that the fit test accepts.
 
     If it accepts none, all compete. `tests` are of the same images, and `n_lost` more
-    count as rejected. A rival whose score is higher by D has the odds exp(-D / 2).
+    count as rejected. A rival whose score is higher by D has the odds exp(-D / 3). The
+    likelihood ratio, exp(-D / 2), would leave many a rival that is not ruled out beyond
+    the reach of a 95% interval.
     """
     pvalues = {name: _median_pvalue(test, n_lost) for name, test in tests.items()}
     scores = _scores(tests)
@@ -68,7 +71,7 @@ def choose_sampling(
     best = min(accepted or tests, key=scores.__getitem__)
     rivals = []
     for name, score in scores.items():
-        odds = math.exp(-max(score - scores[best], 0) / 2)
+        odds = math.exp(-max(score - scores[best], 0) / 3)
         if name != best and odds >= _LEAST_ODDS:
             rivals.append((name, odds))
     return Choice(min_octave, best, tuple(rivals), pvalues[best])
@@ -85,18 +88,24 @@ def _scores(tests: Mapping[str, FitTest]) -> dict[str, float]:
 
     With a covariance that has m degrees of freedom, a chi-square Q is the deviance
     m ln(1 + Q / m), so one image that nothing fits cannot outvote the rest. The charge
-    is what the extra parameters would explain by chance: 4 for one width, and towards 1
-    apiece for many.
+    is what fitted widths would explain by chance: 4 for one, and towards 1 apiece for
+    many. A sampling's usual width is free of charge, and any other then costs 1 more.
     """
     degrees = np.min([test.degrees for test in tests.values()], axis=0).clip(max=1e9)
-    n_fitted = {name: int(test.n_widths.sum()) for name, test in tests.items()}
+    charge = float(chdtri(len(degrees), _WIDTH_LEVEL))
+
+    def deviance(chi_square: Floats) -> float:
+        """Return the sum of the images' deviances."""
+        return float(np.sum(degrees * np.log1p(chi_square / degrees)))
+
     scores = {}
     for name, test in tests.items():
-        scores[name] = float(np.sum(degrees * np.log1p(test.chi_square / degrees)))
-        if n_fitted[name]:
-            scores[name] += float(chdtri(n_fitted[name], _WIDTH_LEVEL))
-    # Round-off must not decide between samplings that all fit exactly.
-    return {name: round(score, 6) for name, score in scores.items()}
+        score = deviance(test.chi_square) + charge
+        if test.fixed_chi_square is not None:
+            score = min(score + 1, deviance(test.fixed_chi_square))
+        # Round-off must not decide between samplings that all fit exactly.
+        scores[name] = round(score, 6)
+    return scores
 
 
 def allow_for_rivals(

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Generic, NamedTuple
 
 import numpy as np
@@ -48,8 +49,9 @@ class FitTest(NamedTuple):
     """The number of bands, less the number of parameters."""
     degrees: Floats
     """The degrees of freedom with which the covariance was estimated."""
-    n_widths: Array
-    """1 if the sampling's width was among the parameters, and otherwise 0."""
+    fixed_chi_square: Floats | None
+    """The chi-square with no width fitted: that at the sampling's usual width, or
+    `chi_square` itself if it has no width. None if it has a width, and no usual one."""
 
     @property
     def pvalue(self) -> Floats:
@@ -72,6 +74,8 @@ class Distribution(ABC):
     """The covariance for the fit test, with the bands that are not fitted isolated."""
     width_bounds: tuple[float, float] = (-np.inf, np.inf)
     """The least and the greatest log2 of the sampling's width, if it has one."""
+    usual_width: float | None = None
+    """log2 of a width that the sampling often has exactly, if there is one."""
 
     @abstractmethod
     def noise_alone(self) -> tuple[Floats, Floats]:
@@ -91,19 +95,15 @@ class Distribution(ABC):
 
     def test(self, present: Array, parameters: Parameters) -> FitTest:
         """Test the generalised residuals of the bands that are `present`."""
-        chi_square, n_fitted = misfit(
-            self.residual,
-            self.jacobian,
-            self.tested_covariance,
-            parameters,
-            self.width_bounds,
+        within = partial(
+            misfit, self.residual, self.jacobian, self.tested_covariance, parameters
         )
-        return FitTest(
-            chi_square=chi_square,
-            n_tested=present.sum(axis=1) - n_fitted,
-            degrees=self.test_degrees(),
-            n_widths=np.full(len(present), 0 if parameters.log2_width is None else 1),
-        )
+        chi_square, n_fitted = within(self.width_bounds)
+        fixed = chi_square if parameters.log2_width is None else None
+        if self.usual_width is not None:
+            fixed, _ = within((self.usual_width, self.usual_width))
+        n_tested = present.sum(axis=1) - n_fitted
+        return FitTest(chi_square, n_tested, self.test_degrees(), fixed)
 
 
 @dataclass(frozen=True)

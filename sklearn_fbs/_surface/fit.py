@@ -257,6 +257,7 @@ class SurfaceDistribution(Distribution):
         self.tested_covariance = isolate(self.covariance, profiles.present)
         if self._departures is not None:
             self.width_bounds = self._departures.width_bounds
+            self.usual_width = TABULATED[regression.working.sampling].usual_width
 
     def degrees(self, influence: Floats) -> Floats:
         """Return the degrees of freedom of the estimated variance of each exponent."""

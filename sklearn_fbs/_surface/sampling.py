@@ -36,11 +36,16 @@ class Sampling(NamedTuple):
     """The function of `spectra` that fills the table."""
     log2_widths: Grid | None = None
     """log2 of the widths in the table, in pixels, if the sampling has a width."""
+    usual_width: float | None = None
+    """log2 of a width that surfaces often have exactly."""
 
 
 TABULATED = {
     "fourier": Sampling(spectra.fourier_variances),
-    "cutoff": Sampling(spectra.cutoff_variances, Grid(1, 8, _WIDTH_STEP)),
+    # Generators commonly keep just the frequencies within the Nyquist circle.
+    "cutoff": Sampling(
+        spectra.cutoff_variances, Grid(1, 8, _WIDTH_STEP), usual_width=1
+    ),
     "blurred": Sampling(spectra.blurred_variances, Grid(-8, 7, _WIDTH_STEP)),
 }
 

@@ -1,43 +1,61 @@
-"""Surfaces from textbook definitions, which use none of the package's code."""
+"""Surfaces from textbook definitions, which use none of the package's code.
+
+An isotropic surface in d dimensions has the spectrum |k|^(-d - 2H). Each function
+filters white noise, and returns an array of shape (count, *shape).
+"""
+
+import itertools
+import math
 
 import numpy as np
 from scipy import fft
 
 
-def filtered_noise(shape, gain, count, seed, spacing=1.0):
-    """White noise, with each frequency multiplied by a `gain` of its length."""
+def _filtered(shape, hurst, count, seed, response, n_aliases, spacing=1.0):
+    """Sample a surface whose spectrum an instrument has multiplied by `response`.
+
+    That is a function of the frequencies along the axes. Sampling adds to each
+    frequency its aliases, of which `n_aliases` are taken on either side.
+    """
     sides = np.broadcast_to(spacing, len(shape))
-    along = [fft.fftfreq(n, side) for n, side in zip(shape, sides, strict=True)]
-    along[-1] = fft.rfftfreq(shape[-1], sides[-1])
-    length = np.sqrt(sum(f**2 for f in np.meshgrid(*along, indexing="ij", sparse=True)))
-    length.flat[0] = 1
-    gains = gain(length)
-    gains.flat[0] = 0
+    cycles = [*map(fft.fftfreq, shape[:-1]), fft.rfftfreq(shape[-1])]
+    cycles = np.meshgrid(*cycles, indexing="ij", sparse=True)
+    spectrum = 0
+    for alias in itertools.product(range(-n_aliases, n_aliases + 1), repeat=len(shape)):
+        k = [(f + m) / side for f, m, side in zip(cycles, alias, sides, strict=True)]
+        squared = sum(own**2 for own in k)
+        law = np.where(squared > 0, squared, np.inf) ** -(len(shape) / 2 + hurst)
+        spectrum = spectrum + law * response(k)
     rng = np.random.default_rng(seed)
-    for _ in range(count):
-        yield fft.irfftn(fft.rfftn(rng.normal(size=shape)) * gains, shape)
+    noises = (fft.rfftn(rng.normal(size=shape)) for _ in range(count))
+    return np.array([fft.irfftn(noise * np.sqrt(spectrum), shape) for noise in noises])
 
 
 def fourier(shape, hurst, count, seed, cutoff=0.0, spacing=1.0):
-    """Fields with the spectrum |k|^(-d - 2H), less the wavelengths below `cutoff`."""
+    """Keep the frequencies of the grid, less those of wavelengths below `cutoff`."""
 
-    def gain(k):
-        return np.where(k * cutoff <= 1, k ** -(len(shape) / 2 + hurst), 0)
+    def response(k):
+        return sum(own**2 for own in k) * cutoff**2 <= 1
 
-    return np.array(list(filtered_noise(shape, gain, count, seed, spacing)))
+    return _filtered(shape, hurst, count, seed, response, 0, spacing)
 
 
-def blurred(shape, hurst, count, seed, sigma, spacing=1.0, finer=2):
-    """Fields that are blurred on a `finer` grid, and then sampled at points."""
+def blurred(shape, hurst, count, seed, sigma, spacing=1.0):
+    """Blur with a Gaussian of the standard deviation `sigma`, and sample at points."""
 
-    def gain(k):
-        return k ** -(len(shape) / 2 + hurst) * np.exp(-2 * (np.pi * sigma * k) ** 2)
+    def response(k):
+        return np.exp(-((2 * np.pi * sigma) ** 2) * sum(own**2 for own in k))
 
-    fine_shape, fine_spacing = [finer * n for n in shape], np.divide(spacing, finer)
-    fields = filtered_noise(fine_shape, gain, count, seed, fine_spacing)
-    return np.array(
-        [field[(slice(None, None, finer),) * len(shape)] for field in fields]
-    )
+    return _filtered(shape, hurst, count, seed, response, 1, spacing)
+
+
+def pixel_means(shape, hurst, count, seed):
+    """Average over each pixel."""
+
+    def response(k):
+        return math.prod(np.sinc(own) ** 2 for own in k)
+
+    return _filtered(shape, hurst, count, seed, response, 4)
 
 
 def with_noise(fields, share, seed):
