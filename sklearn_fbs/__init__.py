@@ -40,7 +40,7 @@ __all__ = [
 _MODULES = {
     "AnisotropyEstimator": "._estimators",
     "AnisotropyResult": "._estimators",
-    "FisherTextureTransformer": "._estimators.fisher",
+    "FisherTextureTransformer": "._estimators",
     "HurstResult": "._estimators",
     "HurstSheetEstimator": "._estimators",
     "LogscaleDisplay": "._display",

@@ -37,7 +37,7 @@ SIGNATURES = {
     "feature_map": "(image, transformer, window=64, step=None, *, min_valid=0.5, "
     "as_xarray=False)",
     "AnisotropyEstimator": "(*, min_octave=2, max_octave=4, spacing=None, unit=None, "
-    f"wavelengths=None, {INPUT})",
+    f"wavelengths=None, frame='array', {INPUT})",
     "AnisotropyEstimator.estimate": "(self, X)",
     "estimate_anisotropy": "(image, **params)",
     "extract_regions": "(image, labels)",
@@ -90,6 +90,7 @@ def test_result_fields():
     assert [name for name in names if name[0] != "_"] == [
         *("hurst", "hurst_stderr", "log2_c", "covariance", "octaves", "log_variance"),
         *("fit_pvalue", "equal_hurst_pvalue", "noise_variance", "amplitude"),
+        *("sampling", "resolution"),
     ]
 
 
@@ -99,7 +100,7 @@ def test_result_fields():
         (
             sklearn_fbs.HurstSheetEstimator(),
             "hurst_axis0 hurst_axis1 log2_c",
-            "hurst_ hurst_stderr_ log2_c_ min_octave_ n_axes_ n_channels_",
+            "hurst_ hurst_stderr_ log2_c_ min_octave_ sampling_ n_axes_ n_channels_",
         ),
         (
             sklearn_fbs.WaveletLogVarianceTransformer(
@@ -121,7 +122,9 @@ def test_feature_names_and_fitted_state(sheets, transformer, names, attributes):
     state = vars(transformer)
     fitted = state.keys() - transformer.get_params().keys()
     assert {name for name in fitted if name[0] != "_"} == set(attributes.split())
-    assert all(isinstance(state[a], int | float | tuple | np.ndarray) for a in fitted)
+    assert all(
+        isinstance(state[a], int | float | str | tuple | np.ndarray) for a in fitted
+    )
 
 
 def test_a_seed_keeps_giving_the_same_sheet():

@@ -156,6 +156,7 @@ class Worker:
         rows, planes, masks, precision, example = batch
         n_channels = len(example.pixels)
         kernel = self.kernel.at(example.spacing, planes[0].ndim)
+        kernel = kernel.oriented(example.orientation)
         try:
             parts, pixels = kernel(planes, masks, precision)
         except MemoryError:
