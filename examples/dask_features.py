@@ -1,4 +1,4 @@
-"""Extract features from a folder of images on a Dask cluster.
+"""Extract features from a folder of images, and map a raster, on a Dask cluster.
 
 With no scheduler address, a local cluster is started on the loopback interface. On a
 real cluster, every worker needs this library and the same paths to the files.
@@ -13,11 +13,19 @@ import time
 from contextlib import ExitStack
 from pathlib import Path
 
+import dask.array as da
 import numpy as np
+import rioxarray
 from distributed import Client, LocalCluster
 from joblib import parallel_config
 
-from sklearn_fbs import HurstSheetEstimator, make_fbs
+from sklearn_fbs import (
+    HurstSheetEstimator,
+    RoughnessTransformer,
+    feature_map,
+    make_fbs,
+    make_surface,
+)
 
 SUFFIXES = {".bmp", ".jpeg", ".jpg", ".npy", ".pgm", ".png", ".tif", ".tiff", ".webp"}
 
@@ -39,10 +47,28 @@ def kill_a_busy_worker(client, cluster, finished):
                 return
 
 
+def map_lazily(args):
+    """Map a raster's roughness. Each worker reads and maps one block at a time."""
+    if args.raster:
+        image = rioxarray.open_rasterio(args.raster.absolute(), chunks=2048, lock=False)
+    else:
+        side = 128 if args.quick else 2048
+        heights = make_surface((side, side), 0.8, random_state=0)
+        image = da.from_array(heights, chunks=side // 2)
+    transformer = RoughnessTransformer(nan_policy="omit")
+    roughness = feature_map(image, transformer, window=64, step=8, as_xarray=True)
+    print(f"A lazy map of {roughness.shape}, in {roughness.data.npartitions} blocks.")
+    # Only now is the image read. roughness.rio.to_raster(path) would save the map.
+    print(f"Mean Sq: {float(roughness.sel(feature='sq').mean()):.4g}")
+
+
 def main(argv=None):
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
         "folder", nargs="?", type=Path, help="default: simulated sheets"
+    )
+    parser.add_argument(
+        "--raster", type=Path, help="a GeoTIFF to map; default: a simulated surface"
     )
     where = parser.add_mutually_exclusive_group()
     where.add_argument("--scheduler", metavar="ADDRESS", help="an existing cluster")
@@ -97,8 +123,9 @@ def main(argv=None):
 
         if not args.scheduler:
             serial = HurstSheetEstimator().fit_transform(paths)
-            same = np.array_equal(features, serial, equal_nan=True)
+            same = np.allclose(features, serial, rtol=0, atol=1e-9, equal_nan=True)
             print("Equal to the serial features:", same)
+        map_lazily(args)
 
 
 if __name__ == "__main__":

@@ -135,7 +135,7 @@ def read_file(path):
 
 
 def mexican_hat():
-    """pyTopoComplexity's map from file to file, or None if it is not installed."""
+    """A file-to-file map by pyTopoComplexity, or None if it is not installed."""
     if not (package := find_spec("pytopocomplexity")):
         return None
     # The package's other modules need GDAL's own bindings, and this one does not.
@@ -216,7 +216,9 @@ def memory(n, args):
 def workers(n, args):
     if args.quick:
         return
-    heading("The whole command at 20000x20000", "Map", "Step", "1 job", "2 jobs", "Gain")
+    heading(
+        "The whole command at 20000x20000", "Map", "Step", "1 job", "2 jobs", "Gain"
+    )
     with elevation_model(args, 20_000, 20_000) as path:
         for name, step in (ROUGHNESS, 8), (GRAIN, 16):
             one, two = (

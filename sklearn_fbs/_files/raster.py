@@ -145,7 +145,7 @@ def _describe_vrt(name: str, indices: bool = False) -> Raster:
 def _tile_shape_of_mosaic(dataset: Any, sources: list[str]) -> tuple[int, int]:
     """Return the shape of the tiles or strips of a mosaic, judged by its first TIFF."""
     for source in sources:
-        if source.lower().endswith((".tif", ".tiff")):
+        if read_header(source).startswith(TIFF_SIGNATURES):
             with open_dataset(source, ["GTiff"]) as first:
                 return first.block_shapes[0]
     return dataset.block_shapes[0]
@@ -194,6 +194,7 @@ def _is_plain(tiff: Any) -> bool:
         (page.photometric in (_MINISBLACK, _RGB) or is_jpeg_color)
         and page.imagedepth == 1
         and page.dtype.kind in "iuf"
+        and page.dtype not in (np.int64, np.uint64)  # Rasterio rounds their nodata.
         and page.bitspersample == 8 * page.dtype.itemsize
         and page.tags.valueof(ORIENTATION_TAG, 1) == 1
     )
@@ -205,8 +206,9 @@ def _mark_nodata(band: Array, nodata: float, missing: Array) -> None:
     if value is None:
         return
     # Most parts of a raster have no value near it, which their range shows quickly.
-    margin = 1e-5 * abs(nodata)
-    if float(band.min()) > nodata + margin or float(band.max()) < nodata - margin:
+    lowest, highest = band.min(), band.max()
+    is_outside = value < lowest or value > highest
+    if is_outside and not is_nodata(np.array([lowest, highest]), value).any():
         return
     n_rows = max(_CACHED_PIXELS // band.shape[1], 1)
     for first in range(0, len(band), n_rows):

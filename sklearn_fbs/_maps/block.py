@@ -14,13 +14,18 @@ from .grid import Grid, runs_of
 from .ground import SpacingGroup, group_by_spacing
 from .sources import ArraySource, crop
 from .steps import Steps
-from .windows import WindowStack, apply_layout, are_present
+from .windows import WindowStack, apply_layout, are_present, first_alike
 
 _WINDOWS_AT_ONCE = 2**14
 _OUT_OF_REACH = "is out of reach"  # in the cause of a wavelength that does not fit
 
-CellsByCause = dict[str, list[int]]
-"""The cells that have no answer for each cause, numbered in the C order of a grid."""
+
+class Unanswered(NamedTuple):
+    """Cells of a block that have NaN for one cause."""
+
+    cause: str
+    cells: Array
+    """Their numbers in the C order of the block."""
 
 
 class MappedBlock(NamedTuple):
@@ -28,8 +33,7 @@ class MappedBlock(NamedTuple):
 
     features: Floats
     """Shape (*cells, n_features)."""
-    causes: dict[str, Array]
-    """For each cause, the block's cells that have no answer, numbered in C order."""
+    unanswered: list[Unanswered]
     ignores_alpha: bool
     """Whether transparent pixels of the block were measured."""
 
@@ -67,12 +71,18 @@ class BlockMapper:
         return max(len(self.steps.first.get_feature_names_out()), len(self.names))
 
     def __call__(self, block: Grid, channels: Planes) -> MappedBlock:
-        """Map the cells of `block`, given the `channels` in ``block.pixels``."""
+        """Map the cells of `block`, given the `channels` in ``block.pixels``.
+
+        Windows that lack too many pixels are skipped. Of the rest, those that share a
+        spacing are filtered together, if the first step can do so. Any that it leaves
+        are cut out and measured as samples.
+        """
         first, grid = self.steps.first, block.from_corner()
         planes = apply_layout(channels, self.layout)
         wanted = are_present(planes, grid, self.min_valid)
         rows = np.full((*grid.shape, len(first.get_feature_names_out())), np.nan)
-        causes: CellsByCause = {}
+        flat_rows = rows.reshape(wanted.size, -1)
+        causes: list[Unanswered] = []
 
         groups = self._groups(block) if wanted.any() else []
         for group in groups:
@@ -80,23 +90,27 @@ class BlockMapper:
             if not pending.any():
                 continue
             if group.cause is not None:
-                _add_cause(causes, group.cause, pending)
+                causes.append(Unanswered(group.cause, np.flatnonzero(pending)))
                 continue
-            reach = self.reach(grid.size, group.spacing)
+
             layout = replace(self.layout, spacing=group.spacing)
+            reach = self.reach(grid.size, group.spacing)
             if reach.columns.any():
                 placed = layout.place(planes, None)
                 done = self._fill_together(placed, grid, pending, reach.columns, rows)
             else:
                 done = pending
-            if reach.cause is not None:
-                _add_cause(causes, reach.cause, done)
-            left = np.flatnonzero(pending & ~done)
-            stack = WindowStack(ArraySource(channels), grid, left)
-            self._fill_one_by_one(stack, layout, rows, causes)
+            if reach.cause is not None and done.any():
+                causes.append(Unanswered(reach.cause, np.flatnonzero(done)))
 
-        cells_by_cause = {cause: np.array(cells) for cause, cells in causes.items()}
-        return MappedBlock(self._finish(rows), cells_by_cause, channels.ignores_alpha)
+            left = np.flatnonzero(pending & ~done)
+            measured_as = first_alike(planes, grid, left)
+            stack = WindowStack(ArraySource(channels), grid, np.unique(measured_as))
+            for cause, cells in self._fill_one_by_one(stack, layout, rows).items():
+                causes.append(Unanswered(cause, left[np.isin(measured_as, cells)]))
+            flat_rows[left] = flat_rows[measured_as]
+
+        return MappedBlock(self._finish(rows), causes, channels.ignores_alpha)
 
     def reach(self, size: tuple[int, ...], spacing: Spacing) -> Reach:
         """Return which features a window of this size and spacing can have.
@@ -110,9 +124,8 @@ class BlockMapper:
             grid = Grid.inside(size, size, size)
             stack = WindowStack(ArraySource(Planes(noise, 0)), grid, np.zeros(1, int))
             row = np.empty((1, len(first.get_feature_names_out())))
-            causes: CellsByCause = {}
             layout = replace(self.layout, spacing=spacing)
-            self._fill_one_by_one(stack, layout, row, causes)
+            causes = self._fill_one_by_one(stack, layout, row)
             cause = next((cause for cause in causes if _OUT_OF_REACH in cause), None)
             columns = np.ones(row.size, bool) if cause is None else ~np.isnan(row[0])
             self._reaches[size, spacing] = Reach(columns, cause)
@@ -147,10 +160,14 @@ class BlockMapper:
         return done
 
     def _fill_one_by_one(
-        self, stack: WindowStack, layout: Layout, rows: Floats, causes: CellsByCause
-    ) -> None:
-        """Measure each window by itself, and enter it in `rows` and in `causes`."""
+        self, stack: WindowStack, layout: Layout, rows: Floats
+    ) -> dict[str, list[int]]:
+        """Measure each window of a stack by itself, and enter it in `rows`.
+
+        Return the cells that have no answer, for each cause.
+        """
         first = self.steps.first
+        causes: dict[str, list[int]] = {}
         for run in runs_of(len(stack.cells), _WINDOWS_AT_ONCE):
             cells = stack.cells[run]
             samples = replace(stack, cells=cells).samples(layout, first, n_jobs=1)
@@ -158,6 +175,7 @@ class BlockMapper:
             rows.reshape(-1, rows.shape[-1])[cells] = first._rows(measured)
             for index, cause in measured.causes.items():
                 causes.setdefault(cause, []).append(cells[index])
+        return causes
 
     def _finish(self, rows: Floats) -> Floats:
         """Apply the later steps to the rows that have no NaN. The others become NaN."""
@@ -175,12 +193,6 @@ def cause_for_a_map(cause: str) -> str:
     if _OUT_OF_REACH in cause:
         return Message("{} A larger {window} reaches longer wavelengths.", cause)
     return cause
-
-
-def _add_cause(causes: CellsByCause, cause: str, marked: Array) -> None:
-    """Enter in `causes` that the `marked` cells of a grid have NaN for `cause`."""
-    if marked.any():
-        causes.setdefault(cause, []).extend(np.flatnonzero(marked).tolist())
 
 
 def _bounding_box(marked: Array, box: Box) -> Box:

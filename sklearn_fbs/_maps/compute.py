@@ -176,7 +176,7 @@ def _report_causes(
     mapped: MappedBlock, grid: Grid, cells: Box, on_cause: CauseHandler
 ) -> None:
     """Pass on the causes of the block at `cells`, numbered as in the whole `grid`."""
-    for cause, own in mapped.causes.items():
+    for cause, own in mapped.unanswered:
         places = tuple(grid[cells].places(own).T)
         on_cause(cause_for_a_map(cause), np.ravel_multi_index(places, grid.shape))
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 from numbers import Real
+from typing import Any
 
 import numpy as np
 
@@ -26,10 +27,11 @@ _GOLDEN_RATIO = (5**0.5 - 1) / 2
 
 
 def fit_mapper(
-    image: OpenedImage, grid: Grid, steps: Steps, min_valid: float
+    image: OpenedImage, grid: Grid, steps: Steps, min_valid: Any
 ) -> BlockMapper:
     """Fit any unfitted steps in place, and return the function that maps a block."""
-    if not isinstance(min_valid, Real) or not 0 <= float(min_valid) <= 1:
+    is_number = isinstance(min_valid, Real)
+    if not is_number or not 0 <= min_valid <= 1:
         cause = "{min_valid} must be a share from 0 to 1, such as 0.5; got {!r}."
         raise ValueError(Message(cause, min_valid))
     if math.prod(grid.size) > (limit := image.source.max_pixels):

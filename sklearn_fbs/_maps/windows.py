@@ -76,6 +76,46 @@ def are_present(planes: Planes, grid: Grid, min_valid: float) -> Array:
     return present
 
 
+def first_alike(planes: Planes, grid: Grid, cells: Array) -> Array:
+    """Return for each of `cells` the cell whose window can be measured in its place.
+
+    That is the cell itself, unless its window is flat and an earlier one has the same
+    value. A lake or the sea in an elevation model then costs one window a block.
+    """
+    if len(cells) * math.prod(grid.size) <= planes.pixels[0].size:
+        return cells  # To look for flat windows would cost as much as to measure them.
+    is_flat = np.zeros(grid.shape, bool)
+    is_flat.ravel()[cells] = True
+    for part in grid.parts():
+        if is_flat[part].any():
+            windows = grid[part]
+            is_flat[part] &= _are_flat(
+                crop(planes, windows.pixels), windows.from_corner()
+            )
+
+    flat = np.flatnonzero(is_flat.ravel()[cells])
+    values = planes.pixels[(slice(None), *grid.corners(cells[flat]).T)]
+    _, firsts, kinds = np.unique(values, return_index=True, return_inverse=True, axis=1)
+    alike = cells.copy()
+    alike[flat] = cells[flat[firsts[kinds.ravel()]]]
+    return alike
+
+
+def _are_flat(planes: Planes, grid: Grid) -> Array:
+    """Return whether each window has all its pixels, and one value in each channel."""
+    n_flaws = box_sums(
+        _missing(planes).sum(axis=0, dtype=float), grid.starts, grid.size
+    )
+    for axis, side in enumerate(grid.size):
+        if side == 1:
+            continue
+        along = np.moveaxis(planes.pixels, axis + 1, -1)
+        changes = np.moveaxis((along[..., 1:] != along[..., :-1]).any(axis=0), -1, axis)
+        size = (*grid.size[:axis], side - 1, *grid.size[axis + 1 :])
+        n_flaws += box_sums(changes.astype(float), grid.starts, size)
+    return n_flaws == 0
+
+
 def _missing(planes: Planes) -> Array:
     """Return whether each pixel of `planes` is masked or NaN."""
     missing = np.isnan(planes.pixels)

@@ -1,3 +1,5 @@
+import tracemalloc
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -8,11 +10,13 @@ from sklearn.decomposition import PCA
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
+from tolerances import assert_round_off
 
 from sklearn_fbs import (
     AnisotropyEstimator,
     HurstSheetEstimator,
     PyramidTextureTransformer,
+    RoughnessTransformer,
     UndefinedEstimateWarning,
     feature_map,
     hurst_map,
@@ -66,6 +70,7 @@ def surface(monkeypatch):
         surface_model(angle=45),
         surface_model(min_octave="auto"),
         AnisotropyEstimator(),
+        RoughnessTransformer(),
         PyramidTextureTransformer(),
         make_texture_transformer(),
     ],
@@ -91,7 +96,7 @@ def test_colour_arrays_and_files(rng, tmp_path, channels):
     assert_is_the_rows(image, transformer, (24, 24), 6)
     Image.fromarray(image).save(tmp_path / "a.png")
     from_file = feature_map(tmp_path / "a.png", surface_model(channels=channels), 24, 6)
-    assert_array_equal(from_file, feature_map(image, transformer, 24, 6))
+    assert_round_off(from_file, feature_map(image, transformer, 24, 6))
 
 
 @pytest.mark.parametrize("height", [1e9, 1e200])
@@ -141,7 +146,7 @@ def test_min_valid_of_the_exponents_own_map(surface):
     with pytest.warns(UndefinedEstimateWarning):
         everywhere = hurst_map(surface, 32, 8, **params)
     found = hurst_map(surface, 32, 8, min_valid=1, **params)
-    assert_array_equal(found[:, :5], everywhere[:, :5])
+    assert_round_off(found[:, :5], everywhere[:, :5])
     assert np.isnan(found[:, 5:]).all()
     assert np.isfinite(everywhere[:, 5]).all()
 
@@ -200,3 +205,50 @@ def test_one_progress_bar_counts_the_windows(surface, capsys):
 def test_wrong_arguments_are_named(surface, transformer, options, error, message):
     with pytest.raises(error, match=message):
         feature_map(surface, transformer, **options)
+
+
+def test_a_band_out_of_reach_leaves_the_others_and_is_found_once(surface, monkeypatch):
+    n_measured, rows_of = [], RoughnessTransformer._rows
+
+    def spy(self, measured, *args):
+        n_measured.append(measured.n_samples)
+        return rows_of(self, measured, *args)
+
+    monkeypatch.setattr(RoughnessTransformer, "_rows", spy)
+    with pytest.warns(UndefinedEstimateWarning, match="A larger window") as record:
+        found = feature_map(
+            surface, RoughnessTransformer(wavelengths=(4, 16, 99)), 40, 4
+        )
+    assert len(record[0].message.causes) == found[..., 0].size
+    assert sum(n_measured) < 100  # of 858
+    assert np.isnan(found[..., 2:]).all()
+    assert_round_off(
+        found[..., :2], feature_map(surface, RoughnessTransformer(), 40, 4)
+    )
+
+
+def test_a_map_that_cannot_fit_in_memory_is_refused_before_the_fit():
+    transformer = surface_model()
+    with pytest.raises(ValueError, match="Use a larger step"):
+        feature_map(np.broadcast_to(0.0, (10**6, 10**6)), transformer, 64, 1)
+    assert not hasattr(transformer, "hurst_")
+
+
+def test_a_long_signal_costs_little_memory(rng):
+    signal = rng.normal(size=200_000).cumsum()
+    tracemalloc.start()
+    feature_map(signal, surface_model(), 4096, 512)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 30 * signal.nbytes
+
+
+@pytest.mark.filterwarnings("ignore::sklearn_fbs.UndefinedEstimateWarning")
+@pytest.mark.parametrize(
+    "transformer", [PyramidTextureTransformer(), HurstSheetEstimator()]
+)
+def test_lakes_give_the_rows_of_their_windows(surface, transformer):
+    surface[:50, :60], surface[55:, :60], surface[:50, 70:] = 3, 5, 3
+    surface[20, 100] = 4
+    surface[55:, 70:] = np.arange(60)  # which is flat along one axis only
+    assert_is_the_rows(surface, transformer, (32, 32), 6)

@@ -3,7 +3,7 @@ import tracemalloc
 import numpy as np
 import pytest
 import tifffile
-from numpy.testing import assert_array_equal
+from tolerances import assert_round_off
 
 from sklearn_fbs import (
     HurstSheetEstimator,
@@ -34,20 +34,20 @@ def test_each_cell_is_the_estimate_of_its_window(
         for corner in np.array(list(np.ndindex(grid))) * step
     ]
     expected = HurstSheetEstimator(method="ols").fit_transform(crops)
-    assert_array_equal(found, expected.reshape(*grid, -1))
+    assert_round_off(found, expected.reshape(*grid, -1))
 
 
 def test_the_default_step_is_half_a_window():
     image = make_fbs((130, 100), 0.5, random_state=0)
-    assert_array_equal(hurst_map(image), hurst_map(image, 64, 32))
+    assert_round_off(hurst_map(image), hurst_map(image, 64, 32))
 
 
 def test_channels(rng):
     image = rng.normal(size=(64, 80, 3))
     each = hurst_map(image, 32, channel_axis=-1, channels="each", n_jobs=2)
-    assert_array_equal(each[..., 3:6], hurst_map(image[..., 1], 32))
+    assert_round_off(each[..., 3:6], hurst_map(image[..., 1], 32))
     grey = HurstSheetEstimator(channel_axis=-1).fit_transform([image[:32, :32]])
-    assert_array_equal(hurst_map(image, 32, channel_axis=-1)[0, :1], grey)
+    assert_round_off(hurst_map(image, 32, channel_axis=-1)[0, :1], grey)
 
 
 def test_a_fourth_channel_of_a_file_is_not_taken_for_alpha(rng, tmp_path):
@@ -57,7 +57,7 @@ def test_a_fourth_channel_of_a_file_is_not_taken_for_alpha(rng, tmp_path):
     with pytest.raises(ValueError, match=r"4 channels.*channels='each'"):
         hurst_map(tmp_path / "a.tif", 32)
     each = hurst_map(tmp_path / "a.tif", 32, channels="each")
-    assert_array_equal(each[..., 9:], hurst_map(pixels[..., 3], 32))
+    assert_round_off(each[..., 9:], hurst_map(pixels[..., 3], 32))
 
 
 def test_windows_are_named_by_their_cell(rng, monkeypatch):
@@ -79,6 +79,8 @@ def test_windows_are_named_by_their_cell(rng, monkeypatch):
         ({"window": 65}, "no larger than the image"),
         ({"window": 15}, "at least 16"),
         ({"window": (32,) * 3}, "window.*3 values"),
+        ({"step": 10**19}, "step=.* is over the limit"),
+        ({"window": 10**19}, "window=.* no larger than the image"),
         ({"step": 0}, "step must be a positive integer"),
         ({"window": 32, "max_octave": 3}, "max_octave <= 2"),
         ({"precomputed": True, "image_shape": (64, 64)}, "precomputed"),

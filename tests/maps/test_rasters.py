@@ -266,3 +266,23 @@ def test_statistics_beside_a_file_change_nothing(tmp_path, heights):
         file.stats()
     assert (tmp_path / "dem.tif.aux.xml").exists()
     assert read_image(path, 2**30).geometry == before
+
+
+@pytest.mark.parametrize("nodata", [-3.4e38, np.nan])
+def test_nodata_is_matched_as_when_the_file_is_read_whole(
+    tmp_path, heights, monkeypatch, nodata
+):
+    heights[:, 70:] = np.nan if np.isnan(nodata) else np.finfo(np.float32).min
+    path = save_geotiff(tmp_path / "dem.tif", heights, nodata=nodata)
+    expected = feature_map(path, surface_model(), 40)
+    monkeypatch.setenv("SKLEARN_FBS_MAX_PIXELS", "4000")
+    assert_allclose(feature_map(path, surface_model(), 40), expected, atol=1e-8)
+
+
+def test_a_damaged_tile_of_a_mosaic_is_an_error(tmp_path, heights):
+    vrt = save_mosaic(tmp_path, heights, 50, compress="deflate")
+    tile = tmp_path / "tile_50_50.tif"
+    for length in 4000, 20:
+        tile.write_bytes(tile.read_bytes()[:length])
+        with pytest.raises(ValueError, match=r"tile_50_50\.tif"):
+            feature_map(vrt, surface_model())
