@@ -1,7 +1,7 @@
 """Measure how well exponents compare across spacings, and what cleaning a scan does.
 
-The data folder holds ``surfaces/oso.tif`` and ``surfaces/afm.txt``. The brain is
-that of Debian's mricron-data, if it is installed.
+The data folder holds ``oso.tif``, ``afm.txt`` and ``grooves_*.npy`` in ``surfaces/``.
+The brain is that of Debian's mricron-data, if it is installed.
 """
 
 import warnings
@@ -106,6 +106,15 @@ def exact(n, args):
             row(h, (a, b), wavelengths, s.bias(), s.coverage(), s.rejected(), amplitude)
 
 
+def six_streaks(rng, side):
+    """Return streaks one line high, 20 to 80 pixels long, and 5 above or below 0."""
+    streaks = np.zeros((side, side))
+    for length in rng.integers(20, 81, size=6):
+        line, start = rng.integers(side), rng.integers(side - length + 1)
+        streaks[line, start : start + length] += rng.choice([-5, 5])
+    return streaks
+
+
 def scans(n, args):
     rng = np.random.default_rng(0)
     X = make_surface((256, 256), 0.8, n_samples=n(300), random_state=2)
@@ -113,28 +122,44 @@ def scans(n, args):
     for image in spikes:
         image.flat[rng.choice(image.size, 3)] = 100
     holes = np.where(np.hypot(*np.indices((256, 256)) - 90) < 40, np.nan, 0)
-    columns = "H", "Caveat of lines", "Of spikes", "H after clean_scan"
+    streaks = np.array([six_streaks(rng, 256) for _ in X])
+    columns = "H", "Caveat of lines", "Of streaks", "Of spikes", "H after clean_scan"
     heading(f"{len(X)} scans of 256x256 with H = 0.8", "Artefact", *columns)
     for label, added in {
         "None": 0,
         "Line offsets": lines,
         "Three spikes": spikes,
-        "Both, and a hole": lines + spikes + holes,
+        "Six streaks": streaks,
+        "All three, and a hole": lines + streaks + spikes + holes,
     }.items():
         raw = Study(X + added, 0, **SURFACE)
         cleaned = Study(map(clean_scan, X + added), 0, **SURFACE)
         caveats = [" ".join(result.caveats) for result in raw.results]
         shares = (
-            np.mean([word in c for c in caveats]) for word in ("scan lines", "spikes")
+            np.mean([word in c for c in caveats])
+            for word in ("scan lines", "streaks", "spikes")
         )
         means = [by_axis(s.errors.mean(axis=0), ".3f") for s in (raw, cleaned)]
         row(label, means[0], *(f"{share:.1%}" for share in shares), means[1])
     if args.data:
-        z = np.loadtxt(args.data / "surfaces/afm.txt", encoding="latin-1")
-        raw, cleaned = (
-            estimate_hurst(own, **SURFACE).hurst for own in (z, clean_scan(z))
-        )
-        print(f"\nCleaning moves H of afm.txt by {by_axis(cleaned - raw, '+.3f')}.")
+        real_scans(args.data / "surfaces", rng)
+
+
+def real_scans(folder, rng):
+    """Show what cleaning does to real height maps, as they are and with streaks."""
+    maps = {"afm.txt": np.loadtxt(folder / "afm.txt", encoding="latin-1")}
+    for path in sorted(folder.glob("grooves_*.npy")):
+        maps[path.name] = np.load(path).astype(float)
+    columns = "H", "Caveat of streaks", "Cleaned", "With six streaks", "Those cleaned"
+    heading("H across the lines of real height maps", "Map", *columns)
+    for name, z in maps.items():
+        streaked = z.copy()
+        streaked[:256, :256] += np.nanstd(np.diff(z, axis=0)) * six_streaks(rng, 256)
+        versions = z, clean_scan(z), streaked, clean_scan(streaked)
+        results = [estimate_hurst(version, **SURFACE) for version in versions]
+        is_doubted = "streaks" in " ".join(results[0].caveats)
+        raw, *others = (f"{result.hurst[0]:.3f}" for result in results)
+        row(name, raw, "yes" if is_doubted else "no", *others)
 
 
 def main(argv=None):

@@ -76,6 +76,21 @@ def name_world_axes(orientation: Orientation) -> tuple[str, ...]:
     return tuple(names[axis] for axis in nearest)
 
 
+def find_reversed_axes(orientation: Orientation) -> tuple[int, ...]:
+    """Return the axes that run against the usual way; none if there is no orientation.
+
+    The usual ways are +x, -y and +z, so that a north-up raster has no reversed axis.
+    Each axis of an array is judged by the axis of the world that lies nearest to it.
+    """
+    if orientation is None:
+        return ()
+    axes = []
+    for axis, vector in enumerate(np.multiply(orientation.vectors, [1, -1, 1])):
+        if vector[abs(vector).round(_DECIMALS).argmax()] < 0:
+            axes.append(axis)
+    return tuple(axes)
+
+
 def _normal(vectors: Floats) -> Floats:
     """Return a unit vector at right angles to the two `vectors` of an image's axes."""
     normal = np.cross(vectors[0], vectors[1])

@@ -33,6 +33,8 @@ class AxisFilter:
     """The Gaussian's standard deviation, in pixels."""
     side: float
     """The length of a pixel along this axis, as a share of a pixel's longest side."""
+    is_reversed: bool = False
+    """Whether to set the places as they would be if the axis were stored backwards."""
 
     @cached_property
     def radius(self) -> int:
@@ -59,7 +61,10 @@ class AxisFilter:
 
         The first filter starts after that many pixels. `length` may be an array.
         """
-        return (length - self.n_taps) % self.stride // 2
+        n_spare = (length - self.n_taps) % self.stride
+        if self.is_reversed:
+            return n_spare - n_spare // 2
+        return n_spare // 2
 
     def n_places(self, length: Any) -> Any:
         """Return how many places fit on an axis of `length`, which may be an array."""

@@ -6,11 +6,12 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from .._typing import Array, Floats, Octaves, Spacing
+from .._typing import Array, Floats, Octaves, Orientation, Spacing
 from .._wavelets import Kernel, PixelStatistics, Shape
 from .._wavelets.cells import N_CELLS, cell_indices, grid_of
 from .._wavelets.kernel import as_floats
 from .._wavelets.wavelengths import SNAP
+from .direction import find_reversed_axes
 from .fit import Grain, fit_grain
 from .hessian import AxisFilter, hessian_of, squared_entries, zero_missing
 
@@ -33,10 +34,20 @@ class HessianKernel(Kernel):
     """The shortest and the longest wavelength, in the unit of `sides`."""
     sides: tuple[float, ...] = ()
     """The length of a pixel along each axis, which `at` fills in."""
+    reversed_axes: tuple[int, ...] = ()
+    """The axes that run backwards in the world, which `oriented` fills in."""
 
     def at(self, spacing: Spacing, n_axes: int) -> "HessianKernel":
         """Return the kernel for planes of this spacing and number of axes."""
         return replace(self, sides=spacing or (1.0,) * n_axes)
+
+    def oriented(self, orientation: Orientation) -> "HessianKernel":
+        """Return the kernel that sets its places alike however a plane is flipped.
+
+        Otherwise an odd spare pixel would lie on the other side of a flipped plane,
+        which can turn the weak grain of a small window by degrees.
+        """
+        return replace(self, reversed_axes=find_reversed_axes(orientation))
 
     @cached_property
     def edges(self) -> Floats:
@@ -62,7 +73,11 @@ class HessianKernel(Kernel):
     def filters(self) -> list[tuple[AxisFilter, ...]]:
         """The filters of each scale, with one for each axis."""
         shares = [side / max(self.sides) for side in self.sides]
-        return [tuple(map(AxisFilter, row, shares)) for row in self.widths.tolist()]
+        are_reversed = [axis in self.reversed_axes for axis in range(len(shares))]
+        return [
+            tuple(map(AxisFilter, widths, shares, are_reversed))
+            for widths in self.widths.tolist()
+        ]
 
     @property
     def shortest_wavelength(self) -> float:

@@ -186,7 +186,7 @@ class AnisotropyEstimator(BaseImageEstimator):
         self, block: Planes, starts: list[Array], size: Shape
     ) -> Floats | None:
         """Return the rows of a block's windows from one filtering, if that pays."""
-        kernel = self._kernel().at(block.spacing, len(size))
+        kernel = self._kernel().at(block.spacing, len(size)).oriented(block.orientation)
         if not kernel.suits(size):
             return None
         n_pixels = block.pixels[0].size

@@ -5,9 +5,10 @@ import nibabel
 import numpy as np
 import pytest
 from fields import SHEAR, angle_of, grain_of, results_of, sheared, turn
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 from scipy import ndimage
 from skimage import data
+from tolerances import assert_round_off
 
 from sklearn_fbs import (
     AnisotropyEstimator,
@@ -122,7 +123,7 @@ def test_a_volume():
     ]
     assert np.degrees(np.arccos(abs(row[:3] @ grain_of(matrix)))) < 3
     (result,) = estimator.estimate(X)
-    assert_array_equal(result.direction, row[:3])
+    assert_round_off(result.direction, row[:3])
     assert np.isnan(result.angle)
     assert "The grain runs along (" in words(result)
 
@@ -195,7 +196,7 @@ def test_wrong_settings_are_named(grooved, params, message):
 def test_workers_and_pickles_give_the_same(grooved):
     X = [grooved, grooved.T, grooved[:50]] * 3
     estimator = pickle.loads(pickle.dumps(AnisotropyEstimator(n_jobs=2).fit(X)))
-    assert_array_equal(estimator.transform(X), AnisotropyEstimator().fit_transform(X))
+    assert_round_off(estimator.transform(X), AnisotropyEstimator().fit_transform(X))
     assert b"sklearn_fbs." not in pickle.dumps(estimator.estimate(X))
 
 

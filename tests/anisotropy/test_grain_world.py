@@ -13,6 +13,7 @@ from numpy.testing import assert_allclose
 from rasterio import Affine
 from rasters import save_geotiff
 from scans import AXIAL, OBLIQUE, save_ct
+from tolerances import assert_round_off
 
 from sklearn_fbs import (
     AnisotropyEstimator,
@@ -120,7 +121,17 @@ def test_a_rough_data_array_however_it_is_sorted():
     assert abs(turn(expected, angle_of(grain_of(SHEAR)))) < 4
     stored = [dem, dem.sortby("y"), dem.sortby("x", ascending=False), dem.T]
     angles = [estimate_anisotropy(own, frame="world").angle for own in stored]
-    assert_allclose(angles, expected, atol=0.5)
+    assert_round_off(angles, expected)
+
+
+@pytest.mark.parametrize("step", [8, 40])
+def test_the_weak_grain_of_a_window_is_the_same_when_it_is_flipped(rng, step):
+    coordinates = {"y": -np.arange(80.0), "x": np.arange(80.0)}
+    dem = xr.DataArray(rng.normal(size=(80, 80)), coordinates, ("y", "x"))
+    north_up = feature_map(dem, AnisotropyEstimator(), window=40, step=step)
+    estimator = AnisotropyEstimator(frame="world")
+    turned = feature_map(dem[::-1, ::-1].T, estimator, window=40, step=step)
+    assert_round_off(turned.swapaxes(0, 1)[::-1, ::-1], north_up)
 
 
 def test_the_default_frame_warns_of_a_raster_that_is_not_north_up(tmp_path):
@@ -152,7 +163,7 @@ def test_one_head_in_nifti_files(tmp_path):
     with pytest.warns(UserWarning, match="flipped or turned.*frame='world'"):
         AnisotropyEstimator().fit(paths[:2])
 
-    result = estimate_anisotropy(paths[2], frame="world")
+    result = estimate_anisotropy(images[2], frame="world")
     assert list(result.by_scale) == ["wavelength", *names]
     assert "(0.80, -0.36, 0.48) towards (right, anterior, superior)" in words(result)
 
