@@ -26,15 +26,17 @@ from sklearn_fbs import (
 
 
 def draw_lines(ax, rows, columns, angles, length, **style):
-    """Rows run down the picture, so a positive angle rises towards lower ones."""
-    ends, turns = np.array([[-0.5], [0.5]]) * length, np.radians(np.ravel(angles))
+    """Draw a line of `length` through each of some points, at its angle in degrees."""
+    ends = np.array([[-0.5], [0.5]]) * length
+    turns = np.radians(np.ravel(angles))
     x = np.ravel(columns) + ends * np.cos(turns)
-    ax.plot(
-        x, np.ravel(rows) - ends * np.sin(turns), scalex=False, scaley=False, **style
-    )
+    # Rows run down the picture, so a positive angle rises towards lower rows.
+    y = np.ravel(rows) - ends * np.sin(turns)
+    ax.plot(x, y, scalex=False, scaley=False, **style)
 
 
 def main(argv=None):
+    """Measure the grain of the image that `argv` names, and save a figure of it."""
     parser = argparse.ArgumentParser(description="Find and draw the grain of an image.")
     parser.add_argument("image", nargs="?", help="a grey image with square pixels")
     parser.add_argument(
@@ -50,9 +52,8 @@ def main(argv=None):
     grain = estimate_anisotropy(image, nan_policy="omit")
     print(grain)
     step = min(image.shape) // (3 if args.quick else 12)
-    angles = feature_map(image, AnisotropyEstimator(nan_policy="omit"), 64, step)[
-        ..., 0
-    ]
+    cells = feature_map(image, AnisotropyEstimator(nan_policy="omit"), 64, step)
+    angles = cells[..., 0]
 
     figure = plt.figure(figsize=(9, 4.7), layout="constrained")
     whole, local = figure.subplots(1, 2, subplot_kw={"xticks": [], "yticks": []})

@@ -24,19 +24,22 @@ GROOVES = {
 
 
 def angle_of(direction):
+    """Return the angle in degrees of a vector along an image's rows and columns."""
     return np.degrees(np.arctan2(-direction[0], direction[1])) % 180
 
 
 def turn(angles, reference):
+    """Return the signed difference between directions, from -90 to 90 degrees."""
     return (np.subtract(angles, reference) + 90) % 180 - 90
 
 
 def ours(z, spacing=(1, 1)):
+    """Return the angle of the grain by `estimate_anisotropy`."""
     return estimate_anisotropy(z, spacing=spacing, nan_policy="omit").angle
 
 
 def structure_tensor(z, spacing=(1, 1)):
-    """That of scikit-image, averaged clear of the border."""
+    """Return the angle by scikit-image's structure tensor, clear of the border."""
     parts = feature.structure_tensor(z - np.nanmean(z), sigma=1, order="rc")
     a, b, c = (np.nanmean(part[5:-5, 5:-5]) for part in parts)
     tensor = np.array([[a, b], [b, c]]) / np.outer(spacing, spacing)
@@ -44,7 +47,7 @@ def structure_tensor(z, spacing=(1, 1)):
 
 
 def surfalize(z, spacing=(1, 1)):
-    """Across its Std, which is the peak of the angular spectrum after levelling."""
+    """Return the angle across surfalize's Std, the peak of the angular spectrum."""
     from surfalize import Surface
 
     with warnings.catch_warnings():
@@ -53,12 +56,14 @@ def surfalize(z, spacing=(1, 1)):
         return (Surface(np.nan_to_num(surface.data), *spacing[::-1]).Std() + 90) % 180
 
 
-TOOLS = [ours, structure_tensor, *[surfalize] * bool(find_spec("surfalize"))]
+TOOLS = [ours, structure_tensor]
+if find_spec("surfalize"):
+    TOOLS.append(surfalize)
 NAMES = [tool.__name__.replace("_", " ") for tool in TOOLS]
 
 
 def sheared(side, matrix, hurst, count):
-    """Exactly elliptical surfaces, and their direction."""
+    """Return exactly elliptical surfaces, and the direction of their grain."""
     index = np.tensordot(matrix, np.indices([side] * len(matrix)), 1)
     shape = index.reshape(len(matrix), -1).max(axis=1) + 1
     X = make_surface(shape, hurst, n_samples=count, random_state=100)[(..., *index)]
@@ -66,6 +71,7 @@ def sheared(side, matrix, hurst, count):
 
 
 def true_ratio(hurst):
+    """Return the ratio of a sheared surface, from its spectrum's fourth moments."""
     turns = np.linspace(0, np.pi, 2000, endpoint=False)
     k = np.array([np.cos(turns), np.sin(turns)])
     power = np.linalg.norm(np.linalg.solve(SHEAR.T, k), axis=0) ** -(2 * hurst + 2)
@@ -73,6 +79,7 @@ def true_ratio(hurst):
 
 
 def exact(n, args):
+    """Print each tool's errors on surfaces and volumes with a known grain."""
     title = (
         f"Bias and RMSE in degrees, on {n(500)} surfaces of 128x128 stretched 2.6 times"
     )
@@ -94,6 +101,7 @@ def exact(n, args):
 
 
 def isotropy(n, args):
+    """Print how often the isotropy test rejects surfaces that have no grain."""
     heading(
         f"The isotropy test on {n(1000)} isotropic surfaces",
         "Size",
@@ -118,6 +126,7 @@ def isotropy(n, args):
 
 
 def real(n, args):
+    """Print each tool's angles on real textures and grooved surfaces."""
     heading("Real textures, in degrees", "Image", "Expected", *NAMES)
     turns = np.arange(0, 180, 20)[: n(9)]
     for name in "brick", "grass":
@@ -135,6 +144,7 @@ def real(n, args):
 
 
 def at_an_angle(n, args):
+    """Print the errors of the exponents across and along a given angle."""
     heading(
         "Exponents across and along",
         "Surfaces",
@@ -171,6 +181,7 @@ def at_an_angle(n, args):
 
 
 def main(argv=None):
+    """Run the sections that `argv` asks for."""
     run_sections(__doc__, [exact, isotropy, real, at_an_angle], argv)
 
 

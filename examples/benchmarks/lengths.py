@@ -27,7 +27,7 @@ SURFACE = {"model": "surface", "nan_policy": "omit"}
 
 
 def bending_surface(side):
-    """Its exponent is 0.3 at long wavelengths, and rises to 1 below about 30 pixels."""
+    """Return a surface whose exponent is 0.3, but rises to 1 below about 30 pixels."""
     k = np.hypot(*np.ix_(fft.fftfreq(side), fft.rfftfreq(side)))
     k[0, 0] = 1
     noise = fft.rfft2(np.random.default_rng(0).normal(size=(side, side)))
@@ -35,6 +35,7 @@ def bending_surface(side):
 
 
 def spacings(n, args):
+    """Print how far H varies when one surface is sampled at several spacings."""
     columns = "Wavelengths", "Span of H with the defaults", "With those wavelengths"
     heading("One surface at several spacings", "Surface", "Thinned by", *columns)
     simulated = bending_surface(1280 if args.quick else 4096)
@@ -57,6 +58,7 @@ def spacings(n, args):
 
 
 def brain(n, args):
+    """Print how well H along z agrees between thin and thick slices of a brain."""
     if args.quick or not (BRAIN / "aal.nii.gz").exists():
         return
     scan, labels = (load_image(BRAIN / f"{name}.nii.gz") for name in ("ch2", "aal"))
@@ -88,6 +90,7 @@ def brain(n, args):
 
 
 def exact(n, args):
+    """Print the bias and the coverage when the range is given as wavelengths."""
     columns = "Bias", "Coverage", "Fit test rejects", "Amplitude"
     heading(
         f"{n(1000)} exact surfaces of 256x256", "H", "Spacing", "Wavelengths", *columns
@@ -116,6 +119,7 @@ def six_streaks(rng, side):
 
 
 def scans(n, args):
+    """Print what each artefact of a raw scan does to H, before and after cleaning."""
     rng = np.random.default_rng(0)
     X = make_surface((256, 256), 0.8, n_samples=n(300), random_state=2)
     lines, spikes = 2 * rng.normal(size=(len(X), 256, 1)), np.zeros(X.shape)
@@ -163,6 +167,7 @@ def real_scans(folder, rng):
 
 
 def main(argv=None):
+    """Run the sections that `argv` asks for."""
     run_sections(__doc__, [spacings, brain, exact, scans], argv)
 
 

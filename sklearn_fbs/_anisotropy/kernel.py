@@ -112,7 +112,7 @@ class HessianKernel(Kernel):
         """
         if self.wavelengths is None:
             return counts[:, 0] > 0
-        return (counts > 0).all(axis=1)
+        return counts.min(axis=1) > 0
 
     def n_octaves(self, shape: Shape) -> Octaves:
         """Return the number of scales in a plane of `shape`, once for each axis."""

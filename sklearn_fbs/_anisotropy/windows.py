@@ -133,7 +133,7 @@ class _Places(NamedTuple):
     """The phases at which the block must be filtered."""
     first: Array
     """For each window, the index of its first place in the filtered block."""
-    count: Array
+    length: Array
     """For each window, its number of places."""
 
 
@@ -177,7 +177,7 @@ def _fill_scale(
 
     present = zero_missing(hessian)
     if present is None:
-        counts[:] = math.prod(axis.count for axis in places)
+        counts[:] = math.prod(axis.length for axis in places)
     else:
         _sum_boxes(present, groups, out=counts)
     for (a, b), entry in squared_entries(hessian):
@@ -200,7 +200,7 @@ class _Boxes(NamedTuple):
 
 def _group_by_size(places: list[_Places]) -> list[_Boxes]:
     """Group the windows by their numbers of places, as `box_sums` takes one size."""
-    counts = np.array([axis.count for axis in places])
+    counts = np.array([axis.length for axis in places])
     groups = []
     left = np.ones(counts.shape[1], bool)
     while left.any():

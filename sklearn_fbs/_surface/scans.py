@@ -239,7 +239,8 @@ def _segment_means(strip: Floats) -> Floats:
     """
     n_segments = (strip.shape[1] - 2) // _SEGMENT
     pixels = strip[:, 1 : 1 + n_segments * _SEGMENT]
-    return sum(pixels[:, i::_SEGMENT] for i in range(_SEGMENT)) / _SEGMENT
+    segments = pixels.reshape(len(strip), n_segments, _SEGMENT)
+    return segments @ np.full(_SEGMENT, 1 / _SEGMENT)
 
 
 def _segment_bends(strip: Floats) -> Floats:
