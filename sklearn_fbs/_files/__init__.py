@@ -1,4 +1,7 @@
-"""Read image files: one module for each format, chosen by the file's first bytes."""
+"""Read image files, whole or by windows, and write maps.
+
+There is one module for each format, which is chosen by the file's first bytes.
+"""
 
 from .blocks import BlockedMap, Box, MapTooLargeError, check_memory
 from .data_array import is_raster

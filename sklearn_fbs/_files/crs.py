@@ -158,11 +158,11 @@ def _in_metres(steps: Array, centre: Array, crs: str) -> Array | None:
 @lru_cache(maxsize=1024)
 def _ground_axes_at(crs: str, x: float, y: float) -> Array:
     """Return the metres in space that a unit of x and of y cover at a point, (2, 3)."""
-    return _ground_axes(crs, np.array([[x, y]]))[0]
+    return np.asarray_chkfinite(_ground_axes(crs, np.array([[x, y]]))[0])
 
 
 def _ground_axes_or_nan(crs: str, points: Array) -> Array:
-    """Return the result of `_ground_axes`, with NaN for the points off the globe."""
+    """Return the metres that x and y cover at `points`, or NaN off the globe."""
     axes = if_sound(_ground_axes, crs, points)
     if axes is not None:
         return axes
@@ -189,4 +189,5 @@ def _ground_axes(crs: str, points: Array) -> Array:
     nudged = np.zeros((len(points), 3, 3))  # each point, and its moves along x and y
     nudged[..., :2] = points[:, None] + nudge * np.array([[0, 0], [1, 0], [0, 1]])
     in_space = reproject(nudged.reshape(-1, 3), crs, space).reshape(nudged.shape)
-    return np.asarray_chkfinite(in_space[:, 1:] - in_space[:, :1]) / nudge
+    in_space[np.isinf(in_space)] = np.nan  # A point that fails may raise, or give this.
+    return (in_space[:, 1:] - in_space[:, :1]) / nudge

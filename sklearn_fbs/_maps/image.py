@@ -156,11 +156,10 @@ def _split_channels(pixels: Any, stored: StoredImage | None, layout: Layout) -> 
 
 def _is_dask_backed(image: Any) -> bool:
     """Return whether an image is a Dask array of known shape, or a DataArray of one."""
-    if not hasattr(image, "__dask_graph__") or not hasattr(image, "chunks"):
+    # A DataArray always has the method, but has chunks only if it holds a Dask array.
+    if not hasattr(image, "__dask_graph__") or getattr(image, "chunks", None) is None:
         return False
-    array = image.data if is_data_array(image) and image.chunks else image
-    has_graph = array.__dask_graph__() is not None and not is_data_array(array)
-    return has_graph and math.prod(array.shape) > 0  # An unknown length is NaN.
+    return math.prod(image.shape) > 0  # An unknown length is NaN.
 
 
 def _without_values(image: Any) -> Any:
