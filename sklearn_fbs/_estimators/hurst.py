@@ -37,6 +37,7 @@ _NO_SAMPLING = (
     "{sampling} found no sampling that the fit test accepts, and uses {!r}, the "
     "closest. So the exponents only describe the images, and intervals do not hold."
 )
+_TRY_NOISE = "{} If the images are noisy, or were rounded, add {noise_floor}."
 
 
 class HurstSheetEstimator(BaseImageEstimator):
@@ -302,7 +303,10 @@ class HurstSheetEstimator(BaseImageEstimator):
         if not choice.accepted and is_auto(self.min_octave):
             warn(Message(_NO_START, first, self.model, min_octave="auto"))
         elif not choice.accepted:
-            warn(Message(_NO_SAMPLING, choice.sampling, sampling="auto"))
+            text = Message(_NO_SAMPLING, choice.sampling, sampling="auto")
+            if not self.noise_floor:
+                text = Message(_TRY_NOISE, text, noise_floor=True)
+            warn(text)
         self.min_octave_ = int(first) if is_integer(first) else tuple(map(int, first))
         self.sampling_, self._rivals_ = choice.sampling, choice.rivals
 

@@ -38,20 +38,22 @@ def pool_tables(tables: Floats, counts: Floats) -> tuple[Floats, Floats]:
     are added. Each is first brought to their mean contrast, so that a bright one
     does not outweigh the rest.
     """
-    totals, sizes = counts.sum(axis=0), counts.sum(axis=1)
+    # Products with ones add up many short rows far faster than `sum` does.
+    totals, sizes = np.ones(len(counts)) @ counts, counts @ np.ones(counts.shape[1])
     present = totals > 0
     reference = tables[:, present.argmax()]
-    variances = np.exp2(np.where(counts > 0, tables - reference[:, None], 0))
-    energies = (counts * variances)[:, present]
+    energies = np.zeros(counts.shape)
+    np.exp2(tables - reference[:, None], out=energies, where=counts > 0)
+    energies *= counts
 
-    contrast = np.ones(len(tables))
+    contrast, common = np.ones(len(tables)), np.ones(len(totals))
     for _ in range(_N_ITERATIONS):
-        levelled = energies / contrast[:, None]
-        common = levelled.sum(axis=0) / totals[present]
-        contrast = (energies / common).sum(axis=1) / sizes
+        levelling = 1 / contrast
+        levelled_totals = levelling @ energies
+        np.divide(levelled_totals, totals, out=common, where=present)
+        contrast = energies @ (1 / common) / sizes
     mean_contrast = np.average(reference + np.log2(contrast), weights=sizes)
 
-    log_variance, shares = np.zeros(len(totals)), np.zeros(counts.shape)
-    log_variance[present] = np.log2(common) + mean_contrast
-    shares[:, present] = levelled / levelled.sum(axis=0)
-    return log_variance, shares
+    energies *= levelling[:, None]
+    energies /= np.where(present, levelled_totals, 1)
+    return np.where(present, np.log2(common) + mean_contrast, 0), energies

@@ -264,32 +264,46 @@ class Surface(Model[Profiles]):
     ) -> Iterator[tuple[Array, Profiles]]:
         """Mark groups of planes with their profiles, and add the others to `causes`."""
         octaves = self.octaves(tables.form.n_axes, tables.spacing)
-        plain, first = tables.parts.log_variance, np.array(octaves.first)
-        octave, filled = np.arange(plain.shape[2]) + 1, ~np.isnan(plain)
-        last = np.array(octaves.last or [len(octave)])
-        used = filled & (first[:, None] <= octave) & (octave <= last[:, None])
-        needed = np.array(octaves.needed)
-        if tables.masked and not self.wavelengths:
-            # A region uses the octaves that it has, unless they stand for lengths.
-            needed = first + (_SPAN_OF_WIDTH - 1 if has_width(self.sampling) else 1)
-        live = (filled.sum(axis=2) >= needed) & (first > 0)
-        used &= live[..., None]
+        plain, shapes = tables.parts.log_variance, tables.shapes
+        if not (
+            tables.masked or (plain == -np.inf).any() or (shapes != shapes[0]).any()
+        ):
+            plain, shapes = plain[:1], shapes[:1]  # The first plane stands for all.
+        used = self._used(octaves, ~np.isnan(plain), tables.masked)
+        live = used.any(axis=2)
         flat = (used & np.isneginf(plain)).any(axis=(1, 2))
         if flat.any() or not live.all():
-            tables.exclude(too_small(octaves, tables, ~live) | {FLAT: flat}, causes)
+            lacking = np.broadcast_to(~live, tables.shapes.shape)
+            faults = too_small(octaves, tables, lacking)
+            tables.exclude(faults | {FLAT: np.broadcast_to(flat, len(tables))}, causes)
         live[flat] = False
 
         # A group shares its live axes, and its size if that is a common one.
-        common = are_common(tables.shapes) & (not tables.masked)
-        kinds = np.hstack([live, np.where(common[:, None], tables.shapes, 0)])
+        common = are_common(shapes) & (not tables.masked)
+        kinds = np.hstack([live, np.where(common[:, None], shapes, 0)])
         distinct = kinds[:1] if (kinds == kinds[0]).all() else np.unique(kinds, axis=0)
+        used = np.broadcast_to(used, (len(tables), *used.shape[1:]))
         for kind in distinct:
-            if axes := np.flatnonzero(kind[: len(first)]).tolist():
-                planes = (kinds == kind).all(axis=1)
+            if axes := np.flatnonzero(kind[: live.shape[1]]).tolist():
+                planes = np.broadcast_to((kinds == kind).all(axis=1), len(tables))
                 some = tables[planes]
                 own = Profiles.of(some.parts, used[planes], axes, octaves.sides)
                 own = replace(own, has_common_size=bool(kind[-1]))
                 yield planes, self._scaled(own, octaves, some)
+
+    def _used(self, octaves: OctaveRange, filled: Array, masked: bool) -> Array:
+        """Mark the bands to fit, among those that are `filled` with coefficients.
+
+        Both have shape (n_planes, n_axes, n_octaves). A short axis has no such band.
+        """
+        octave, first = np.arange(filled.shape[2]) + 1, np.array(octaves.first)
+        last, needed = np.array(octaves.last or [len(octave)]), np.array(octaves.needed)
+        if masked and not self.wavelengths:
+            # A region uses the octaves that it has, unless they stand for lengths.
+            needed = first + (_SPAN_OF_WIDTH - 1 if has_width(self.sampling) else 1)
+        live = (filled.sum(axis=2) >= needed) & (first > 0)
+        in_range = (first[:, None] <= octave) & (octave <= last[:, None])
+        return filled & in_range & live[..., None]
 
     def _scaled(
         self, profiles: Profiles, octaves: OctaveRange, tables: Tables
@@ -298,7 +312,8 @@ class Surface(Model[Profiles]):
         sides = [octaves.sides[axis] for axis in profiles.axes]
         # Two steps at an angle span a coarser grid, on which the working model holds.
         n_grids = round(abs(np.linalg.det(octaves.strides))) if octaves.strides else 1
-        counts, steps, redundancy = profiles.counts / n_grids, None, None
+        counts = profiles.counts / n_grids if octaves.strides else profiles.counts
+        steps = redundancy = None
         if (findings := tables.findings) is not None:
             octave = findings.octaves[:, profiles.axes, None]
             found = findings.redundancy[:, profiles.axes, None] / n_grids

@@ -48,7 +48,7 @@ class Profiles(Bands):
         flat = len(used), -1
         matched, finer = log_means[..., 1::2], log_means[..., :-1:2]
         # If an octave is flat where the next one lies, the plain means must do.
-        if np.isneginf(log_means).any():
+        if (log_means == -np.inf).any():
             np.copyto(matched, finer, where=np.isneginf(matched) | np.isneginf(finer))
         if subregions is not None:
             n_means, by_axis = log_means[0].size, means.counts.shape[1:]
@@ -104,8 +104,12 @@ class Profiles(Bands):
     @property
     def needed(self) -> Array:
         """Return whether each mean enters a fitted band; shape (n_images, n_means)."""
-        twice = self.used.repeat(2, axis=2)
-        return (twice[..., :-1] & twice[..., 1:]).reshape(len(self), -1)
+        n_axes, n_octaves = self.table_shape
+        means = np.arange(2 * n_octaves - 1)
+        first_band = n_octaves * np.arange(n_axes)[:, None]
+        # An odd mean serves the step between two octaves, and needs both.
+        finer, coarser = first_band + means // 2, first_band + (means + 1) // 2
+        return self.present[:, finer.ravel()] & self.present[:, coarser.ravel()]
 
     @property
     def membership(self) -> Floats:
@@ -164,17 +168,18 @@ def pool_profiles(groups: Sequence[Profiles]) -> Profiles:
     needed = stacked(group.needed for group in groups)
     log_means = stacked(group.log_means for group in groups)
     pooled, energy_shares = pool_tables(log_means, counts * needed)
-    totals = counts.sum(axis=0)
+    totals = np.einsum("nm->m", counts)
     count_shares = counts / np.maximum(totals, 1)
 
     def n_equal(columns: Any) -> Floats:
         """Return the number of equal parts that the parts of all images are worth."""
-        concentration = (count_shares**2 / stacked(columns).clip(min=1)).sum(axis=0)
+        per_part = count_shares / np.maximum(stacked(columns), 1)
+        concentration = np.einsum("nm,nm->m", count_shares, per_part)
         return 1 / np.where(totals > 0, concentration, 1)
 
     n_slabs = n_equal(group.grid.n_slabs for group in groups)
     by_slabs = stacked(group.grid.slab_variance for group in groups)
-    slab_variance = (energy_shares**2 * by_slabs).sum(axis=0)
+    slab_variance = np.einsum("nm,nm,nm->m", energy_shares, energy_shares, by_slabs)
     redundancy = None
     if groups[0].redundancy is not None:
         every = stacked(group.redundancy for group in groups)
@@ -202,7 +207,7 @@ def pool_profiles(groups: Sequence[Profiles]) -> Profiles:
         log_means=pooled[None],
         counts=totals[None],
         subregions=subregions,
-        used=needed.any(axis=0).reshape(1, shapes[0][0], -1)[..., ::2],
+        used=(np.einsum("nm->m", needed) > 0).reshape(1, shapes[0][0], -1)[..., ::2],
         redundancy=redundancy,
         has_common_size=False,
     )

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from generators import blurred
 
 from sklearn_fbs import estimate_hurst, make_surface
 
@@ -98,3 +99,16 @@ def test_plot_is_checked_before_the_work(run, save, monkeypatch):
     status, _, err = run("estimate a.png --plot p.png")
     assert status == 2
     assert err.startswith("error: --plot needs the 'plot' extra")
+
+
+def test_the_command_names_a_sampling_that_fits_and_reports_its_width(run, save):
+    save("a.npy", blurred((128, 128), 0.5, 1, 0, sigma=1)[0])
+    as_points = " ".join(run("estimate a.npy --model surface").out.split())
+    assert "The fit test accepts --sampling blurred" in as_points
+    command = "estimate a.npy --model surface --sampling auto --spacing 3 --unit um"
+    record = parse(run(f"{command} --json").out)
+    assert record["sampling"] == "blurred"
+    assert record["resolution"] == pytest.approx(3, rel=0.1)
+    assert abs(record["common_hurst"] - 0.5) < 3 * record["common_hurst_stderr"]
+    assert run(f"{command} --plot a.png").out.count("blurred by") == 1
+    assert Path("a.png").stat().st_size > 0
