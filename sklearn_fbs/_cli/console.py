@@ -17,7 +17,7 @@ def report(level: str, message: str) -> None:
 
 
 def write_stdout(chunks: Iterable[bytes]) -> None:
-    """Write bytes, so that the locale and the platform change nothing."""
+    """Write to standard output as bytes, which no locale or platform changes."""
     try:
         sys.stdout.buffer.writelines(chunks)
         sys.stdout.buffer.flush()
@@ -27,16 +27,16 @@ def write_stdout(chunks: Iterable[bytes]) -> None:
 
 
 def spell_bytes(text: str) -> str:
-    r"""Write the bytes of a file name that could not be decoded as ``\xff``."""
+    r"""Return `text` with each undecodable byte of a file name spelt like ``\xff``."""
     return re.sub("[\udc80-\udcff]", lambda c: f"\\x{ord(c[0]) & 0xFF:x}", text)
 
 
 def printable(text: str) -> str:
-    """Escape what would break a line or control a terminal."""
+    """Return `text` with escapes for what would break a line or control a terminal."""
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in spell_bytes(text))
 
 
 def _abandon(stream: TextIO) -> None:
-    """Keep Python from failing again when it flushes `stream` at exit."""
+    """Point a broken `stream` at the null device, so that it flushes safely at exit."""
     with suppress(OSError), open(os.devnull, "wb") as null:
         os.dup2(null.fileno(), stream.fileno())

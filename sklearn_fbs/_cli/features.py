@@ -17,50 +17,49 @@ from .wording import CommandWording
 
 
 def features(args: Namespace) -> dict[str, str]:
-    """Write the table, and return the cause for each row that has one."""
-    if args.regions is not None and args.nan_policy == "raise":
+    """Write the CSV, and return the cause for each row that lacks an answer."""
+    with_regions = args.regions is not None
+    if with_regions and args.nan_policy == "raise":
         raise ValueError(
             "--regions leaves out the pixels around each region, so it cannot take "
             "--nan-policy raise."
         )
-    policy = "raise" if args.regions is None else "omit"
-    estimator = make_estimator(args, on_error="nan", nan_policy=policy)
-    reader = (
-        None
-        if args.regions is None
-        else RegionReader(args.regions, layout_of(estimator))
-    )
-    label_files = reader.files if reader else []
-    found = _find_inputs(args.paths, label_files)
-    _check_csv(args.output, [*found, *label_files])
+    nan_policy = "omit" if with_regions else "raise"
+    estimator = make_estimator(args, on_error="nan", nan_policy=nan_policy)
 
-    rows = [] if reader else [Row(path) for path in found]
-    samples: Any = list(found)
-    if reader:
-        samples = reader.samples(samples, rows, count_workers(args.n_jobs))
+    rows: list[Row] = []
+    samples: Any
+    if with_regions:
+        reader = RegionReader(args.regions, layout_of(estimator))
+        found = _find_inputs(args.paths, reader.files)
+        _check_csv(args.output, [*found, *reader.files])
+        # This generator adds a row for each region as it comes to it.
+        samples = reader.samples(list(found), rows, count_workers(args.n_jobs))
+    else:
+        found = _find_inputs(args.paths, label_files=[])
+        _check_csv(args.output, list(found))
+        samples = list(found)
+        rows += map(Row, found)
+
     wording = CommandWording(lambda index: rows[index].name)
     with reporting_warnings(wording) as causes:
         values = estimator.fit_transform(samples)
+    for index, row in enumerate(rows):
+        # The earliest step that failed has the real cause: listing, labels or pixels.
+        error = found[row.path] or wording.spell(row.error) or causes.get(index, "")
+        rows[index] = row._replace(error=error)
     names = estimator.get_feature_names_out().tolist()
-
-    rows = [
-        row._replace(
-            error=found[row.path] or wording.spell(row.error) or causes.get(i, "")
-        )
-        for i, row in enumerate(rows)
-    ]
-    write_output(args.output, csv_lines(rows, names, values, reader is not None))
+    write_output(args.output, csv_lines(rows, names, values, with_regions))
     return {row.name: row.error for row in rows if row.error}
 
 
 def _find_inputs(paths: list[str], label_files: list[str]) -> dict[str, str | None]:
-    """The images, without any label files that lie among them in a folder."""
-    labels = set(map(os.path.realpath, label_files))
-    found = {
-        path: cause
-        for path, cause in find_images(paths).items()
-        if not labels or os.path.realpath(path) not in labels or path in paths
-    }
+    """Return `find_images` of `paths`, less any label files in their folders."""
+    found = find_images(paths)
+    if labels := set(map(os.path.realpath, label_files)):
+        for path in list(found):
+            if os.path.realpath(path) in labels and path not in paths:
+                del found[path]
     if not found:
         raise ValueError(
             f"No image found in {', '.join(paths)}. Folders are searched for "
@@ -70,6 +69,7 @@ def _find_inputs(paths: list[str], label_files: list[str]) -> dict[str, str | No
 
 
 def _check_csv(path: str, inputs: list[str]) -> None:
+    """Refuse an output that is unwritable, an input, or named like an image."""
     # After "-o *.png" the first image is the output, and no longer an input.
     if path.lower().endswith(IMAGE_SUFFIXES):
         raise ValueError(

@@ -1,4 +1,4 @@
-"""What the library warns of during a command."""
+"""Show the library's warnings during a command."""
 
 import warnings
 from collections.abc import Iterator
@@ -12,10 +12,14 @@ from .wording import CommandWording
 
 @contextmanager
 def reporting_warnings(wording: CommandWording) -> Iterator[Causes]:
-    """Show each warning as one line, but gather why samples have no answer."""
+    """Print each warning as one line, but for those of samples that have no answer.
+
+    The causes of those are gathered in the dictionary that this context gives.
+    """
     causes: Causes = {}
 
     def show(message: Warning | str, *_: object, **__: object) -> None:
+        """Take the place of `warnings.showwarning`."""
         if isinstance(message, UndefinedEstimateWarning):
             causes.update({i: wording.spell(why) for i, why in message.causes.items()})
         else:

@@ -14,7 +14,7 @@ _SEPARATOR = re.compile(r'[,;"\t\r\n]')
 
 
 class Row(NamedTuple):
-    """What a row of the table is about, and why it has no answer."""
+    """The image or region that a row of the CSV is about, and why it has no answer."""
 
     path: str
     region: int | None = None
@@ -22,33 +22,40 @@ class Row(NamedTuple):
 
     @property
     def name(self) -> str:
-        """How messages refer to the row."""
-        return (
-            self.path if self.region is None else f"{self.path}, region {self.region}"
-        )
+        """Return how messages refer to the row."""
+        if self.region is None:
+            return self.path
+        return f"{self.path}, region {self.region}"
 
 
 def csv_lines(
     rows: Iterable[Row], names: list[str], values: Floats, with_regions: bool
 ) -> Iterator[bytes]:
-    """Yield the header, and then each row."""
-    yield _line("path", *["region"] * with_regions, *names, "error")
+    """Yield the header, and then a line for each row with its features in `values`."""
+    keys = ["path", "region"] if with_regions else ["path"]
+    yield _line([*keys, *names, "error"])
     kinds = [int if name.endswith("n_pixels") else float for name in names]
-    for row, own in zip(rows, values, strict=True):
-        region = ["" if row.region is None else str(row.region)] * with_regions
-        numbers = (
-            "" if math.isnan(value) else repr(kind(value))
-            for kind, value in zip(kinds, own.tolist(), strict=True)
-        )
+    for row, features in zip(rows, values, strict=True):
         # With "./" and not the usual apostrophe, a path still opens its file.
-        yield _line(_text(row.path, "./"), *region, *numbers, _text(row.error, "'"))
+        fields = [_text(row.path, guard="./")]
+        if with_regions:
+            fields.append("" if row.region is None else str(row.region))
+        for kind, value in zip(kinds, features.tolist(), strict=True):
+            fields.append("" if math.isnan(value) else repr(kind(value)))
+        fields.append(_text(row.error, guard="'"))
+        yield _line(fields)
 
 
 def _text(text: str, guard: str) -> str:
-    """Make a cell that a spreadsheet does not run, by putting `guard` first."""
-    text = spell_bytes(guard + text if _FORMULA.match(text) else text)
-    return '"' + text.replace('"', '""') + '"' if _SEPARATOR.search(text) else text
+    """Return `text` as a CSV field, after `guard` if a spreadsheet would run it."""
+    if _FORMULA.match(text):
+        text = guard + text
+    text = spell_bytes(text)
+    if _SEPARATOR.search(text):
+        return '"' + text.replace('"', '""') + '"'
+    return text
 
 
-def _line(*cells: str) -> bytes:
-    return (",".join(cells) + "\n").encode(errors="backslashreplace")
+def _line(fields: list[str]) -> bytes:
+    """Return one line of the CSV in UTF-8, from fields that are already quoted."""
+    return (",".join(fields) + "\n").encode(errors="backslashreplace")

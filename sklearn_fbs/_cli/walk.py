@@ -7,14 +7,25 @@ from .._files import IMAGE_SUFFIXES
 
 
 def find_images(paths: Iterable[str]) -> dict[str, str | None]:
-    """Map each file to None, and each folder that cannot be listed to the cause."""
+    """Return the files among `paths`, and the images in the folders among them.
+
+    Each file is a key with the value None. A folder that cannot be listed is a key
+    too, and its value is the cause.
+    """
     found: dict[str, str | None] = {}
     for path in paths:
-        found.update(_walk(path, ()) if os.path.isdir(path) else [(path, None)])
+        if os.path.isdir(path):
+            found.update(_walk(path, parents=()))
+        else:
+            found[path] = None
     return found
 
 
 def _walk(folder: str, parents: tuple[str, ...]) -> Iterator[tuple[str, str | None]]:
+    """Yield each image under `folder` with None, and each unreadable folder with why.
+
+    `parents` are the real paths of the folders through which the walk came here.
+    """
     real = os.path.realpath(folder)
     if real in parents:  # a link back into the walk
         return

@@ -1,5 +1,7 @@
 """Notice images in another unit than those that were fitted, such as 0-1 for 0-255."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .._typing import Floats
@@ -7,53 +9,79 @@ from .._warnings import warn
 from .._wavelets import Measurements
 
 Scale = tuple[float, ...]
-"""In bits: the lowest, median and highest size of pixels, and the median of details."""
+"""The fields of a `_Sizes` as a plain tuple, which is what a transformer pickles."""
 
 # A few images may simply be dark or bright, so they need a change nearer to 255.
-_FEW, _BITS_OF_FEW, _BITS_OF_MANY = 4, 7, 5
+_FEW_IMAGES = 4
+_BITS_FOR_FEW, _BITS_FOR_MANY = 7, 5
 _MARGIN_BITS = 2
 
 
+class _Sizes(NamedTuple):
+    """The root mean squares of some images' pixels and finest details, as log2."""
+
+    lowest_pixels: float
+    median_pixels: float
+    highest_pixels: float
+    median_details: float
+
+
 def fit_scale(measured: Measurements) -> Scale | None:
-    """Sum up the training images, unless none has any detail."""
+    """Return the size of the training images' values, or None if all are flat."""
     pixels, details = _log2_sizes(measured)
-    if not len(pixels):
+    if len(pixels) == 0:
         return None
-    middle = len(pixels) // 2
-    return *pixels[[0, middle, -1]].tolist(), float(details[middle])
+    return tuple(_summarise(pixels, details))
 
 
-def check_scale(fitted: Scale | None, measured: Measurements) -> None:
-    """Warn if both the pixels and their details are far from the fitted sizes.
+def check_scale(scale: Scale | None, measured: Measurements) -> None:
+    """Warn if both the pixels and their details are far from the fitted `scale`.
 
     A change of unit moves the two alike. An offset moves only the first, and a
     rougher or smoother texture only the second.
     """
     pixels, details = _log2_sizes(measured)
-    if fitted is None or not len(pixels):
+    if scale is None or len(pixels) == 0:
         return
-    lowest, median, highest, detail = fitted
-    own, own_detail = pixels[len(pixels) // 2], details[len(details) // 2]
-    shift, few = own - median, len(pixels) <= _FEW * measured.form.n_channels
-    if few and shift < 0 and not any(t.pixels.precision.any() for t in measured.tables):
-        return  # integers this small are a dark picture, as nothing was divided
-    if (
-        abs(shift) > (_BITS_OF_FEW if few else _BITS_OF_MANY)
-        and not lowest - _MARGIN_BITS < own < highest + _MARGIN_BITS
-        and np.sign(shift) * (own_detail - detail) > _MARGIN_BITS
-    ):
-        factor = np.exp2(min(abs(shift), 1023))
-        warn(
-            f"The scale of these images is about {factor:.3g} times "
-            f"{'larger' if shift > 0 else 'smaller'} than that of the images that the "
-            f"transformer was fitted on, as when 8-bit values are divided by 255. The "
-            f"features that follow contrast or brightness are not comparable. Give "
-            f"the images the unit that they had in fit, or fit again."
-        )
+    fitted, found = _Sizes(*scale), _summarise(pixels, details)
+    shift = found.median_pixels - fitted.median_pixels
+    are_few = len(pixels) <= _FEW_IMAGES * measured.form.n_channels
+    are_integers = not any(tables.pixels.precision.any() for tables in measured.tables)
+    if are_few and are_integers and shift < 0:
+        return  # Integers this small are a dark picture, as nothing was divided.
+    if abs(shift) <= (_BITS_FOR_FEW if are_few else _BITS_FOR_MANY):
+        return
+    low, high = fitted.lowest_pixels, fitted.highest_pixels
+    if low - _MARGIN_BITS < found.median_pixels < high + _MARGIN_BITS:
+        return
+    if np.sign(shift) * (found.median_details - fitted.median_details) <= _MARGIN_BITS:
+        return
+    factor = np.exp2(min(abs(shift), 1023))
+    warn(
+        f"The scale of these images is about {factor:.3g} times "
+        f"{'larger' if shift > 0 else 'smaller'} than that of the images that the "
+        f"transformer was fitted on, as when 8-bit values are divided by 255. The "
+        f"features that follow contrast or brightness are not comparable. Give "
+        f"the images the unit that they had in fit, or fit again."
+    )
+
+
+def _summarise(pixels: Floats, details: Floats) -> _Sizes:
+    """Return the range and the medians of the sorted sizes of pixels and of details."""
+    middle = len(pixels) // 2
+    return _Sizes(
+        lowest_pixels=float(pixels[0]),
+        median_pixels=float(pixels[middle]),
+        highest_pixels=float(pixels[-1]),
+        median_details=float(details[middle]),
+    )
 
 
 def _log2_sizes(measured: Measurements) -> tuple[Floats, Floats]:
-    """The sorted sizes of the pixels and of the details, of planes that have any."""
+    """Return log2 of each plane's root mean square pixel, and of its finest detail.
+
+    Both arrays are sorted, and leave out the planes that are flat.
+    """
     sizes = [np.empty((2, 0))]
     for tables in measured.tables:
         details = tables.log2_detail
