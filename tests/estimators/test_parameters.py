@@ -1,4 +1,5 @@
 import pickle
+import warnings
 from itertools import product
 
 import numpy as np
@@ -50,10 +51,9 @@ def test_set_params_takes_effect_on_how_input_is_read(Transformer, sheets):
     transformer = Transformer().fit(sheets)
     rows = sheets.reshape(2, -1)
     transformer.set_params(image_shape=(3, 64, 64), channel_axis=0, channels="each")
-    assert_round_off(
-        transformer.fit_transform(rows).reshape(6, -1),
-        Transformer().fit_transform(sheets),
-    )
+    each = Transformer(channel_axis=0, channels="each")
+    expected = each.fit_transform(sheets.reshape(2, 3, 64, 64))
+    assert_round_off(transformer.fit_transform(rows), expected)
     rows[0, 0] = np.nan
     assert np.isfinite(
         transformer.set_params(nan_policy="omit").fit_transform(rows)
@@ -141,10 +141,21 @@ def test_a_bound_that_only_some_images_miss_costs_only_their_rows(
     assert np.isnan(features).any(axis=1).tolist() == [False, True]
 
 
-@pytest.mark.parametrize("params", [{"min_octave": 6}, {"image_shape": (8, 8)}])
+@pytest.mark.parametrize("params", [{"channels": "all"}, {"image_shape": (8, 8)}])
 def test_a_failed_fit_leaves_no_stale_state(Transformer, sheets, params):
     transformer = Transformer().fit(sheets).set_params(**params)
     with pytest.raises(ValueError, match=next(iter(params))):
         transformer.fit(sheets)
     with pytest.raises(NotFittedError):
         transformer.transform(sheets)
+
+
+def test_no_fitted_attribute_depends_on_the_order_of_the_samples(Transformer, sheets):
+    X = [np.ones((64, 64)), sheets[0, :50], *sheets[1:], sheets[0, :, :40] * 3]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UndefinedEstimateWarning)
+        one, other = Transformer().fit(X), Transformer().fit(X[::-1])
+    for name, value in vars(one).items():
+        if name.endswith("_") and not name.startswith("_") and name != "sampling_":
+            assert_round_off(getattr(other, name), value)
+    assert_round_off(one.transform(sheets), other.transform(sheets))

@@ -4,7 +4,12 @@ import numpy as np
 import pytest
 from skimage import data
 
-from sklearn_fbs import HurstSheetEstimator, WaveletLogVarianceTransformer, make_fbs
+from sklearn_fbs import (
+    HurstSheetEstimator,
+    WaveletLogVarianceTransformer,
+    make_fbs,
+    make_surface,
+)
 
 TILES = np.array(
     [
@@ -52,9 +57,11 @@ def test_a_unit_that_fit_has_seen_is_not(Transformer):
     assert not warns(Transformer().fit([*TILES, *TILES[:5] / 255]), TILES / 255)
 
 
-def test_a_smoother_and_larger_sheet_is_not(Transformer):
-    rough = make_fbs((64, 64), 0.1, n_samples=5, random_state=0)
-    smooth = make_fbs((256, 256), 0.95, n_samples=5, random_state=0)
+def test_a_smoother_and_larger_field_is_not(Transformer, kind):
+    is_for_surfaces = kind in ("surface", "anisotropy", "roughness")
+    make = make_surface if is_for_surfaces else make_fbs
+    rough = make((64, 64), 0.1, n_samples=5, random_state=0)
+    smooth = make((256, 256), 0.95, n_samples=5, random_state=0)
     assert not warns(Transformer().fit(rough), smooth)
     assert not warns(Transformer().fit(smooth), rough)
 

@@ -6,6 +6,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from sklearn_fbs import (
     AnisotropyEstimator,
+    FisherTextureTransformer,
     HurstSheetEstimator,
     PyramidTextureTransformer,
     RoughnessTransformer,
@@ -22,6 +23,7 @@ short_rows = pytest.mark.filterwarnings(
 
 TRANSFORMERS = [
     AnisotropyEstimator(),
+    FisherTextureTransformer(n_components=2),
     HurstSheetEstimator(),
     HurstSheetEstimator(method="mle"),
     HurstSheetEstimator(model="surface"),

@@ -5,7 +5,6 @@ import numpy as np
 import pandas as pd
 import pydicom
 import pytest
-from numpy.testing import assert_allclose
 from PIL import Image
 from scipy import sparse
 from tolerances import assert_round_off
@@ -34,16 +33,23 @@ def test_all_forms_of_x_give_the_same_features(Transformer, sheets, tmp_path):
 
 
 @pytest.mark.parametrize("n_axes", [1, 2, 3])
-def test_a_row_does_not_depend_on_its_neighbours(Transformer, n_axes):
+def test_a_row_does_not_depend_on_its_neighbours(Transformer, kind, n_axes):
+    if (kind, n_axes) == ("anisotropy", 1):
+        pytest.skip("A signal has no direction.")
     sizes = [40, 40, 40, 57, 36, 40, 41]
     X = [make_fbs((n,) * n_axes, 0.4, random_state=i) for i, n in enumerate(sizes)]
     X[1][(0,) * n_axes] = np.nan
     X[2] *= 1e250
     X[5][(-1,) * n_axes] = np.nan
-    fitted = Transformer(nan_policy="omit", max_octave=2).fit(X)
-    assert_round_off(fitted.transform(X), [fitted.transform([x])[0] for x in X])
+    fitted = Transformer(nan_policy="omit").fit(X)
+    alone = [fitted.transform([x])[0] for x in X]
+    assert_round_off(fitted.transform(X), alone, iterated=kind == "fisher")
 
 
+signals = pytest.mark.filterwarnings("ignore:No estimate .* it is a signal")
+
+
+@signals
 def test_a_2d_array_is_read_as_signals_with_a_warning(Transformer, sheets):
     advice = r"one image.*flattened images.*image_shape=\(64,\) silences"
     with pytest.warns(UserWarning, match=advice):
@@ -140,6 +146,7 @@ def test_a_lazy_stack_is_read_in_slices(Transformer, sheets, monkeypatch):
     assert X.longest == 2
 
 
+@signals
 def test_a_colour_image_in_place_of_a_stack_is_warned_of(Transformer, colour):
     with pytest.warns(UserWarning, match=r"40 1-D signals.*image_shape=\(50, 3\)"):
         Transformer(channel_axis=-1).fit(colour[0])
@@ -208,7 +215,7 @@ def colour(rng):
 
 
 def test_gray_is_bt601_luma(Transformer, colour):
-    expected = Transformer().fit_transform(colour @ [0.299, 0.587, 0.114])
+    expected = Transformer().fit_transform(colour @ [299, 587, 114] / 1000)
     opaque = np.concatenate([colour, np.full_like(colour[..., :1], 255)], axis=-1)
     for X, params in [
         (colour, {"channel_axis": -1}),
@@ -216,10 +223,12 @@ def test_gray_is_bt601_luma(Transformer, colour):
         (list(np.moveaxis(colour, 3, 1)), {"channel_axis": 0}),
         (colour.reshape(4, -1), {"channel_axis": -1, "image_shape": (40, 50, 3)}),
     ]:
-        assert_allclose(Transformer(**params).fit_transform(X), expected, atol=1e-10)
+        assert_round_off(Transformer(**params).fit_transform(X), expected)
 
 
-def test_each_channel_gets_a_block(Transformer, colour):
+def test_each_channel_gets_a_block(Transformer, kind, colour):
+    if kind == "fisher":
+        pytest.skip("Its Fisher vectors describe the channels together.")
     each = Transformer(channel_axis=-1, channels="each")
     blocks = [Transformer().fit_transform(colour[..., c]) for c in range(3)]
     assert_round_off(each.fit_transform(colour), np.hstack(blocks))
@@ -227,6 +236,8 @@ def test_each_channel_gets_a_block(Transformer, colour):
     expected = [f"c{c}_{name}" for c in range(3) for name in names]
     assert each.get_feature_names_out().tolist() == expected
 
+    if kind == "roughness":  # for which a flat channel has an answer, 0
+        return
     colour[1, ..., 2] = 7
     with pytest.warns(UndefinedEstimateWarning, match="sample 1: in channel 2, flat"):
         found = each.transform(colour)[1].reshape(3, -1)
@@ -349,8 +360,8 @@ def test_an_iterator_is_not_held_in_memory(Transformer, sheets, monkeypatch):
 
     monkeypatch.setattr(samples, "snapshot", snapshot)
 
-    expected = Transformer().fit_transform(sheets)
-    assert_round_off(Transformer().fit_transform(images()), np.tile(expected, (5, 1)))
+    expected = Transformer().fit_transform(np.tile(sheets, (5, 1, 1)))
+    assert_round_off(Transformer().fit_transform(images()), expected)
     assert max(most) < 8
 
 

@@ -16,7 +16,7 @@ from sklearn_fbs._wavelets import Kernel
 
 @pytest.mark.parametrize("backend", ["threading", "loky"])
 def test_bad_samples_get_nan_rows_and_one_warning(
-    Transformer, sheets, tmp_path, backend
+    Transformer, kind, sheets, tmp_path, backend
 ):
     (tmp_path / "empty.png").touch()
     bad = {
@@ -31,6 +31,8 @@ def test_bad_samples_get_nan_rows_and_one_warning(
         "it is 1-D": sheets[0].ravel(),
         "flat": np.ones((64, 64)),
     }
+    if kind == "roughness":  # for which a flat image has an answer, 0
+        del bad["flat"]
     X = [*bad.values(), *sheets]
     transformer = Transformer(on_error="nan", n_jobs=2)
     for call in transformer.fit_transform, transformer.transform:

@@ -187,11 +187,12 @@ def test_grey_with_an_extra_sample_gets_advice_that_works(Transformer, grey, tmp
         Transformer().fit([path])
     assert "channel_axis" not in str(caught.value)
     assert_round_off(
-        Transformer(channels="each").fit_transform([path]).reshape(2, -1),
-        Transformer().fit_transform([grey, other]),
+        Transformer(channels="each").fit_transform([path]),
+        Transformer(channels="each", channel_axis=0).fit_transform([[grey, other]]),
     )
 
 
+@pytest.mark.filterwarnings("ignore:The files are flipped")  # where directions matter
 def test_unlike_nifti_orientations_warn(Transformer, rng, tmp_path):
     volume = rng.normal(size=(20, 22, 24))
     affines = {"ras": np.diag([-1, 1, 1, 1]), "las": np.diag([-1, 1, 1, 1])}
@@ -239,10 +240,8 @@ def test_mixed_depths_warn(Transformer, grey, save):
 
 def test_files_are_named_in_warnings_and_errors(Transformer, grey, save, monkeypatch):
     good, blank = save("good.png", grey), save("blank.png", grey * 0)
-    with pytest.warns(
-        UndefinedEstimateWarning, match=r"sample 1 \(.*blank\.png\): flat"
-    ):
-        Transformer().fit_transform([good, blank])
+    with pytest.warns(UndefinedEstimateWarning, match=r"sample 1 \(.*tiny\.png\): "):
+        Transformer().fit_transform([good, save("tiny.png", grey[:2, :2])])
     with pytest.raises(FileNotFoundError, match=r"absent\.png"):
         Transformer().fit([good, good.with_name("absent.png")])
     with pytest.raises(ValueError, match=r"good\.png.*image_shape"):
