@@ -70,7 +70,8 @@ def test_small_images_give_nan_rows_and_cost_no_columns(WaveletTransformer, shee
     with pytest.warns(UndefinedEstimateWarning, match=causes) as record:
         features = WaveletTransformer().fit_transform(X)
     assert len(record) == 1
-    assert np.isnan(features[2:]).all()
+    assert np.isnan(features[2]).any()  # The log-variances keep their first octave.
+    assert np.isnan(features[3:]).all()
     assert_round_off(features[:2], WaveletTransformer().fit_transform(sheets[:2]))
 
 
@@ -384,4 +385,4 @@ def test_a_region_that_is_too_small_gives_a_nan_row(WaveletTransformer, sheets):
     sheets[1, 12:], sheets[2] = np.nan, np.nan
     with pytest.warns(UndefinedEstimateWarning, match="1: the region.*2: the region"):
         features = WaveletTransformer(nan_policy="omit").fit_transform(sheets)
-    assert np.isnan(features).all(axis=1).tolist() == [0, 1, 1, 0, 0, 0]
+    assert np.isnan(features).any(axis=1).tolist() == [0, 1, 1, 0, 0, 0]
