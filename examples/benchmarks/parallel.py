@@ -1,6 +1,7 @@
-"""Measure what a second worker gains, and how much of the work could never overlap.
+"""Measure what a second worker gains, and what a small file and the help cost.
 
-The data folder holds ``eurosat`` and ``kth_tips``, whose files are read three times.
+The data folder holds ``eurosat`` and ``kth_tips``, whose files are read as often as
+it takes to make a job of each length.
 """
 
 import hashlib
@@ -9,112 +10,135 @@ import pickle
 import subprocess
 import sys
 import tempfile
-import time
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from itertools import cycle, islice
 from pathlib import Path
 
+import imagecodecs
 import numpy as np
-from report import heading, race, row, run_sections
+from report import heading, race, row, run_sections, seconds
 
 from sklearn_fbs import HurstSheetEstimator, PyramidTextureTransformer, make_surface
 
-FIRST_CALL = """
+# Times some calls in a new process, where no workers are running yet.
+CALLS = """
 import pickle, sys, time
-transformer, X = pickle.load(sys.stdin.buffer)
-start = time.perf_counter()
-transformer.fit_transform(X)
-print(time.perf_counter() - start)
+transformer, X, n_calls = pickle.load(sys.stdin.buffer)
+for _ in range(n_calls):
+    start = time.perf_counter()
+    transformer.fit_transform(X)
+    print(time.perf_counter() - start)
 """
 
 
 def files(args, name):
-    return sorted(map(str, (args.data / name).glob("*/*"))) * 3
+    return sorted(map(str, (args.data / name).glob("*/*")))
 
 
-def cases(n, args):
-    X = make_surface((64, 64), 0.5, n_samples=n(1000), random_state=0).repeat(
-        10, axis=0
-    )
+def cases(args):
+    """Yield each kind of work: its name, its transformer and some of its samples."""
     surface = partial(HurstSheetEstimator, model="surface")
+    arrays = list(make_surface((64, 64), 0.5, n_samples=100, random_state=0))
     if args.data:
-        yield "EuroSAT JPEGs", HurstSheetEstimator, files(args, "eurosat")
-        yield (
-            "EuroSAT JPEGs, pyramid",
-            PyramidTextureTransformer,
-            files(args, "eurosat"),
-        )
+        jpegs = files(args, "eurosat")
+        yield "EuroSAT JPEGs", HurstSheetEstimator, jpegs
+        yield "The same, pyramid", PyramidTextureTransformer, jpegs
         yield "KTH-TIPS PNGs", HurstSheetEstimator, files(args, "kth_tips")
-        yield "EuroSAT JPEGs", HurstSheetEstimator, files(args, "eurosat")[:100]
-    yield "arrays of 64x64, surface", surface, X
-    yield "with the noise floor", partial(surface, noise_floor=True), X[:3000]
+    yield "Arrays of 64x64, surface", surface, arrays
+    yield "The same, noise floor", partial(surface, noise_floor=True), arrays
 
 
-def first_call(transformer, X):
-    """In a new process, where no workers are running yet."""
-    command = [sys.executable, "-c", FIRST_CALL]
-    return float(subprocess.check_output(command, input=pickle.dumps((transformer, X))))
+def repeated(samples, count):
+    return list(islice(cycle(samples), count))
 
 
-def in_caller(function):
-    """The processor time of the calling thread, which no number of workers shares."""
-    start = time.thread_time()
-    function()
-    return time.thread_time() - start
+def samples_a_second(make, samples, count):
+    work = partial(make().fit_transform, repeated(samples, count))
+    work()
+    return count / seconds(work)
+
+
+def times_of_calls(transformer, X, n_calls):
+    job = pickle.dumps((transformer, X, n_calls))
+    output = subprocess.check_output([sys.executable, "-c", CALLS], input=job)
+    return [float(line) for line in output.split()]
 
 
 def library(n, args):
-    columns = "One job, s", "Two jobs gain", "In a first call", "Share in the caller"
+    columns = "Samples", "One worker, s", "Gain of two, first call", "Second call"
     heading("Two workers", "Work", *columns)
-    blocks = [bytes(2**22)] * n(100)
+    blocks = [bytes(2**22)] * n(200)
     with ThreadPoolExecutor(2) as pool:
         hashing = (lambda m=m: list(m(hashlib.sha256, blocks)) for m in (map, pool.map))
         one, two = race(*hashing, rounds=n(5))
-    row("Hashing, for reference", f"{one:.2f}", f"{one / two:.2f}", "", "")
-    for label, make, X in cases(n, args):
-        jobs = [partial(make(n_jobs=count).fit_transform, X) for count in (1, 2)]
-        one, two = race(*jobs, rounds=n(5))
-        share = np.median([in_caller(jobs[1]) for _ in range(n(5))]) / one
-        first = ""
-        if not args.quick:
-            times = [[first_call(make(n_jobs=c), X) for c in (1, 2)] for _ in range(3)]
-            first = f"{np.divide(*np.median(times, axis=0)):.2f}"
-        row(
-            f"{len(X)} {label}", f"{one:.2f}", f"{one / two:.2f}", first, f"{share:.1%}"
-        )
+    row("Hashing, for reference", "", f"{one:.1f}", f"{one / two:.2f}", "")
+    for label, make, samples in cases(args):
+        if args.quick and "noise floor" not in label:
+            continue
+        rate = samples_a_second(make, samples, n(2000))
+        for length in [0.01] if args.quick else [12, 4, 1]:
+            X = repeated(samples, max(round(rate * length), 2))
+            times = [
+                times_of_calls(make(n_jobs=1), X, 1)
+                + times_of_calls(make(n_jobs=2), X, 2)
+                for _ in range(n(3))
+            ]
+            one, first, second = np.median(times, axis=0)
+            row(
+                label, len(X), f"{one:.1f}", f"{one / first:.2f}", f"{one / second:.2f}"
+            )
 
 
 def command(n, args):
     if not args.data:
         return
-    heading(
-        "The whole command", "Work", "One job, s", "Two jobs gain", "Less its start"
-    )
+    heading("The whole command", "Work", "Files", "One worker, s", "Gain of --jobs 2")
     run = partial(subprocess.run, stdout=subprocess.DEVNULL, check=True)
-    start = [sys.executable, "-m", "sklearn_fbs"]
     for name, copies, flags in [
-        ("eurosat", 3, []),
-        ("eurosat", 3, ["--set", "pyramid"]),
-        ("kth_tips", 3, []),
-        ("eurosat", 10, []),
+        ("eurosat", 40, []),
+        ("eurosat", 15, ["--set", "pyramid"]),
+        ("kth_tips", 25, []),
     ]:
         with tempfile.TemporaryDirectory() as folder:
-            for copy in range(copies):
+            for copy in range(n(copies)):
                 os.symlink((args.data / name).resolve(), Path(folder, str(copy)))
-            lines = [[*start, "features", folder, *flags, "--jobs", j] for j in "12"]
-            runs = (partial(run, line) for line in (*lines, [*start, "--version"]))
-            one, two, idle = race(*runs, rounds=n(5))
-        label = f"{len(files(args, name)) * copies // 3} of {name} {' '.join(flags)}"
-        row(
-            label,
-            f"{one:.2f}",
-            f"{one / two:.2f}",
-            f"{(one - idle) / (two - idle):.2f}",
+            line = [sys.executable, "-m", "sklearn_fbs", "features", folder, *flags]
+            times = [
+                [seconds(partial(run, [*line, "--jobs", jobs])) for jobs in "12"]
+                for _ in range(n(3))
+            ]
+        one, two = np.median(times, axis=0)
+        n_files = len(files(args, name)) * n(copies)
+        row(" ".join([name, *flags]), n_files, f"{one:.1f}", f"{one / two:.2f}")
+
+
+def overheads(n, args):
+    if args.quick:
+        return
+    heading("Overheads", "Work", "Peer", "Times the peer's cost")
+    if args.data:
+        paths = files(args, "eurosat")
+
+        def decode():
+            for path in paths:
+                with open(path, "rb") as file:
+                    imagecodecs.jpeg8_decode(file.read())
+
+        transform = partial(HurstSheetEstimator().fit_transform, paths)
+        ours, peer = race(transform, decode, rounds=15)
+        row("EuroSAT's JPEGs as sheets", "Reading and decoding", f"{ours / peer:.2f}")
+    run = partial(subprocess.run, capture_output=True)
+    for flag in "--help", "--version", "--mistyped":
+        ours, peer = race(
+            partial(run, [sys.executable, "-m", "sklearn_fbs", flag]),
+            partial(run, [sys.executable, "-c", "import sklearn"]),
         )
+        row(f"sklearn-fbs {flag}", "import sklearn", f"{ours / peer:.2f}")
 
 
 def main(argv=None):
-    run_sections(__doc__, [library, command], argv)
+    run_sections(__doc__, [library, command, overheads], argv)
 
 
 if __name__ == "__main__":

@@ -19,7 +19,7 @@ OMIT_ADVICE = Message(
 MAX_COLOUR_CHANNELS = 4
 
 # ITU-R BT.601. Whole weights make grey that is stored as RGB come out exact.
-_LUMA_PER_MILLE = np.array([299.0, 587.0, 114.0])
+_LUMA_PER_MILLE = np.array([299, 587, 114], np.float32)
 _LUMA_STRIP_PIXELS = 2**15
 
 
@@ -367,6 +367,10 @@ def _luma(pixels: Array) -> Floats:
             )
         )
     colours = pixels.reshape(3, -1).T
+    if colours.dtype == np.uint8 and len(colours) <= _LUMA_STRIP_PIXELS:
+        # The usual small picture. Its sums are exact in the quicker single precision.
+        per_mille = colours.astype(np.float32) @ _LUMA_PER_MILLE
+        return np.divide(per_mille, 1000, dtype=float).reshape(1, *pixels.shape[1:])
     luma = np.empty(len(colours))
     with np.errstate(invalid="ignore", over="ignore"):
         for start in range(0, len(luma), _LUMA_STRIP_PIXELS):
