@@ -8,6 +8,7 @@ from importlib.util import find_spec
 import numpy as np
 from report import heading, race, row, run_sections, seconds
 from scipy import fft, ndimage
+from surface_rivals import log_slope
 
 from sklearn_fbs import estimate_hurst, make_surface
 
@@ -143,15 +144,20 @@ def peer(n, args):
     from SurfaceTopography.Generation import fourier_synthesis
 
     def theirs(hurst, rng, **options):
-        np.random.seed(rng.integers(2**32))  # noqa: NPY002  (it takes no generator)
-        surface = fourier_synthesis(SHAPE, SHAPE, hurst, rms_height=1, **options)
+        surface = fourier_synthesis(
+            SHAPE, SHAPE, hurst, rms_height=1, rng=rng, **options
+        )
         return surface.heights()
 
-    fits = {
-        "SurfaceTopography": lambda z: Topography(z, z.shape).hurst_exponent(),
-        "Ours, default": lambda z: measure(z).common_hurst,
-        'Ours, `"auto"`': lambda z: measure(z, sampling="auto").common_hurst,
-    }
+    def by_spectrum(z, periodic):
+        """Fit a line to its radial spectrum, as the package has no fit of H itself."""
+        topography = Topography(z, z.shape, periodic=periodic)
+        if not periodic:
+            topography = topography.detrend()
+        q, power = topography.power_spectrum_from_area()
+        used = (2 * np.pi / q > 4.5) & (2 * np.pi / q < 32) & (power > 0)
+        return -log_slope(q[used], power[used]) / 2 - 1
+
     cases = {
         "SurfaceTopography's": theirs,
         "SurfaceTopography's, cut off at 4": partial(theirs, short_cutoff=4),
@@ -160,11 +166,17 @@ def peer(n, args):
         "Blurred by 1": blurred(1),
         "Midpoint displacement": midpoint_displacement,
     }
-    heading(f"Mean H (and RMSE) for H = {EXPONENTS}", "Surfaces", *fits)
+    columns = "SurfaceTopography's spectrum", "Ours, default", 'Ours, `"auto"`'
+    heading(f"Mean H (and RMSE) for H = {EXPONENTS}", "Surfaces", *columns)
     for name, make in cases.items():
+        fits = (
+            partial(by_spectrum, periodic=make not in (points, midpoint_displacement)),
+            lambda z: measure(z).common_hurst,
+            lambda z: measure(z, sampling="auto").common_hurst,
+        )
         surfaces = [list(draws(make, hurst, n(30))) for hurst in EXPONENTS]
         cells = []
-        for fit in fits.values():
+        for fit in fits:
             found = np.array([list(map(fit, own)) for own in surfaces])
             rmse = np.sqrt(np.mean((found.T - EXPONENTS) ** 2))
             means = ", ".join(f"{mean:.2f}" for mean in found.mean(axis=1))

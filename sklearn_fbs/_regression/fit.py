@@ -1,4 +1,8 @@
-"""From bands to estimates, their covariance and the tests: the steps of any model."""
+"""From bands to estimates, their covariance and the tests: the steps of any model.
+
+"The paper" is Liang Wu and Yiming Ding, "Wavelet-based Estimator for the Hurst
+Parameters of Fractional Brownian Sheet".
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
@@ -200,6 +204,7 @@ class Regression(ABC, Generic[Data]):
             np.linalg.inv(distribution.covariance) if given is None else given
         )
         log2_noise, only_noise = _noise(distribution, parameters)
+        influence: Array
         if self.iterates:
             influence, covariance = _posterior(distribution, parameters, weights)
             # With no signal in sight, the best fit is a fluke and its curvature means

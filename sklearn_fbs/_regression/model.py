@@ -221,7 +221,8 @@ class Model(ABC, Generic[Data]):
         more, under some sampling. If there is none, it is the one that comes closest.
         """
         n_axes, training = measured.form.n_axes, self._training_tables(measured)
-        choices, n_images = [], 0
+        choices: list[Choice] = []
+        n_images = 0
         for model in self._starts():
             groups = [bands for t in training for _, bands in model.select(t, {})]
             n_kept = sum(map(len, groups))

@@ -15,7 +15,7 @@ from .._wavelets import LineModel
 
 @dataclass(frozen=True)
 class SheetBands(Bands):
-    """A band is one octave along each axis. The last axis's octave runs fastest."""
+    """The bands of sheets: one octave along each axis, the last running fastest."""
 
     shapes: Array
     """Shape (n_images, n_axes): the size of each image."""
@@ -24,25 +24,28 @@ class SheetBands(Bands):
 
     @property
     def reference(self) -> Floats:
+        """Return the log-variance of each image's finest band."""
         return self.log_means[:, 0]
 
     @property
     def table_shape(self) -> tuple[int, ...]:
-        """Number of octaves along each axis."""
+        """Return the number of octaves along each axis."""
         return tuple(map(len, self.octaves))
 
     @property
     def positions(self) -> Array:
+        """Return each band's index in `octaves`, with shape (n_axes, n_bands)."""
         return _positions(self.table_shape)
 
     @property
     def present(self) -> Array:
+        """Return whether each band has coefficients; shape (n_images, n_bands)."""
         if self.coverage is None:
             return np.ones(self.log_means.shape, bool)
         return self.coverage > 0
 
     def n_coefficients(self, model: LineModel) -> Floats:
-        """Shape (n_images, n_bands): how many coefficients each band holds."""
+        """Return the count of coefficients in each band; shape (n_images, n_bands)."""
         counts = kron(
             model.bank.count_table(lengths, octaves).astype(float)
             for lengths, octaves in zip(self.shapes.T, self.octaves, strict=True)
@@ -52,11 +55,12 @@ class SheetBands(Bands):
 
 @lru_cache(maxsize=64)
 def _positions(table_shape: tuple[int, ...]) -> Array:
+    """Return the index along each axis of every entry of a flattened table."""
     return np.indices(table_shape).reshape(len(table_shape), -1)
 
 
 def predict(model: LineModel, bands: SheetBands, parameters: Parameters) -> Prediction:
-    """Evaluate the model in each of the bands."""
+    """Evaluate the model in each band: the level, plus one profile for each axis."""
     log_variance = parameters.level
     positions = bands.positions
     jacobian = np.ones((len(log_variance), positions.shape[1], len(positions) + 1))
@@ -74,7 +78,7 @@ def predict(model: LineModel, bands: SheetBands, parameters: Parameters) -> Pred
 def along_axes(
     function: Callable[..., Floats], octaves: list[Array], *arguments: Any
 ) -> Any:
-    """``function(*own, octaves)`` for each axis, given each argument for each axis.
+    """Return ``function(*own, octaves)`` for each axis, with that axis's `arguments`.
 
     Axes with the same octaves share a call, whose fixed cost is most of its time.
     """
@@ -87,7 +91,7 @@ def along_axes(
 def axis_correlations(
     model: LineModel, bands: SheetBands, hurst: Floats
 ) -> Sequence[Floats]:
-    """The factor R of each axis, of shape (n_images, n_octaves, n_octaves)."""
+    """Return each axis's factor of `band_correlation`, a matrix for each image."""
     return along_axes(model.squared_correlation, bands.octaves, hurst.T, bands.shapes.T)
 
 
@@ -97,7 +101,9 @@ def band_correlation(
     hurst: Floats,
     signal_share: Floats | None = None,
 ) -> Floats:
-    """Mean squared correlation of the coefficients of each pair of bands.
+    """Return the mean squared correlation of the coefficients of each pair of bands.
+
+    The shape is (n_images, n_bands, n_bands).
 
     This is the paper's G(H) divided by 2 (log2 e)², and the inverse of its diagonal
     is each band's degrees of freedom. A band with no coefficient stands alone, as
@@ -118,9 +124,10 @@ def band_correlation(
 
 
 def kron(factors: Iterable[Floats]) -> Floats:
-    """Kronecker product of vectors or of matrices, for each image. Always a copy."""
+    """Return the Kronecker product of vectors or of matrices, as a copy, by image."""
 
     def product(left: Floats, right: Floats) -> Floats:
+        """Return the Kronecker product of two factors, for each image."""
         if left.ndim == 2:
             return (left[:, :, None] * right[:, None, :]).reshape(len(left), -1)
         size = left.shape[1] * right.shape[1]

@@ -30,7 +30,7 @@ def two_step(
 def _fit_whole(
     model: LineModel, bands: SheetBands, generalised: bool
 ) -> tuple[Parameters, Floats]:
-    """The fit of whole images, whose G factorises.
+    """Fit whole images, whose covariance is a Kronecker product over the axes.
 
     A slope is then a 1-D fit along its axis of the means over the other axes.
     """
@@ -51,21 +51,23 @@ def _fit_whole(
 
 
 class _Weights(NamedTuple):
-    """Each has a row for each image, or one for all."""
+    """The weights of one step. Each array has a row for each image, or one for all."""
 
     means: Sequence[Floats]
-    """For each axis, those of its octaves that give their mean."""
+    """For each axis, the weights of its octaves in their mean."""
     slopes: Sequence[Floats]
-    """Likewise, those that give their slope."""
+    """For each axis, the weights of its octaves in their slope."""
     weights: Floats
-    """Those of all bands, as `two_step` returns them."""
+    """The weights of all bands, as `two_step` returns them."""
     degrees: Floats
+    """The degrees of freedom of each band."""
 
 
 @lru_cache(maxsize=64)
 def _pilot_weights(
     model: LineModel, shape: tuple[int, ...], spans: tuple[tuple[int, int], ...]
 ) -> _Weights:
+    """Return the equal weights for one size and each axis's first and last octave."""
     octaves = [np.arange(first, last + 1) for first, last in spans]
     bands = SheetBands(np.empty((1, 0)), octaves, np.array([shape]))
     return _whole_weights(model, bands, np.full((1, len(shape)), 0.5), False)
@@ -74,6 +76,7 @@ def _pilot_weights(
 def _whole_weights(
     model: LineModel, bands: SheetBands, hurst: Floats, generalised: bool
 ) -> _Weights:
+    """Return the weights for whole images that have the exponents `hurst`."""
     correlations = axis_correlations(model, bands, hurst)
     both = along_axes(
         lambda r, _: _axis_weights(r, generalised), bands.octaves, correlations
@@ -88,7 +91,7 @@ def _whole_weights(
 def _solve(
     model: LineModel, bands: SheetBands, step: _Weights
 ) -> tuple[Floats, Floats]:
-    """The exponents that have the tables' slopes, and the tables' weighted means."""
+    """Return the exponents that have the bands' slopes, and the weighted means."""
     degrees = step.degrees if bands.coverage is None else step.degrees * bands.coverage
     fitted = (step.weights @ _unbiased(model, bands, degrees)[:, :, None])[:, :, 0].T
     slopes = [own.repeat(len(bands) // len(own), axis=0) for own in step.slopes]
@@ -97,7 +100,7 @@ def _solve(
 
 
 def _axis_weights(correlation: Floats, generalised: bool) -> Floats:
-    """Shape (n, 2, n_octaves): the weights that give the mean, and the slope."""
+    """Return the weights of the mean and of the slope, with shape (n, 2, n_octaves)."""
     position = np.arange(correlation.shape[1], dtype=float)
     solved: Any = np.ones((*correlation.shape[:2], 2))
     solved[..., 1] = position
@@ -112,6 +115,7 @@ def _axis_weights(correlation: Floats, generalised: bool) -> Floats:
 
 
 def _unbiased(model: LineModel, bands: SheetBands, degrees: Floats) -> Floats:
+    """Return the log-variances less the bias of a logarithm, if that is corrected."""
     table = bands.log_means
     return table - log_bias(degrees) if model.corrects_bias else table
 
@@ -119,7 +123,7 @@ def _unbiased(model: LineModel, bands: SheetBands, degrees: Floats) -> Floats:
 def _fit_partial(
     model: LineModel, bands: SheetBands, generalised: bool
 ) -> tuple[Parameters, Floats]:
-    """The fit of masked or pooled images."""
+    """Fit masked or pooled images, whose covariance does not factorise."""
     hurst = np.full(bands.shapes.shape, 0.5)
     profiles = np.zeros((len(bands.octaves), *bands.log_means.shape))
     # The weights do not factorise, so a bend along one axis leaks a little into the
@@ -136,7 +140,7 @@ def _fit_partial(
 def _dense_weights(
     model: LineModel, bands: SheetBands, hurst: Floats, generalised: bool
 ) -> tuple[Floats, Floats]:
-    """The weights of the bands, and their degrees of freedom."""
+    """Return the bands' weights, as `two_step` does, and their degrees of freedom."""
     correlation = band_correlation(model, bands, hurst)
     design = np.vstack([bands.positions, np.ones(correlation.shape[1])]).T
     design = design * bands.present[:, :, None]

@@ -40,34 +40,41 @@ class Bins(SheetBands):
 
     @property
     def kind(self) -> tuple[Any, ...]:
+        """Return a key that is equal for the bins that can be pooled."""
         return super().kind, tuple(self.lengths)
 
     @property
     def lengths(self) -> list[int]:
-        """The number of increments along each axis."""
+        """Return the number of increments along each axis."""
         return (self.shapes[0] - 1).tolist()
 
     @property
     def shares(self) -> list[Floats]:
-        """For each axis, the share of its coefficients in each bin."""
+        """Return, for each axis, the share of its coefficients in each bin."""
         return [np.diff(bin_edges(n)) / n for n in self.lengths]
 
 
 @dataclass(frozen=True)
 class Likelihood:
-    """Maximises over the exponents, with the variance profiled out."""
+    """The fit that maximises the likelihood, with the variance profiled out.
+
+    A bin with the share w of the coefficients has the mean square S, and expects
+    c v(H), where v is a product over the axes. The fit minimises the sum over the bins
+    of w (ln(c v) + S / (c v)), as Whittle's likelihood does for a periodogram.
+    """
 
     line: LineModel
-    """That of the wavelet whose constant log2 C is."""
+    """The model of the wavelet to which the constant log2 C refers."""
     averaged: bool
+    """Whether each pixel is a mean over its area."""
 
     def estimate(self, table: Bins) -> Floats:
-        """The exponents and log2 C."""
+        """Return the exponents and log2 C, with shape (n_images, n_axes + 1)."""
         logits = self._maximise(table)
         return self._estimates(table, logits, self._ratios(table, logits)[1])
 
     def infer(self, table: Bins, *, test: bool = True, draw: bool = False) -> Inference:
-        """The estimates with their covariance and, if asked, the tests."""
+        """Return the estimates with their covariance and, if asked, the tests."""
         logits, n_axes = self._maximise(table), len(table.lengths)
         ratios, log2_variance = self._ratios(table, logits)
         hurst, axes = expit(logits), list(zip(table.lengths, logits.T, strict=True))
@@ -112,12 +119,13 @@ class Likelihood:
         )
 
     def _estimates(self, table: Bins, logits: Floats, log2_variance: Floats) -> Floats:
+        """Return the exponents and log2 C, from the logits and log2 of c."""
         hurst = expit(logits)
         constants = self.line.unit_constant(hurst)[0] - 2 * hurst * table.log2_spacing
         return np.column_stack([hurst, log2_variance + constants.sum(axis=1)])
 
     def _ratios(self, table: Bins, logits: Floats) -> tuple[Floats, Floats]:
-        """Each bin over what is expected of it, and the best log2 of the variance."""
+        """Return each bin over what is expected of it, and log2 of the best c."""
         axes = zip(table.lengths, logits.T, strict=True)
         precisions = kron(np.exp(-log_variances(n, self.averaged)(u)) for n, u in axes)
         reference = table.log_means.max(axis=1)
@@ -126,7 +134,7 @@ class Likelihood:
         return ratios / variance[:, None], reference + np.log2(variance)
 
     def _maximise(self, table: Bins) -> Floats:
-        """The logits of the exponents, by Fisher scoring along one axis at a time."""
+        """Return the exponents' logits, by Fisher scoring along one axis at a time."""
         curves = [log_variances(n, self.averaged) for n in table.lengths]
         logits, previous = np.zeros((2, *table.shapes.shape))
         damping, active = np.ones_like(logits), np.arange(len(table))
@@ -146,7 +154,7 @@ class Likelihood:
                 step = ((slope * found).sum(axis=1) / information).clip(-1, 1)
                 # An image that is no sheet can make the steps swing to and fro.
                 swings = step * previous[place] < -(previous[place] ** 2) / 2
-                damping[place] /= 1 + swings
+                damping[place] /= np.where(swings, 2, 1)
                 new = (old + damping[place] * step).clip(LOGITS[0], LOGITS[-1])
                 logits[place], previous[place] = new, new - old
                 own.T[...] *= np.exp(curve(old) - curve(new)).T
@@ -189,6 +197,7 @@ class SheetLikelihood(Sheet):
     """A sheet, fitted at all scales at once."""
 
     def __post_init__(self) -> None:
+        """Refuse the settings that the likelihood cannot take."""
         refused = {
             setting("noise_floor", True): self.noise_floor,
             setting("precomputed", True): self.precomputed,
@@ -209,18 +218,23 @@ class SheetLikelihood(Sheet):
 
     @property
     def min_side(self) -> int:
+        """Return the fewest pixels along an axis that give an exponent."""
         return MIN_SIDE
 
     def kernel(self, *, errors: bool = True, diagram: bool = False) -> Kernel:
+        """Return the kernel that sums the squared cosine coefficients into bins."""
         return CosineKernel()
 
     def regression(self, n_axes: int) -> Any:
+        """Return the likelihood fit, which stands in for a regression."""
         return Likelihood(line_model(self.bank, "point"), self.sampling == "area")
 
     def max_hurst(self, n_axes: int) -> float:
+        """Return 1, as the intervals hold for every exponent of a sheet."""
         return 1
 
     def caveat(self, hurst: Floats, only_noise: bool = False) -> str:
+        """Say so if an exponent lies at the edge of the range that the fit allows."""
         if not (abs(hurst - 0.5) > 0.5 - _EDGE).any():
             return ""
         return Message(
@@ -232,6 +246,7 @@ class SheetLikelihood(Sheet):
     def select(
         self, tables: Tables, causes: Causes
     ) -> Iterator[tuple[Array, SheetBands]]:
+        """Mark the planes of each size with their bins; add the others to `causes`."""
         small = f"too small; the likelihood needs {MIN_SIDE} pixels along every axis."
         faults = {small: tables.shapes.min(axis=1) < MIN_SIDE}
         faults[FLAT] = np.isneginf(tables.log2_detail)
@@ -244,6 +259,7 @@ class SheetLikelihood(Sheet):
             yield planes, Bins(values, bins, tables.shapes[planes], spacing=spacing)
 
     def _pool(self, groups: Sequence[Any]) -> SheetBands:
+        """Return the bins of one image that stands for all those in `groups`."""
         tables, first = np.vstack([group.log_means for group in groups]), groups[0]
         shares = np.broadcast_to(reduce(np.kron, first.shares), tables.shape)
         pooled, count = pool_tables(tables, shares)[0][None], np.array([[len(tables)]])
@@ -252,6 +268,7 @@ class SheetLikelihood(Sheet):
     def _describe(
         self, tables: Tables, bands: SheetBands, inference: Inference
     ) -> Iterator[dict[str, Any]]:
+        """Yield, for each plane, the fields of its result that describe its bins."""
         n_octaves = self.kernel().n_octaves(tuple(tables.shapes[0].tolist()))
         for log_means in tables.parts.log_means:
             octaves = tuple(np.arange(n) + 1 for n in n_octaves)

@@ -5,7 +5,8 @@ from one surface to the next. So the covariance has two sources.
 
 `ModelCovariance` is what an isotropic surface of even contrast would give. It needs
 only the counts of coefficients, and gives the weights of the fit and the bias of the
-logarithms, as in Abry and Veitch's wavelet estimator for signals.
+logarithms. Wu and Ding do the same for sheets, in "Wavelet-based Estimator for the
+Hurst Parameters of Fractional Brownian Sheet".
 
 `SubregionCovariance` gives the standard errors and the fit test. It is the sandwich
 estimator for clustered data, with the 64 subregions of an image as the clusters:

@@ -143,8 +143,8 @@ def _mixture(sampling: str, width: float, n_axes: int) -> tuple[Floats, Floats]:
     if sampling == "area":
         offsets, shares = pixel_offsets()
         lags = np.arange(_N_LAGS)[:, None] + offsets
-        covariances = [_gaussian(lags / own) @ shares for own in _GAUSSIAN_WIDTHS]
-        return fft.dct(covariances, type=3), weights
+        means = [_gaussian(lags / own) @ shares for own in _GAUSSIAN_WIDTHS]
+        return fft.dct(means, type=3), weights
     if sampling == "blurred":
         widened = np.hypot(gaussians, 2 * width)
         covariances = gaussians / widened * _gaussian(np.arange(_N_LAGS) / widened)

@@ -220,7 +220,7 @@ class SurfaceRegression(Regression[Profiles]):
             rows = np.hstack(
                 [own[:, None] * bands.membership.T for own in _range_weights(bands)]
             )
-            of_rows = np.linalg.inv(sandwich(rows, modelled.matrix))
+            of_rows: Array = np.linalg.inv(sandwich(rows, modelled.matrix))
             return unbiased, sandwich(rows.swapaxes(1, 2), of_rows)
         return unbiased, self._precision(bands, modelled)
 

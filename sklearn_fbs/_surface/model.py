@@ -55,8 +55,8 @@ class Surface(Model[Profiles]):
             cause = "{} is for sheets, and cannot take {model}. Use {method}."
             mle = setting("method", "mle")
             raise ValueError(Message(cause, mle, model="surface", method="gls"))
-        if cause := self._refusal(self.sampling):
-            raise ValueError(cause)
+        if refusal := self._refusal(self.sampling):
+            raise ValueError(refusal)
 
     def _refusal(self, sampling: str) -> str | None:
         """Say why a sampling cannot serve with the other settings, if it cannot."""
@@ -270,7 +270,7 @@ class Surface(Model[Profiles]):
         ):
             plain, shapes = plain[:1], shapes[:1]  # The first plane stands for all.
         used = self._used(octaves, ~np.isnan(plain), tables.masked)
-        live = used.any(axis=2)
+        live = np.asarray(used.any(axis=2))
         flat = (used & np.isneginf(plain)).any(axis=(1, 2))
         if flat.any() or not live.all():
             lacking = np.broadcast_to(~live, tables.shapes.shape)

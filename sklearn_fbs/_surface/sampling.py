@@ -92,8 +92,8 @@ class Departures:
         self.width_bounds = -np.inf, np.inf
         """The least and the greatest log2 of the width."""
         if self._widths is not None:
-            nodes = self._widths.nodes
-            self.width_bounds = nodes[0], nodes[-1] - self._shifts.max()
+            lowest, highest = self._widths.nodes[[0, -1]]
+            self.width_bounds = lowest, max(highest - self._shifts.max(), lowest + 1)
 
     @property
     def has_width(self) -> bool:
@@ -108,11 +108,11 @@ class Departures:
         rows = self._exponents.stencil(hurst)
         by_hurst = np.stack([rows.weights, rows.slopes], axis=2)
         if self._widths is None or log2_width is None:
-            blocks = [
+            by_axis = [
                 table[rows.indices[:, axis], 0, :n_octaves]
                 for axis, table in enumerate(self._tables)
             ]
-            found = by_hurst @ np.stack(blocks, axis=1)
+            found = by_hurst @ np.stack(by_axis, axis=1)
             return Departure(found[:, :, 0], found[:, :, 1], None)
 
         columns = self._widths.stencil(log2_width[:, None] + self._shifts)
@@ -120,7 +120,7 @@ class Departures:
         # With a width, all axes share one table.
         table = self._tables[0][..., :n_octaves]
         blocks = table[rows.indices[..., None], columns.indices[..., None, :]]
-        found = by_hurst @ np.reshape(blocks, (*hurst.shape, 4, -1))
+        found = by_hurst @ blocks.reshape(*hurst.shape, 4, -1)
         found = by_width[:, :, None] @ found.reshape(*hurst.shape, 2, 4, n_octaves)
         return Departure(found[:, :, 0, 0], found[:, :, 1, 0], found[:, :, 0, 1])
 

@@ -43,7 +43,7 @@ class LineModel:
         """Tabulate the profiles; see `KernelCascade` for the arguments."""
         self.bank = bank
         self.corrects_bias = sampling != "continuous"
-        # The paper's theorem needs this; above it, coefficients have long memory.
+        # The limit theorem needs this; above it, coefficients have long memory.
         self.max_hurst = bank.vanishing_moments - 0.25
         self._cascade = KernelCascade(bank, _GRID, sampling, n_across)
         # Each octave's departure from the power law through the first.
