@@ -28,7 +28,7 @@ SUFFIXES = (".bmp", ".jpeg", ".jpg", ".npy", ".pgm", ".png", ".tif", ".tiff", ".
 
 
 def random_tile(photograph, rng, size=24):
-    """A small tile from anywhere, at a random angle, magnification and exposure."""
+    """Cut a small tile from anywhere, at a random angle, magnification and exposure."""
     angle, step = rng.uniform(0, 2 * np.pi), 2 ** rng.uniform(-0.5, 0.5)
     cos, sin = step * np.cos(angle), step * np.sin(angle)
     matrix = np.array([[cos, -sin], [sin, cos]])
@@ -69,6 +69,7 @@ def split_folder(folder, limit):
 
 
 def make_model(transformer):
+    """Return a pipeline from images, through the transformer, to their classes."""
     return Pipeline(
         [
             ("texture", transformer),
@@ -81,6 +82,7 @@ def make_model(transformer):
 
 
 def plot_confusions(labels, predictions):
+    """Return a figure with a confusion matrix for each kind of feature."""
     from matplotlib import pyplot  # which only the figure needs
 
     figure, panels = pyplot.subplots(1, 2, figsize=(9.6, 4.8), layout="constrained")

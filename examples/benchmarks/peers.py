@@ -88,7 +88,9 @@ def main(argv=None):
         if find_spec(name) is None:
             row(name, "not installed", "", "")
             continue
-        command = [sys.executable, __file__, "--tool", name] + ["--quick"] * args.quick
+        command = [sys.executable, __file__, "--tool", name]
+        if args.quick:
+            command.append("--quick")
         output = subprocess.check_output(command, env=os.environ | ONE_THREAD)
         rmse, seconds = json.loads(output.splitlines()[-1])
         if name == "sklearn_fbs":

@@ -4,6 +4,9 @@ Every method gets the same 8-bit grey images, the same ten stratified half-and-h
 splits and the same classifier: standardised features and an SVC with C=100. Times are
 CPU time for feature extraction on one thread, with the images already in memory.
 
+The Fisher vectors are learned anew from the training half of each split, and are not
+standardised. That is slow, so they run only with --fisher, beside the pyramid and LBP.
+
 The peers:
 
 - GLCM: 64 levels, distances 1, 2 and 4, four angles, five properties.
@@ -27,6 +30,7 @@ from report import heading, row
 from scipy import fft
 from skimage.feature import graycomatrix, graycoprops, local_binary_pattern
 from skimage.filters import gabor_kernel
+from sklearn.base import clone
 from sklearn.impute import SimpleImputer
 from sklearn.model_selection import StratifiedShuffleSplit, cross_val_score
 from sklearn.pipeline import make_pipeline
@@ -35,6 +39,7 @@ from sklearn.svm import SVC
 from threadpoolctl import threadpool_limits
 
 from sklearn_fbs import (
+    FisherTextureTransformer,
     HurstSheetEstimator,
     PyramidTextureTransformer,
     WaveletLogVarianceTransformer,
@@ -58,7 +63,7 @@ GABOR_KERNELS = [
 ]
 GABOR_REACH = max(max(kernel.shape) for kernel in GABOR_KERNELS) // 2
 PYRAMID, PRESET = "`PyramidTextureTransformer()`", "`make_texture_transformer()`"
-LBP = "LBP"
+FISHER, LBP = "`FisherTextureTransformer()`", "LBP"
 
 
 def find_images(folder, limit):
@@ -225,27 +230,76 @@ def union(first, second):
     return np.hstack([first[0], second[0]]), first[1] + second[1]
 
 
+def fisher_rows(greys, colours, labels, splits):
+    """Yield each row's name, columns, accuracies, and ms an image to transform."""
+    transformers = {FISHER: (FisherTextureTransformer(), greys)}
+    if colours:
+        each = FisherTextureTransformer(channel_axis=-1, channels="each")
+        transformers['Fisher vectors, `channels="each"`'] = each, colours
+    labels = np.array(labels)
+    for name, (transformer, images) in transformers.items():
+        scores, times = [], []
+        for train, test in splits.split(labels, labels):
+            model = make_pipeline(clone(transformer), SimpleImputer(), SVC(C=100))
+            model.fit([images[i] for i in train], labels[train])
+            features, time = timed(model[0].transform, [images[i] for i in test], 1)
+            scores.append(100 * model[1:].score(features, labels[test]))
+            times.append(time)
+        yield name, features.shape[1], np.array(scores), min(times)
+
+
+def report_cost(greys):
+    """Print the Fisher vectors' time beside LBP's, without classifying anything."""
+    fisher = FisherTextureTransformer()
+    _, with_fit = timed(fisher.fit_transform, greys, 1)
+    _, alone = timed(fisher.transform, greys, 3)
+    _, peer = timed(each_image(lbp), greys, 3)
+    heading(f"{len(greys)} images", "Work", "ms an image", "Time / LBP's")
+    for name, time in ("fit_transform", with_fit), ("transform", alone), (LBP, peer):
+        row(name, f"{time:.2f}", f"{time / peer:.2f}")
+
+
 def report(folder, paths, labels, args):
     n_splits, repeats = (2, 1) if args.quick else (10, 5)
     pictures = [load_picture(path) for path in paths]
     greys = prepare([to_grey(picture) for picture in pictures], args)
     colours = prepare(pictures, args) if all(p.ndim == 3 for p in pictures) else None
-    changes = ", rotated" * args.rotate + f", cropped to {args.crop}" * bool(args.crop)
+    if args.fisher_cost:
+        report_cost(greys)
+        return
+    title = [folder.resolve().name]
+    if args.rotate:
+        title.append("rotated")
+    if args.crop:
+        title.append(f"cropped to {args.crop}")
     heading(
-        f"{folder.resolve().name}{changes}: {len(greys)} images, "
+        f"{', '.join(title)}: {len(greys)} images, "
         f"{len(set(labels))} classes, {n_splits} splits",
-        *("Features", "Columns", "Accuracy, %", "ms an image", "Time / LBP's"),
+        "Features",
+        "Columns",
+        "Accuracy, %",
+        "ms an image",
+        "Time / LBP's",
     )
-    rows = compare_features(greys, colours, repeats, not args.no_scattering)
+    if args.fisher:
+        rows = {name: timed(extractors()[name], greys, 1) for name in (PYRAMID, LBP)}
+    else:
+        rows = compare_features(greys, colours, repeats, not args.no_scattering)
+    _, lbp_time = rows[LBP]
+
+    def print_row(name, n_columns, scores, time):
+        accuracy = f"{scores.mean():.1f} ± {scores.std(ddof=1):.1f}"
+        row(name, n_columns, accuracy, f"{time:.2f}", f"{time / lbp_time:.2f}")
 
     # An image with no answer stays in the test, so that every row has the same splits.
     classifier = make_pipeline(SimpleImputer(), StandardScaler(), SVC(C=100))
     splits = StratifiedShuffleSplit(n_splits, train_size=0.5, random_state=args.seed)
     for name, (features, time) in rows.items():
         scores = 100 * cross_val_score(classifier, features, labels, cv=splits)
-        accuracy = f"{scores.mean():.1f} ± {scores.std(ddof=1):.1f}"
-        share = time / rows[LBP][1]
-        row(name, features.shape[1], accuracy, f"{time:.2f}", f"{share:.2f}")
+        print_row(name, features.shape[1], scores, time)
+    if args.fisher:
+        for cells in fisher_rows(greys, colours, labels, splits):
+            print_row(*cells)
 
 
 def main(argv=None):
@@ -255,6 +309,8 @@ def main(argv=None):
     add("--rotate", action="store_true", help="turn each image by a random angle")
     add("--crop", type=int, metavar="SIDE", help="keep each image's central square")
     add("--no-scattering", action="store_true", help="leave out the slowest peer")
+    add("--fisher", action="store_true", help="compare the Fisher vectors instead")
+    add("--fisher-cost", action="store_true", help="only time those against LBP")
     add("--seed", type=int, default=0, help="of the splits and angles; default: 0")
     add("--quick", action="store_true", help="a few files and splits")
     args = parser.parse_args(argv)

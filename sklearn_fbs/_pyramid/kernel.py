@@ -98,6 +98,9 @@ class PyramidKernel(Kernel):
     has the statistics of its crop.
     """
 
+    max_octave: int | None = None
+    """The coarsest octave that `table` works out statistics for. None is all."""
+
     def n_octaves(self, shape: Shape) -> Octaves:
         """Return, for each axis, the last octave with `MIN_SIDE` pixels a side."""
         n_octaves = (max(min(shape) - 1, 0) // (MIN_SIDE - 1)).bit_length()
@@ -146,7 +149,7 @@ class PyramidKernel(Kernel):
         """Turn sums of shape (n_planes, 1 + n_octaves, n_sums) into statistics."""
         if not sums.size:  # Planes that are too small get one octave with no pixels.
             sums = np.zeros((len(sums), 2, sums.shape[2]))
-        tone_sums, octave_sums = sums[:, 0], sums[:, 1:]
+        tone_sums, octave_sums = sums[:, 0], sums[:, 1:][:, : self.max_octave]
         log2_span = np.log2(tone_sums[:, 1]) + pixels.exponents
         statistics = _statistics(octave_sums, log2_span, pixels.shapes.shape[1])
         pit, saddle, checker = (

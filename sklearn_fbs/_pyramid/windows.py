@@ -18,6 +18,7 @@ MIN_WINDOW = 2 * MIN_SIDE
 """The side of the smallest window whose half still has an octave."""
 
 _OCTAVE_SIDE = 8  # pixels a side, which a window keeps at its coarsest octave
+_LARGE_SIDE = 192  # of a sample, from which its windows have the least overlap
 _BATCH_WINDOWS, _BATCH_PIXELS = 512, 2**19  # the most that are measured at once
 # Colours that vary by less than this share of the intensity's variation count as even.
 _EVEN_COLOUR = 1 / 64
@@ -104,7 +105,7 @@ class Grid(NamedTuple):
         """Return the rows of those windows, (n, n_channels, *size), that have one."""
         n_windows, n_channels, *size = windows.shape
         intensity = windows[:, 0] if n_channels == 1 else windows.mean(axis=1)
-        pyramid, _ = PyramidKernel()(
+        pyramid, _ = PyramidKernel(self.n_octaves)(
             list(intensity), [None] * n_windows, np.full(n_windows, precision)
         )
         columns = Columns(1, self.n_octaves, len(size))
@@ -128,9 +129,9 @@ def grids_for(window: int, side: int, max_octave: int) -> list[Grid]:
     """Return a grid of windows with the side `window`, and one of half that side.
 
     `side` is the shortest side of a typical sample. Windows overlap by a half in small
-    samples, and by a quarter in large ones, which have enough windows without more.
+    samples, and hardly at all in large ones, which have enough windows without that.
     """
-    step = min(max(side // 8, window // 2), 3 * window // 4)
+    step = min(max(window * side // _LARGE_SIDE, window // 2), window - 2)
     grids = []
     for divisor in 1, 2:
         n_octaves = max((window // divisor // _OCTAVE_SIDE).bit_length(), 1)
