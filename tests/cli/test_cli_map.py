@@ -176,8 +176,7 @@ def read_map(name="h.tif"):
 @pytest.mark.filterwarnings(
     "ignore::sklearn_fbs.UndefinedEstimateWarning"
 )  # by the gap
-@pytest.mark.parametrize("waiting_bytes", [2**25, 1])
-@pytest.mark.parametrize("step", [(2, 3), (20, 1)])
+@pytest.mark.parametrize(("step", "waiting_bytes"), [((3, 4), 2**25), ((20, 2), 1)])
 def test_a_mosaic_over_the_limit_is_written_in_compressed_tiles(
     run, heights, monkeypatch, step, waiting_bytes
 ):

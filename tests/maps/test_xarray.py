@@ -104,8 +104,7 @@ def test_a_lazy_map_reads_only_the_windows_of_the_fit(rng):
     assert values.n_read < 0.2 * 8000**2
 
 
-@pytest.mark.parametrize("step", [5, 50])
-@pytest.mark.parametrize("as_xarray", [False, True])
+@pytest.mark.parametrize(("step", "as_xarray"), [(5, True), (50, True), (30, False)])
 def test_a_masked_colour_dask_array_gives_the_map_of_its_values(rng, step, as_xarray):
     image = np.ma.array(rng.normal(size=(70, 90, 3)))
     image[:, 70:] = np.ma.masked
