@@ -47,6 +47,3 @@ def assert_c_equals_numpy(kernel, plane, mask, **tolerance):
     (expected,), (totals,) = kernel.sums([values], [None], use_c=False)
     assert box == totals[2:].tolist()
     assert_allclose(sums, expected, **({"rtol": 1e-9} | tolerance))
-
-
-assert_equals_twin = assert_c_equals_numpy

@@ -301,13 +301,12 @@ class FisherTextureTransformer(BaseImageTransformer):
 
     def _fit(self, measured: Measurements) -> None:
         """Choose the octaves, the windows and the unit of the pixels."""
-        usable = [t[features.answered(t, 1, 1, {})] for t in measured.tables]
-        usable = [tables for tables in usable if len(tables)]
         side, self.max_octave_, self._log2_unit = MIN_WINDOW, 1, 0
-        if usable:
+        if usable := _usable(measured, 1):
+            self.max_octave_ = features.tolerant_octave(usable, _LEAST_OCTAVES)
+            usable = _usable(measured, self.max_octave_)
             boxes = np.concatenate([tables.pixels.boxes for tables in usable])
             side = int(np.median(boxes.min(axis=1)))
-            self.max_octave_ = features.tolerant_octave(usable, _LEAST_OCTAVES)
             # In a unit near their contrast, pixels of any size have the same round-off.
             tones = np.concatenate([tables.parts.tone for tables in usable])
             self._log2_unit = round(np.median(tones[:, TONE.index("log_std")]))
@@ -323,8 +322,9 @@ class FisherTextureTransformer(BaseImageTransformer):
         The keys are hashes, so the samples that are kept are a random choice from all.
         Those that have no answer are added to ``measured.causes``.
         """
-        n_usable = max(measured.n_samples - len(measured.causes), 1)
-        n_windows = _TRAINING_WINDOWS // min(n_usable, _TRAINING_SAMPLES)
+        usable = _usable(measured, self.max_octave_)
+        n_usable = len({index for tables in usable for index in tables.samples})
+        n_windows = _TRAINING_WINDOWS // min(max(n_usable, 1), _TRAINING_SAMPLES)
         worker = self._worker(partial(draw_windows, self._grids(), n_windows, seed))
         examples: list[_Example] = []
         for report in iter_reports(samples, worker):
@@ -407,7 +407,8 @@ class FisherTextureTransformer(BaseImageTransformer):
         columns = self._columns(tables.form.n_axes)
         rows = columns.of(tables, causes, names_octaves=False)
         mean = TONE.index("mean") - len(TONE)  # The tone comes last.
-        rows[:, mean] = np.ldexp(rows[:, mean], -self._log2_unit)
+        with np.errstate(over="ignore"):  # A sample that overflows has no windows.
+            rows[:, mean] = np.ldexp(rows[:, mean], -self._log2_unit)
         return rows
 
     def _compare(self, measured: Measurements) -> None:
@@ -447,6 +448,15 @@ class FisherTextureTransformer(BaseImageTransformer):
         return [Mixture(*arrays) for arrays in self._mixture_arrays]
 
 
+def _usable(measured: Measurements, max_octave: int) -> list[Tables]:
+    """Return the tables of the planes that have features up to `max_octave`."""
+    groups = [
+        tables[features.answered(tables, 1, max_octave, causes={})]
+        for tables in measured.tables
+    ]
+    return [tables for tables in groups if len(tables)]
+
+
 def _of_form(samples: Samples, form: Form) -> Samples:
     """Return the samples for a later pass, in which all must have the fitted `form`."""
     reader = replace(samples.reader, form=form)
@@ -468,10 +478,13 @@ def _standardisation(rows: Floats) -> tuple[Floats, Floats]:
     """
     present = ~np.isnan(rows)
     counts = present.sum(axis=0)
+    peak = abs(rows).max(axis=0, where=present, initial=1)
+    scaled = rows / peak  # whose squares cannot overflow
     with np.errstate(invalid="ignore"):
-        mean = rows.sum(axis=0, where=present) / counts
-        std = np.sqrt(((rows - mean) ** 2).sum(axis=0, where=present) / counts)
-    return mean, 1 / np.where(std > _ROUND_OFF, std, np.inf)
+        mean = scaled.sum(axis=0, where=present) / counts
+        variance = ((scaled - mean) ** 2).sum(axis=0, where=present) / counts
+    std = np.sqrt(variance) * peak
+    return mean * peak, 1 / np.where(std > _ROUND_OFF, std, np.inf)
 
 
 def _fit_mixture(rows: Floats, n_components: int, seed: int) -> Mixture:

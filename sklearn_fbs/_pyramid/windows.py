@@ -158,6 +158,7 @@ def _colours(windows: Floats) -> Floats:
     n_pixels = present.sum(axis=-1)
     means = turned.sum(axis=-1, where=present) / n_pixels
     deviations = np.where(present, turned - means[..., None], 0)
-    stds = np.sqrt(np.einsum("wcx,wcx->wc", deviations, deviations) / n_pixels)
-    ratios = stds[:, 1:] / stds[:, :1]
+    deviations /= abs(deviations).max(axis=(1, 2), keepdims=True)  # against overflow
+    norms = np.linalg.norm(deviations, axis=-1)
+    ratios = norms[:, 1:] / norms[:, :1]
     return np.hstack([means[:, 1:], np.log2(ratios + _EVEN_COLOUR)])

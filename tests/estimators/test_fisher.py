@@ -192,7 +192,8 @@ def test_flat_and_missing_windows_are_left_out(fitted):
     assert np.isfinite(transformer.transform([half_flat, disc])).all()
 
 
-def test_samples_with_no_answer_are_named_once_and_do_not_touch_the_fit(rows):
+def test_samples_with_no_answer_are_named_once_and_do_not_touch_the_fit(monkeypatch):
+    monkeypatch.setattr(fisher, "_TRAINING_WINDOWS", 120)
     bad = [np.ones((32, 32)), TILES[0, :2], "missing.png", TILES[:5], TILES[0] * np.inf]
     with pytest.warns(UndefinedEstimateWarning) as record:
         found = small(on_error="nan").fit_transform(iter([*bad, *TILES]))
@@ -202,7 +203,7 @@ def test_samples_with_no_answer_are_named_once_and_do_not_touch_the_fit(rows):
         assert word in cause
     assert "missing.png" in str(warning.message)
     assert np.isnan(found[:5]).all()
-    assert_round_off(found[5:], rows, iterated=True)
+    assert_round_off(found[5:], small().fit_transform(TILES), iterated=True)
 
 
 def test_a_fit_that_learned_nothing_gives_no_numbers():
@@ -219,7 +220,7 @@ def test_images_of_mixed_sizes_have_answers_down_to_nine_pixels():
     transformer = small()
     with pytest.warns(UndefinedEstimateWarning, match=r"9 pixels a side\.$"):
         rows = transformer.fit_transform(X)
-    assert (transformer.window_, transformer.max_octave_) == (20, 3)
+    assert (transformer.window_, transformer.max_octave_) == (126 // 6, 3)
     assert np.isfinite(rows[:-1]).all()
     with pytest.warns(UserWarning, match="train on crops of their size"):
         transformer.transform([grass[:20, :20]])
