@@ -79,7 +79,7 @@ def measure(z, **params):
 
 
 def draws(make, hurst, count):
-    rng = np.random.default_rng([2026, round(100 * hurst)])
+    rng = np.random.default_rng([2027, round(100 * hurst)])
     return (make(hurst, rng) for _ in range(count))
 
 
@@ -133,7 +133,7 @@ def chosen(n, args):
         "Point samples, then `gaussian_filter` of 1": smoothed_points,
     }
     for name, make in cases.items():
-        case(name, make, n(200), sampling="auto")
+        case(name, make, n(100), sampling="auto")
 
 
 def peer(n, args):

@@ -97,11 +97,14 @@ class Distribution(ABC):
         """Return the degrees of freedom of each image's whole estimated covariance."""
         return np.full(len(self.mean), np.inf)
 
+    def tested_jacobian(self) -> Floats:
+        """Return the Jacobian along which the fit test may improve on the fit."""
+        return self.jacobian
+
     def test(self, present: Array, parameters: Parameters) -> FitTest:
         """Test the generalised residuals of the bands that are `present`."""
-        within = partial(
-            misfit, self.residual, self.jacobian, self.tested_covariance, parameters
-        )
+        jacobian, covariance = self.tested_jacobian(), self.tested_covariance
+        within = partial(misfit, self.residual, jacobian, covariance, parameters)
         chi_square, n_fitted = within(self.width_bounds)
         fixed = chi_square if parameters.log2_width is None else None
         if self.usual_width is not None:

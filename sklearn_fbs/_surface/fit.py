@@ -16,13 +16,12 @@ from .common_sizes import tabulated_weights
 from .covariance import ModelCovariance, SubregionCovariance
 from .dependence import WorkingModel
 from .profiles import Profiles
-from .sampling import TABULATED, Departures, departures_of
+from .sampling import LOWEST_HURST, TABULATED, Departures, departures_of
 from .start import first_guess
 
 _TABLE_ERROR = 0.002  # bits: about the most by which a sampling's table is off
-_TOLERANCE = (
-    1e-4  # on the chi-square, for steps with fixed weights, which converge fast
-)
+_EDGE = 0.05  # so near to the end of a table, an exponent counts as held there
+_TOLERANCE = 1e-4  # on the chi-square; steps with fixed weights converge fast
 
 
 class Scales(NamedTuple):
@@ -270,6 +269,18 @@ class SurfaceDistribution(Distribution):
         degrees = self._subregions.degrees(np.eye(present.shape[1]))
         noise = np.mean(1 / degrees, axis=1, where=present)
         return 1 / (noise + self._subregions.slab_noise.mean(axis=1))
+
+    def tested_jacobian(self) -> Floats:
+        """Return the Jacobian, with 0 for an exponent at the low end of the table.
+
+        A blur imitates a sharp cut-off ever better as H falls. It stops where the table
+        ends, and must not pass the test on the strength of a step beyond that.
+        """
+        hurst, jacobian = self._parameters.hurst, self.jacobian.copy()
+        if self._parameters.log2_width is not None:
+            images, axes = np.nonzero(hurst < LOWEST_HURST + _EDGE)
+            jacobian[images, :, axes] = 0
+        return jacobian
 
     def noise_alone(self) -> tuple[Floats, Floats]:
         """Return the mean of all bands, and the p-value of their being equal."""

@@ -22,7 +22,7 @@ from . import spectra
 from .interpolation import Grid
 
 _HURST_STEP = 1 / 16
-_LOWEST_HURST, _HIGHEST_HURST = -0.25, 3.0
+LOWEST_HURST, _HIGHEST_HURST = -0.25, 3.0
 _WIDTH_STEP = 1 / spectra.STEPS_PER_OCTAVE
 
 MAX_ASPECT = 64
@@ -136,7 +136,7 @@ def departures_of(
 def _exponents(bank: FilterBank) -> Grid:
     """Return the exponents of the tables. They stay below the vanishing moments."""
     highest = min(spectra.n_zeros(bank), _HIGHEST_HURST) - _HURST_STEP
-    return Grid(_LOWEST_HURST, highest, _HURST_STEP)
+    return Grid(LOWEST_HURST, highest, _HURST_STEP)
 
 
 @lru_cache(maxsize=64)

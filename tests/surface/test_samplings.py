@@ -21,6 +21,7 @@ from sklearn_fbs import (
 )
 
 SHAPE = 128, 128
+AS_BLURRED = {"model": "surface", "sampling": "blurred"}
 
 
 def measure(image, **params):
@@ -135,6 +136,12 @@ def test_noise_does_not_pass_as_negative_blur():
         assert "The slope changes with scale" in words(measure(noisy, sampling="auto"))
     cured = measure(noisy, sampling="auto", noise_floor=True)
     assert abs(cured.common_hurst - 0.8) < 3 * cured.common_hurst_stderr < 0.2
+
+
+def test_a_blur_with_an_exponent_below_zero_does_not_pass_for_a_cut_off():
+    found = results(fourier((256, 256), 0.5, 30, 0, cutoff=8), **AS_BLURRED)
+    assert (collect(found, "common_hurst") < 0).all()
+    assert collect(found, "fit_pvalue").max() < 1e-3
 
 
 def test_the_amplitude_and_local_exponents_are_those_before_the_blur():
