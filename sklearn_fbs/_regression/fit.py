@@ -207,7 +207,6 @@ class Regression(ABC, Generic[Data]):
             np.linalg.inv(distribution.covariance) if given is None else given
         )
         log2_noise, only_noise = _noise(distribution, parameters)
-        influence: Array
         if self.iterates:
             influence, covariance = _posterior(distribution, parameters, weights)
             # With no signal in sight, the best fit is a fluke and its curvature means
@@ -218,7 +217,8 @@ class Regression(ABC, Generic[Data]):
             inversion = straight(hurst, covariance)
         else:
             # This is the paper's theorem, carried through the inversion of the slopes.
-            influence = np.linalg.solve(weights @ distribution.jacobian, weights)
+            response = weights @ distribution.jacobian
+            influence = np.asarray(np.linalg.solve(response, weights), float)
             covariance = sandwich(influence, distribution.covariance)
             slopes = [
                 self.line.slopes(bands.by_octave(weights[:, axis], axis), octaves)

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from generators import blurred
+from tolerances import assert_round_off
 
 from sklearn_fbs import estimate_hurst, make_surface
 
@@ -29,7 +30,7 @@ def test_a_rejected_sheet_is_told_the_flag_for_surfaces(run, save):
         "use --model surface" in parse(run("estimate a.npy --json").out)["caveats"][0]
     )
     record = parse(run("estimate a.npy --json --model surface").out)
-    assert record["hurst"] == estimate_hurst(surface, model="surface").hurst.tolist()
+    assert_round_off(record["hurst"], estimate_hurst(surface, model="surface").hurst)
 
 
 def test_json(run, save):

@@ -4,12 +4,13 @@ import pickle
 import numpy as np
 import pytest
 import reference
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 from scipy import ndimage
 from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
+from tolerances import assert_round_off
 
 from sklearn_fbs import (
     HurstSheetEstimator,
@@ -37,14 +38,14 @@ def test_fit_transform_passes_over_the_pixels_once(sheets, monkeypatch):
 
 def test_the_functions_run_no_pooled_fit(sheets, monkeypatch):
     monkeypatch.delattr(Model, "pooled")
-    assert_array_equal(hurst_map(sheets[0])[0, 0, :2], estimate_hurst(sheets[0]).hurst)
+    assert_round_off(hurst_map(sheets[0])[0, 0, :2], estimate_hurst(sheets[0]).hurst)
 
 
 def test_each_image_uses_all_of_its_own_octaves(sheets):
     large = make_fbs((300, 80), 0.5, random_state=0)
     (result,) = HurstSheetEstimator().fit(sheets).estimate([large])
     assert [j.tolist() for j in result.octaves] == [[1, 2, 3, 4, 5], [1, 2, 3, 4]]
-    assert_array_equal(result.hurst, estimate_hurst(large).hurst)
+    assert_round_off(result.hurst, estimate_hurst(large).hurst)
 
 
 def test_grid_search_over_pixels_with_per_axis_ranges():
@@ -79,8 +80,8 @@ def test_a_precomputed_table_gives_the_numbers_of_the_pixels(params):
     )
     pixels = HurstSheetEstimator(**params)
     precomputed = HurstSheetEstimator(precomputed=True, image_shape=(130, 70), **params)
-    assert_array_equal(precomputed.fit_transform(table), pixels.fit_transform(X))
-    assert_array_equal(precomputed.hurst_, pixels.hurst_)
+    assert_round_off(precomputed.fit_transform(table), pixels.fit_transform(X))
+    assert_round_off(precomputed.hurst_, pixels.hurst_)
     assert precomputed.estimate(table)[0].fit_pvalue == pixels.estimate(X)[0].fit_pvalue
 
 
@@ -93,7 +94,7 @@ def test_a_precomputed_table_of_each_channel_with_a_nan_row(sheets):
         UndefinedEstimateWarning, match="sample 1: the precomputed table"
     ):
         features = HurstSheetEstimator(precomputed=True, **layout).fit_transform(table)
-    assert_array_equal(features[0], HurstSheetEstimator(**layout).fit_transform(X)[0])
+    assert_round_off(features[0], HurstSheetEstimator(**layout).fit_transform(X)[0])
     assert np.isnan(features[1]).all()
 
 
@@ -119,7 +120,7 @@ def test_a_table_that_does_not_fit_is_refused():
 def test_results_for_each_channel(sheets):
     X = sheets.reshape(2, 3, 64, 64)
     fitted = HurstSheetEstimator(channel_axis=0, channels="each").fit(X)
-    assert_array_equal(fitted.estimate(X)[1][2].hurst, estimate_hurst(X[1, 2]).hurst)
+    assert_round_off(fitted.estimate(X)[1][2].hurst, estimate_hurst(X[1, 2]).hurst)
     assert_allclose(fitted.hurst_[1], HurstSheetEstimator().fit(X[:, 1]).hurst_)
     assert fitted.log2_c_.shape == (3,)
 

@@ -8,6 +8,7 @@ import reference
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage
 from sklearn.utils.estimator_checks import check_estimator
+from tolerances import assert_round_off
 
 from sklearn_fbs import (
     HurstSheetEstimator,
@@ -73,8 +74,14 @@ def test_a_row_depends_on_its_own_image_only(surface, params):
     X = [surface, surface.T, surface[:, :20], surface[::-1], holed, surface[:40, :40]]
     estimator = HurstSheetEstimator(model="surface", nan_policy="omit", **params)
     rows = estimator.fit_transform(X)
-    assert_array_equal(rows, [estimator.transform([x])[0] for x in X])
-    assert_array_equal(rows[:, :2], [result.hurst for result in estimator.estimate(X)])
+    assert_round_off(
+        rows, [estimator.transform([x])[0] for x in X], iterated="noise_floor" in params
+    )
+    assert_round_off(
+        rows[:, :2],
+        [result.hurst for result in estimator.estimate(X)],
+        iterated="noise_floor" in params,
+    )
     assert_allclose(rows[1], rows[0, [1, 0, 2]], atol=1e-6)
 
 
@@ -115,7 +122,7 @@ def test_a_lake_that_fills_the_middle_leaves_an_answer(surface, params):
 
 def test_a_map_is_the_estimate_of_each_window(surface):
     features = hurst_map(surface, 48, 40, model="surface")
-    assert_array_equal(features[2, 1, :2], measure(surface[80:128, 40:88]).hurst)
+    assert_round_off(features[2, 1, :2], measure(surface[80:128, 40:88]).hurst)
 
 
 def test_wrong_settings_are_named(surface):

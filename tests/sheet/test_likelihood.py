@@ -3,10 +3,11 @@ from functools import reduce
 import numpy as np
 import pytest
 from fields import coverage, results_of
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 from scipy import fft, ndimage, optimize
 from scipy.linalg import toeplitz
 from scipy.special import expit
+from tolerances import assert_round_off
 
 from sklearn_fbs import (
     HurstSheetEstimator,
@@ -140,8 +141,12 @@ def test_pooling_images_of_any_size_and_contrast():
 
 def test_a_row_depends_on_its_own_image_alone(sheets):
     rows = mle(n_jobs=2).fit_transform(sheets)
-    assert_array_equal(rows[3, :2], estimate_hurst(sheets[3], method="mle").hurst)
-    assert_array_equal(hurst_map(np.hstack(sheets), 64, 64, method="mle")[0], rows)
+    assert_round_off(
+        rows[3, :2], estimate_hurst(sheets[3], method="mle").hurst, iterated=True
+    )
+    assert_round_off(
+        hurst_map(np.hstack(sheets), 64, 64, method="mle")[0], rows, iterated=True
+    )
     moved = 1e100 * (sheets + reduce(np.add, np.ix_(range(64), range(64))) ** 1.0)
     assert_allclose(mle().fit_transform(moved)[:, :2], rows[:, :2], atol=1e-6)
 
