@@ -110,7 +110,7 @@ class ModelCovariance:
 
 
 class SubregionCovariance:
-    """What the subregions show, plus what the working model says that they cannot.
+    """The covariance that the subregions show, plus the part that they cannot.
 
     The scatter between subregions holds all the dependence within each, whatever the
     surface is like. It misses that between them, which is little at fine octaves and

@@ -25,7 +25,7 @@ _TOLERANCE = 1e-4  # on the chi-square; steps with fixed weights converge fast
 
 
 class Scales(NamedTuple):
-    """What a fit says of each octave of each axis, whether it was fitted or not."""
+    """The values of each octave of each axis under a fit, fitted or not."""
 
     diagram: Diagram
     """Each part has shape (n_images, n_axes, n_octaves)."""
