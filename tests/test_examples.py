@@ -35,6 +35,7 @@ RUNS = [
     ("benchmarks/maps.py", "", r"Ten times the pixels"),
     ("benchmarks/parallel.py", "", r"noise floor"),
     ("benchmarks/peers.py", "", r"\| sklearn_fbs \S+ \| 0.00"),
+    ("benchmarks/samplings.py", "", r"Blurred by 2"),
     ("benchmarks/speed.py", "", r"Fortran order"),
     ("benchmarks/surfaces.py", "", r"Second differences"),
     ("benchmarks/textures.py", "{dataset}", r"LBP"),

@@ -14,9 +14,9 @@ from .._estimators.result import record, summary
 from .._extras import import_extra
 from .._samples import READ_ERRORS, SampleError, cause_of
 from .console import printable, spell_bytes
-from .notices import reporting_warnings
-from .options import given_settings
 from .output import check_output, write_output
+from .transformers import given_settings
+from .warnings import reporting_warnings
 from .wording import CommandWording
 
 _PLOT_FORMATS = ("png", "pdf", "svg")

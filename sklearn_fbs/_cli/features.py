@@ -7,12 +7,12 @@ from typing import Any
 from .._estimators.validation import layout_of
 from .._files import IMAGE_SUFFIXES
 from .._samples import count_workers
-from .notices import reporting_warnings
-from .options import make_estimator
 from .output import check_output, write_output
 from .regions import RegionReader
 from .table import Row, csv_lines
+from .transformers import make_estimator
 from .walk import find_images
+from .warnings import reporting_warnings
 from .wording import CommandWording
 
 

@@ -19,9 +19,9 @@ from .._messages import message_of
 from .._samples import READ_ERRORS, SampleError, cause_of
 from .._typing import Array, Floats
 from .console import report
-from .notices import reporting_warnings
-from .options import make_estimator
 from .output import check_output, write_map
+from .transformers import make_estimator
+from .warnings import reporting_warnings
 from .wording import CommandWording
 
 _MAX_CAUSES = 5  # that are reported

@@ -1,9 +1,8 @@
-"""The flags, and the estimator that they describe.
+"""The commands and their flags.
 
 This module imports no NumPy, so that the help and a mistyped flag answer at once.
 """
 
-import sys
 from argparse import (
     ArgumentParser,
     ArgumentTypeError,
@@ -12,22 +11,13 @@ from argparse import (
     RawDescriptionHelpFormatter,
 )
 from collections.abc import Sequence
-from importlib.util import find_spec
 from typing import Any
 
-from .. import __version__, _load
+from .. import __version__
 from .._compiled import describe_kernels
 from .wording import flag
 
-SETS = {
-    "hurst": "HurstSheetEstimator",
-    "roughness": "RoughnessTransformer",
-    "anisotropy": "AnisotropyEstimator",
-    "pyramid": "PyramidTextureTransformer",
-    "texture": "make_texture_transformer",
-    "log-variance": "WaveletLogVarianceTransformer",
-}
-"""The public name that makes the transformer of each --set."""
+_SETS = "hurst", "roughness", "anisotropy", "pyramid", "texture", "log-variance"
 
 _OVERVIEW = """\
 Measure the roughness of images and volumes.
@@ -206,7 +196,8 @@ _ANISOTROPY = {
 _WORKERS = {
     "n_jobs": _option("number of workers; -1 is all cores", type=int, metavar="N")
 }
-_PARAMETERS = [*_SHARED, *_LENGTHS, *_HURST, *_TABLE, *_ANISOTROPY, *_WORKERS]
+PARAMETERS = [*_SHARED, *_LENGTHS, *_HURST, *_TABLE, *_ANISOTROPY, *_WORKERS]
+"""The arguments of the transformers that have a flag."""
 
 
 def parse_arguments(argv: Sequence[str]) -> Namespace:
@@ -296,7 +287,10 @@ def _make_parser() -> ArgumentParser:
 
     for command in features, maps:
         command.add_argument(
-            "--set", choices=SETS, default="hurst", help="the features (default: hurst)"
+            "--set",
+            choices=_SETS,
+            default="hurst",
+            help="the features (default: hurst)",
         )
         command.add_argument(
             "--details",
@@ -311,38 +305,6 @@ def _make_parser() -> ArgumentParser:
             command.add_argument_group("with --set log-variance or texture"), _TABLE
         )
     return parser
-
-
-def make_estimator(args: Namespace, **defaults: Any) -> Any:
-    """Return the transformer of the chosen set, with `defaults` for absent flags."""
-    from .._estimators import details  # which imports scikit-learn
-
-    make = _load(SETS[args.set])
-    if args.set == "hurst":
-        make = details.DetailedHurst if args.details else details.CommandHurst
-    elif args.details and args.set == "anisotropy":
-        make = details.DetailedAnisotropy
-    elif args.details:
-        raise ValueError(f"--set {args.set} does not take --details.")
-    defaults["verbose"] = int(sys.stderr.isatty() and find_spec("tqdm") is not None)
-    estimator = make(**defaults | given_settings(args))
-    if args.set == "hurst":
-        estimator.tests_model = args.model is None
-    return estimator
-
-
-def given_settings(args: Namespace) -> dict[str, Any]:
-    """Return the estimator's arguments among the options that were given."""
-    given = {
-        name: value
-        for name, value in vars(args).items()
-        if name in _PARAMETERS and value is not None
-    }
-    accepted = _load(SETS[args.set])().get_params()
-    if foreign := sorted(given.keys() - accepted.keys()):
-        flags = " or ".join(map(flag, foreign))
-        raise ValueError(f"--set {args.set} does not take {flags}.")
-    return given
 
 
 def _add_options(group: Any, options: dict[str, dict[str, Any]]) -> None:

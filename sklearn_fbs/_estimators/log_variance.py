@@ -12,6 +12,7 @@ from .._sheet.coarsest import common_octaves
 from .._typing import Array, Floats, Octaves
 from .._warnings import Causes, warn_undefined
 from .._wavelets import Kernel, Measurements, OctaveRange, Tables, filter_bank
+from .._wavelets.advice import add_too_small, mark_answered
 from .base import BaseImageTransformer
 from .parameters import LOG_VARIANCE_RULES, check_parameters, is_auto, n_axes_of_bounds
 
@@ -187,9 +188,10 @@ class WaveletLogVarianceTransformer(BaseImageTransformer):
         table = tables.parts.moments
         first_octave = 0 if self.marginals else 1
         places = np.array(self._bands(octaves)) - first_octave
-        is_present = (places < table.shape[2:]).all(axis=1)
+        present = np.flatnonzero((places < table.shape[2:]).all(axis=1))
         moments = np.full((len(tables), len(self.orders), len(places)), np.nan)
-        moments[..., is_present] = table[(..., *places[is_present].T)]
+        bands: Any = (..., *places[present].T)
+        moments[..., present] = table[bands]
         return moments.reshape(len(tables), -1)
 
     def _bands(self, octaves: OctaveRange) -> list[Octaves]:
@@ -213,8 +215,9 @@ def _mark_whole_rows(
 ) -> Array:
     """Mark the planes that have all their `moments`, and add the others to `causes`."""
     if not octaves.fits(tables):
-        return octaves.reject(tables, causes)
-    return octaves.answered(tables, moments, slice(None), causes)
+        add_too_small(octaves, tables, causes)
+        return np.zeros(len(tables), bool)
+    return mark_answered(octaves, tables, moments, slice(None), causes)
 
 
 def band_name(band: Sequence[int], order: float = 2) -> str:

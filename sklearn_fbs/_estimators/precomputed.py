@@ -86,7 +86,10 @@ def read_table(samples: Samples, bank: FilterBank) -> Measurements:
 
 
 def _check_names(columns: tuple[object, ...], n_octaves: list[int]) -> None:
-    """A data frame's names tell apart the tables that have as many columns."""
+    """Refuse a data frame whose columns are named for other bands than `n_octaves`.
+
+    Tables of unlike images can have as many columns, so only the names show that.
+    """
     bands = list(product(*(range(1, n + 1) for n in n_octaves)))
     for position, name in enumerate(map(str, columns)):
         expected = band_name(bands[position % len(bands)])

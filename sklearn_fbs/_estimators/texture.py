@@ -41,7 +41,8 @@ def make_texture_transformer(**params: Any) -> WaveletLogVarianceTransformer:
     ``max_octave="auto"``
         All the octaves that the training images have, but for a last one that rests
         on a single coefficient in the median image or region. Give a number if later
-        images may be smaller: one that lacks an octave gets a row of NaN.
+        images may be smaller: one that lacks an octave gets a row of NaN, as its mean
+        would not be that of the same bands.
 
     Examples
     --------

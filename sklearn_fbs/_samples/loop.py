@@ -13,10 +13,10 @@ from .._typing import Floats
 from .._warnings import Causes
 from .._wavelets import Form, Measurements, Tables, merge
 from .errors import SampleError
-from .notices import Advice, Traits, warn_of_traits
 from .parallel import Pace, Task, count_workers, parallel_map
 from .reader import with_nan_advice
 from .samples import Samples
+from .traits import Advice, Traits, warn_of_traits
 from .worker import FeatureFunction, Report, Worker
 
 _LOOKAHEAD = 4  # chunks for each worker, of samples that are not in memory already
@@ -101,6 +101,7 @@ def add_features(
     pace = Pace(count_workers(n_jobs), sum(map(len, unfinished)))
 
     def tasks() -> Iterator[Task]:
+        """Yield the unfinished tables in slices that suit the pace of the work."""
         n_taken = 0
         for tables in unfinished:
             start = 0

@@ -224,6 +224,7 @@ def _watch_parent(parent_id: int) -> None:
     """End this process soon after its parent is killed, so that their pipes close."""
 
     def watch() -> None:
+        """Wait until this process has another parent, and end it."""
         while os.getppid() == parent_id:
             time.sleep(0.5)
         os._exit(1)

@@ -12,7 +12,7 @@ from .._messages import Message
 from .._wavelets import Form
 from .arrays import as_array, as_stored_image
 from .layout import OMIT_ADVICE, Layout, Planes
-from .notices import Trait, background_of, traits_of
+from .traits import Trait, background_of, traits_of
 
 
 def is_path(item: object) -> bool:

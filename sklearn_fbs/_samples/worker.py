@@ -19,9 +19,9 @@ from .._wavelets import Kernel, Shape, Tables, merge
 from .._wavelets.advice import try_shorter_wavelets
 from .errors import READ_ERRORS, SampleError, SampleMemoryError, cause_of
 from .layout import OMIT_ADVICE, Planes
-from .notices import Traits
 from .reader import ImageReader
 from .samples import Chunk
+from .traits import Traits
 
 FeatureFunction = Callable[[Tables, Causes], Floats]
 """Returns a row for each plane of some tables, and adds to the causes of NaN rows."""
@@ -106,6 +106,7 @@ class Worker:
         waiting: dict[Any, list[tuple[int, Planes]]] = defaultdict(list)
 
         def measure_waiting() -> None:
+            """Measure the samples that have been read, and let go of them."""
             batches = [_Batch.of(alike) for alike in waiting.values()]
             self._measure_batches(reader, batches, report)
             waiting.clear()

@@ -17,7 +17,7 @@ from .._regression.pooling import pool_tables
 from .._typing import Array, Floats
 from .._warnings import Causes
 from .._wavelets import Kernel, LineModel, Tables, line_model
-from .._wavelets.octaves import FLAT
+from .._wavelets.advice import FLAT
 from .bands import SheetBands, kron
 from .cosine import (
     LOGITS,

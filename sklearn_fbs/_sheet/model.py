@@ -12,6 +12,7 @@ from .._regression.pooling import pool_tables, stack_padded
 from .._typing import Array, Octaves
 from .._warnings import Causes
 from .._wavelets import Kernel, Tables, line_model
+from .._wavelets.advice import add_too_small, mark_answered
 from .bands import SheetBands
 from .fit import SheetRegression
 from .kernel import HyperbolicKernel
@@ -80,13 +81,13 @@ class Sheet(Model[SheetBands]):
         """Mark the planes that have an answer, with their bands; see `Model.select`."""
         octaves = self.octaves(tables.form.n_axes)
         if not octaves.fits(tables):
-            octaves.reject(tables, causes)
+            add_too_small(octaves, tables, causes)
             return
         last = octaves.last or octaves.available(tables)
         bands = self._crop(tables, octaves.first, last)
         # A slope along each axis needs the finest band and its neighbours.
         required = bands.positions.sum(axis=0) <= 1
-        answered = octaves.answered(tables, bands.log_means, required, causes)
+        answered = mark_answered(octaves, tables, bands.log_means, required, causes)
         if answered.any():
             yield answered, bands if answered.all() else bands[answered]
 

@@ -15,8 +15,7 @@ from .._regression.intervals import reaches
 from .._typing import Array, Floats, Spacing
 from .._warnings import Causes
 from .._wavelets import Measurements, OctaveRange, Shape, Tables
-from .._wavelets.advice import too_small
-from .._wavelets.octaves import FLAT
+from .._wavelets.advice import FLAT, too_small
 from .._wavelets.wavelengths import SNAP, SPACING_ADVICE, in_octaves, step_weights
 from .common_sizes import are_common
 from .dependence import working_model

@@ -1,146 +1,252 @@
-"""Why an image is too small, and the settings under which it is known to be not."""
+"""Why an image has no answer in some octaves, and the settings that would give it one.
+
+Every cure that is named here is known to work for that image.
+"""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._messages import Message, join, setting
-from .._typing import Array, Floats
+from .._typing import Array, Floats, Octaves
+from .._warnings import Causes
 from .filters import filter_bank
 from .kernel import Kernel
+from .octaves import OctaveRange
 from .tables import Tables
 from .wavelengths import describe_range
 
-if TYPE_CHECKING:
-    from .octaves import OctaveRange
-
 EMPTY = "the region is empty, as every pixel is missing."
-_DRAWBACKS = {"haar": ", which reads smooth data as rougher than it is"}
+FLAT = (
+    "flat (constant, a smooth trend or pure stripes), so that a band holds only "
+    "round-off; an extreme no-data value can look the same."
+)
+_NOT_A_NUMBER = "the precomputed table holds NaN."
+_SHORT_WAVELETS = "db2", "haar"
 
 
-def shorter_wavelets(kernel: Any) -> dict[str, Kernel]:
-    """The kernel with each of the usual wavelets that is shorter than its own."""
-    n_taps = len(kernel.bank.low) if hasattr(kernel, "bank") else 0
-    banks = {name: filter_bank(name) for name in ("db2", "haar")}
-    return {n: replace(kernel, bank=b) for n, b in banks.items() if len(b.low) < n_taps}
+class _Shortfall(NamedTuple):
+    """The way in which a plane is too small. Planes that share it share a cause."""
+
+    axes: tuple[bool, ...]
+    """Whether each axis lacks octaves."""
+    depths: tuple[Octaves, ...]
+    """The octaves along each axis, with the wavelet in use and each shorter one."""
+    is_empty: bool
 
 
-def try_shorter_wavelets(
-    kernel: Kernel,
-    parts: Any,
-    regions: Array,
-    planes: list[Array],
-    masks: list[Array | None],
-    precision: Floats,
+def mark_answered(
+    octaves: OctaveRange, tables: Tables, bands: Floats, required: Any, causes: Causes
 ) -> Array:
-    """See `Tables.shorter`. Only the regions that lack a second octave are tried."""
-    others = shorter_wavelets(kernel).values()
-    depths = np.zeros((len(planes), len(others), planes[0].ndim), int)
-    for option, other in enumerate(others):
-        batches: dict[Any, list[int]] = {}
-        for i in np.flatnonzero(regions & (parts.depth < 2).any(axis=1)).tolist():
-            batches.setdefault(other.sums_shape(planes[i].shape), []).append(i)
-        for some in batches.values():
-            pixels, missing = [planes[i] for i in some], [masks[i] for i in some]
-            depths[some, option] = other(pixels, missing, precision[some])[0].depth
-    return depths
+    """Mark the planes that have an answer, and add the others to `causes`.
+
+    The planes must be large enough for `octaves`. `bands` has a row of log-variances
+    for each, and `required` indexes the columns that missing pixels must not empty.
+    """
+    if np.isfinite(bands).all():
+        return np.ones(len(tables), bool)
+    faults: dict[str, Any] = {FLAT: np.isneginf(bands).any(axis=1)}
+    if tables.masked:
+        has_empty_band = np.isnan(bands[:, required]).any(axis=1, keepdims=True)
+        lacking = np.broadcast_to(has_empty_band, tables.shapes.shape)
+        faults |= too_small(octaves, tables, lacking)
+    else:
+        faults[_NOT_A_NUMBER] = np.isnan(bands).any(axis=1)
+    return tables.exclude(faults, causes)
 
 
-def too_small(
-    octaves: "OctaveRange", tables: Tables, lacking: Array
-) -> dict[str, Array]:
-    """Each cause with its planes, given the axes that each plane is `lacking` on."""
-    others = shorter_wavelets(octaves.kernel)
-    keys: dict[Any, list[int]] = {}
-    for i in np.flatnonzero(lacking.any(axis=1)).tolist():
+def add_too_small(octaves: OctaveRange, tables: Tables, causes: Causes) -> None:
+    """Add to `causes` all the planes of `tables`, which are too small for `octaves`."""
+    lacking = np.ones(tables.shapes.shape, bool)
+    tables.exclude(too_small(octaves, tables, lacking), causes)
+
+
+def too_small(octaves: OctaveRange, tables: Tables, lacking: Array) -> dict[str, Array]:
+    """Return each cause for planes that are too small, with a mask of those planes.
+
+    `lacking` has shape (n_planes, n_axes), and marks the axes that are too short.
+    """
+    shorter = _with_shorter_wavelets(octaves.kernel)
+    planes_by_shortfall: dict[_Shortfall, list[int]] = {}
+    for plane in np.flatnonzero(lacking.any(axis=1)).tolist():
         if tables.masked:
-            depths = [tables.parts.depth[i], *np.asarray(tables.shorter)[i]]
+            depths = [tables.parts.depth[plane], *np.asarray(tables.shorter)[plane]]
         else:
-            shape = tuple(tables.shapes[i].tolist())
-            depths = [k.n_octaves(shape) for k in (octaves.kernel, *others.values())]
-        key = (
-            tuple(lacking[i]),
-            tuple(map(tuple, depths)),
-            not tables.pixels.n_pixels[i],
+            shape = tuple(tables.shapes[plane].tolist())
+            kernels = [octaves.kernel, *shorter.values()]
+            depths = [kernel.n_octaves(shape) for kernel in kernels]
+        shortfall = _Shortfall(
+            axes=tuple(lacking[plane]),
+            depths=tuple(map(tuple, depths)),
+            is_empty=tables.masked and tables.pixels.n_pixels[plane] == 0,
         )
-        keys.setdefault(key, []).append(i)
+        planes_by_shortfall.setdefault(shortfall, []).append(plane)
+
     causes: dict[str, Array] = {}
-    for (axes, depths, is_empty), planes in keys.items():
-        options = dict(zip(["", *others], np.array(depths), strict=True))
-        cause = EMPTY
-        if not (is_empty and tables.masked):
-            word = _lacks_wavelengths if octaves.wavelengths else _lacks_octaves
-            cause = word(octaves, np.array(axes), options, tables.masked)
+    for shortfall, planes in planes_by_shortfall.items():
+        axes = np.array(shortfall.axes)
+        wavelets = [None, *shorter]
+        by_wavelet = dict(zip(wavelets, np.array(shortfall.depths), strict=True))
+        if shortfall.is_empty:
+            cause = EMPTY
+        elif octaves.wavelengths is not None:
+            cause = _lacks_wavelengths(octaves, axes, by_wavelet, tables.masked)
+        else:
+            cause = _lacks_octaves(octaves, axes, by_wavelet, tables.masked)
         causes.setdefault(cause, np.zeros(len(tables), bool))[planes] = True
     return causes
 
 
+def try_shorter_wavelets(
+    kernel: Kernel,
+    statistics: Any,
+    is_region: Array,
+    planes: list[Array],
+    masks: list[Array | None],
+    precision: Floats,
+) -> Array:
+    """Return how many octaves each shorter wavelet would fill in some small regions.
+
+    The shape of a region does not tell that, so its pixels are measured again. Only the
+    planes in `is_region` for which `kernel`'s own `statistics` lack a second octave are
+    tried. The result has shape (n_planes, n_wavelets, n_axes), and is 0 for the others.
+    """
+    shorter = _with_shorter_wavelets(kernel).values()
+    depths = np.zeros((len(planes), len(shorter), planes[0].ndim), int)
+    for position, other in enumerate(shorter):
+        is_small = is_region & (statistics.depth < 2).any(axis=1)
+        batches: dict[Any, list[int]] = {}
+        for i in np.flatnonzero(is_small).tolist():
+            batches.setdefault(other.sums_shape(planes[i].shape), []).append(i)
+        for batch in batches.values():
+            measured, _ = other(
+                [planes[i] for i in batch], [masks[i] for i in batch], precision[batch]
+            )
+            depths[batch, position] = measured.depth
+    return depths
+
+
+def _with_shorter_wavelets(kernel: Any) -> dict[str, Kernel]:
+    """Return a copy of `kernel` for each usual wavelet that is shorter than its own."""
+    if not hasattr(kernel, "bank"):
+        return {}
+    kernels = {}
+    for name in _SHORT_WAVELETS:
+        bank = filter_bank(name)
+        if len(bank.low) < len(kernel.bank.low):
+            kernels[name] = replace(kernel, bank=bank)
+    return kernels
+
+
 def _lacks_octaves(
-    octaves: "OctaveRange", lacking: Array, options: dict[str, Array], masked: bool
+    octaves: OctaveRange,
+    lacking: Array,
+    depths: dict[str | None, Array],
+    is_region: bool,
 ) -> Message:
+    """Say that a plane is too small for `octaves`, what to try, and what they need.
+
+    `lacking` marks its axes that are too short. `depths` holds the octaves along each
+    axis with each shorter wavelet, and with the one in use under the key None.
+    """
+    problem = "the region is too small" if is_region else "too small"
+    if not lacking.all():
+        problem = f"{problem} along {_name_axes(lacking)}"
+    need = _describe_need(octaves, lacking, is_region)
+
     curable = lacking.copy()
     if octaves.by_axis:
-        curable &= np.max(list(options.values()), axis=0) >= octaves.span
+        curable &= np.max(list(depths.values()), axis=0) >= octaves.span
     cures = []
-    for name, depths in options.items():
-        depth = int(depths[curable].min()) if curable.any() else 0
-        if depth >= octaves.span:
-            changes = [setting("wavelet", name)] * bool(name) + _bounds(octaves, depth)
-            cure = Message("{}{}", join(" and ", changes), _DRAWBACKS.get(name, ""))
-            cures += [cure] * bool(changes)
-    advice = Message("; try {}", join(", or ", cures)) if cures else ""
-    if cures and (curable != lacking).any():
-        advice = Message("; for {}, try {}", _axes(curable), join(", or ", cures))
-    bank = octaves.kernel.bank  # type: ignore[attr-defined]
-    needed = octaves.needed
-    if masked and octaves.span > 1:
-        needed = np.add(octaves.first, octaves.span - 1)
-    lengths = [str(bank.min_length(int(j))) for j in needed]
-    if not lacking.all():
-        lengths = [lengths[axis] for axis in np.flatnonzero(lacking)]
-    return Message(
-        "{}too small{}{}. With these settings it needs {}at least {}{}.",
-        "the region is " * masked,
-        "" if lacking.all() else f" along {_axes(lacking)}",
-        advice,
-        "unbroken stretches of " * masked,
-        " x ".join(lengths),
-        " steps at that angle" * bool(octaves.strides)
-        or " pixels" * (len(lengths) == 1),
-    )
+    if curable.any():
+        for wavelet, by_axis in depths.items():
+            if cure := _cure(octaves, wavelet, int(by_axis[curable].min())):
+                cures.append(cure)
+    if not cures:
+        return Message("{}. {}", problem, need)
+    alternatives = join(", or ", cures)
+    if (curable == lacking).all():
+        return Message("{}; try {}. {}", problem, alternatives, need)
+    axes = _name_axes(curable)
+    return Message("{}; for {}, try {}. {}", problem, axes, alternatives, need)
 
 
-def _bounds(octaves: "OctaveRange", depth: int) -> list[Message]:
-    """The changes of the bounds that suit an image of so many octaves."""
-    highest_start, changes = depth - octaves.span + 1, []
+def _cure(octaves: OctaveRange, wavelet: str | None, depth: int) -> Message | None:
+    """Return the settings that suit a plane with `depth` octaves of `wavelet`, or None.
+
+    A `wavelet` of None stands for the one in use.
+    """
+    if depth < octaves.span:
+        return None
+    changes = [] if wavelet is None else [setting("wavelet", wavelet)]
+    highest_start = depth - octaves.span + 1
     if max(octaves.first) > highest_start:
         changes.append(setting("min_octave", highest_start))
     if max(octaves.last or [2]) > depth:
         changes.append(setting("max_octave", depth))
-    return changes
+    if not changes:
+        return None
+    cure = join(" and ", changes)
+    if wavelet == "haar":
+        return Message("{}, which reads smooth data as rougher than it is", cure)
+    return cure
+
+
+def _describe_need(octaves: OctaveRange, lacking: Array, is_region: bool) -> str:
+    """Return a sentence on the size that `octaves` need along the `lacking` axes."""
+    needed = np.array(octaves.needed)
+    if is_region and octaves.span > 1:  # A fit uses the octaves that a region has.
+        needed = np.add(octaves.first, octaves.span - 1)
+    bank = octaves.kernel.bank  # type: ignore[attr-defined]
+    size = " x ".join(str(bank.min_length(int(octave))) for octave in needed[lacking])
+    if octaves.strides is not None:
+        size = f"{size} steps at that angle"
+    elif lacking.sum() == 1:
+        size = f"{size} pixels"
+    if is_region:
+        return f"With these settings it needs unbroken stretches of at least {size}."
+    return f"With these settings it needs at least {size}."
 
 
 def _lacks_wavelengths(
-    octaves: "OctaveRange", lacking: Array, options: dict[str, Array], masked: bool
+    octaves: OctaveRange,
+    lacking: Array,
+    depths: dict[str | None, Array],
+    is_region: bool,
 ) -> Message:
-    clauses = []
-    for axis in np.flatnonzero(lacking).tolist():
-        side = octaves.sides[axis]
-        clause = Message("axis {} is too short for any", axis)
-        for name, depths in reversed(options.items()):
-            if depths[axis] >= octaves.span:
-                reach = describe_range(2 * side, 2 ** (depths[axis] + 1) * side, None)
-                wavelet = Message(" with {wavelet}", wavelet=name) if name else ""
-                clause = Message("axis {} can supply {}{}", axis, reach, wavelet)
-        clauses.append(clause)
-    return Message(
-        "{}{wavelengths} is out of reach: {}.",
-        *("in this region, " * masked, join(", and ", clauses)),
-        wavelengths=octaves.wavelengths,
-    )
+    """Say that a plane cannot supply the wavelengths of `octaves`, and which it can.
+
+    `lacking` marks its axes that are too short. `depths` holds the octaves along each
+    axis with each shorter wavelet, and with the one in use under the key None.
+    """
+    supplies = [
+        _describe_supply(octaves, axis, depths)
+        for axis in np.flatnonzero(lacking).tolist()
+    ]
+    template = "{wavelengths} is out of reach: {}."
+    if is_region:
+        template = "in this region, {wavelengths} is out of reach: {}."
+    return Message(template, join(", and ", supplies), wavelengths=octaves.wavelengths)
 
 
-def _axes(marked: Array) -> str:
+def _describe_supply(
+    octaves: OctaveRange, axis: int, depths: dict[str | None, Array]
+) -> Message:
+    """Say which wavelengths one axis supplies, with the first wavelet that has any."""
+    side = octaves.sides[axis]
+    for wavelet, by_axis in depths.items():
+        if by_axis[axis] < octaves.span:
+            continue
+        lengths = describe_range(2 * side, 2 ** (by_axis[axis] + 1) * side, None)
+        if wavelet is None:
+            return Message("axis {} can supply {}", axis, lengths)
+        template = "axis {} can supply {} with {wavelet}"
+        return Message(template, axis, lengths, wavelet=wavelet)
+    return Message("axis {} is too short for any", axis)
+
+
+def _name_axes(marked: Array) -> str:
+    """Return the words for the axes that are marked, such as "axes 0 and 2"."""
     *others, last = map(str, np.flatnonzero(marked))
     return f"axes {', '.join(others)} and {last}" if others else f"axis {last}"

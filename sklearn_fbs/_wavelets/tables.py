@@ -1,4 +1,9 @@
-"""What a kernel made of many images."""
+"""The tables of many planes.
+
+A *plane* is one channel of one sample, and its *table* is the statistics that a kernel
+gives for it, such as the variance of each band. Tables of one shape are kept in arrays
+with a row for each plane, so that they can be fitted together.
+"""
 
 from __future__ import annotations
 
@@ -18,14 +23,14 @@ Columns = TypeVar("Columns")
 
 
 def take(columns: Columns, rows: Any) -> Columns:
-    """Some rows of each array."""
+    """Return the same `rows` of every array in `columns`."""
     if isinstance(columns, tuple):
         return type(columns)(*(take(column, rows) for column in columns))
     return columns if columns is None else columns[rows]  # type: ignore[index]
 
 
 def concatenate(parts: Sequence[Any]) -> Any:
-    """Join the rows of several `Columns`."""
+    """Join several `Columns` of one structure, array by array, along their rows."""
     if len(parts) == 1 or parts[0] is None:
         return parts[0]
     if isinstance(parts[0], tuple):
@@ -34,14 +39,15 @@ def concatenate(parts: Sequence[Any]) -> Any:
 
 
 class Form(NamedTuple):
-    """What all the samples of a call must share."""
+    """The numbers of axes and channels, which all the samples of a call must share."""
 
     n_axes: int
     n_channels: int
 
     def __str__(self) -> str:
-        channels = f" with {self.n_channels} channels" if self.n_channels > 1 else ""
-        return f"{self.n_axes}-D{channels}"
+        if self.n_channels == 1:
+            return f"{self.n_axes}-D"
+        return f"{self.n_axes}-D with {self.n_channels} channels"
 
 
 @dataclass(frozen=True)
@@ -95,7 +101,11 @@ class Tables:
         return Form(self.shapes.shape[1], self.n_channels)
 
     def exclude(self, faults: Mapping[str, Array], causes: Causes) -> Array:
-        """Mark the planes with none of the `faults`, and add the others to `causes`."""
+        """Return a mask of the planes with no fault, and add the others to `causes`.
+
+        `faults` maps each cause to a mask of the planes that have it. If only some
+        channels of a sample do, its cause names them.
+        """
         answered = np.ones(len(self), bool)
         for cause, faulty in faults.items():
             answered &= ~faulty
@@ -127,7 +137,7 @@ class Measurements:
 
 
 def merge(groups: Iterable[Tables]) -> list[Tables]:
-    """Join the tables that are alike, so that they can be fitted as one batch.
+    """Join the groups of tables that are alike, so that each is fitted as one batch.
 
     The groups are put in order, so that no sum depends on the workers.
     """
