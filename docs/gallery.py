@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-_FIRST = "plot_concepts", "plot_terrain", "plot_grain", "brain_mri", "segment_mosaic"
+_FIRST = "plot_concepts", "plot_terrain", "plot_groups", "plot_grain", "brain_mri"
 
 
 def arguments(settings, script):

@@ -39,6 +39,7 @@ RUNS = [
     ("benchmarks/speed.py", "", r"Fortran order"),
     ("benchmarks/surfaces.py", "", r"Second differences"),
     ("benchmarks/textures.py", "{dataset}", r"LBP"),
+    ("benchmarks/textures.py", "{dataset} --fisher", r"Fisher"),
 ]
 
 
