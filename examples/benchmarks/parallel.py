@@ -65,29 +65,37 @@ def times_of_calls(transformer, X, n_calls):
     return [float(line) for line in output.split()]
 
 
+def time_of_halves(transformer, X):
+    """Time two separate programs with half of the work each, which share nothing."""
+    with ThreadPoolExecutor(2) as pool:
+        half = X[: len(X) // 2]
+        runs = [pool.submit(times_of_calls, transformer, half, 1) for _ in range(2)]
+    return np.mean([run.result() for run in runs])
+
+
 def library(n, args):
-    columns = "Samples", "One worker, s", "Gain of two, first call", "Second call"
-    heading("Two workers", "Work", *columns)
+    gains = "First call", "Second call", "Two separate programs"
+    heading("The gain from two workers", "Work", "Samples", "One worker, s", *gains)
     blocks = [bytes(2**22)] * n(200)
     with ThreadPoolExecutor(2) as pool:
         hashing = (lambda m=m: list(m(hashlib.sha256, blocks)) for m in (map, pool.map))
         one, two = race(*hashing, rounds=n(5))
-    row("Hashing, for reference", "", f"{one:.1f}", f"{one / two:.2f}", "")
+    row("Hashing, for reference", "", f"{one:.1f}", f"{one / two:.2f}", "", "")
     for label, make, samples in cases(args):
         if args.quick and "noise floor" not in label:
             continue
         rate = samples_a_second(make, samples, n(2000))
         for length in [0.01] if args.quick else [12, 4, 1]:
             X = repeated(samples, max(round(rate * length), 2))
-            times = [
-                times_of_calls(make(n_jobs=1), X, 1)
-                + times_of_calls(make(n_jobs=2), X, 2)
-                for _ in range(n(3))
-            ]
-            one, first, second = np.median(times, axis=0)
-            row(
-                label, len(X), f"{one:.1f}", f"{one / first:.2f}", f"{one / second:.2f}"
-            )
+            rounds = []
+            for _ in range(n(3)):
+                first, second = times_of_calls(make(n_jobs=2), X, 2)
+                (one,) = times_of_calls(make(), X, 1)
+                halves = time_of_halves(make(), X) if length > 10 else np.nan
+                rounds.append([one, one / first, one / second, one / halves])
+            one, *gains = np.median(rounds, axis=0)
+            cells = ["" if np.isnan(gain) else f"{gain:.2f}" for gain in gains]
+            row(label, len(X), f"{one:.1f}", *cells)
 
 
 def command(n, args):

@@ -9,6 +9,7 @@ pace shows that the job is long enough to repay starting those.
 import math
 import multiprocessing
 import os
+import signal
 import threading
 import time
 from collections.abc import Callable, Generator, Iterable, Iterator
@@ -27,6 +28,7 @@ from .._wavelets import STOP
 _FIRST_CHUNK_SIZE = 32
 _SHORTEST_CHUNK_SECONDS = 0.02  # which repay the fixed cost of a chunk
 _USUAL_CHUNK_SECONDS = 0.2
+_TRIAL_SECONDS = 0.1  # of work in the calling thread, which show the pace
 _PYTHON_SECONDS = 3e-4  # a sample, under which threads only hinder each other
 _RESTART_SECONDS = 0.05  # the cost of a call to processes that are already running
 _IDLE_SECONDS = 300  # after which joblib ends its processes
@@ -50,14 +52,21 @@ class Pace:
     n_workers: int
     n_samples: int | None
     """None for a stream, whose length is unknown."""
-    startup_seconds: float = 1
+    startup_seconds: float = 1.25
     """About how long a new process takes to import what the tasks need."""
+    is_in_caller: bool = False
+    """Whether the latest task ran in the calling thread."""
     n_tasks_done: int = 0
     n_samples_done: int = 0
     seconds_per_sample: float = math.inf
+    """In the latest task."""
+    seconds_timed: float = 0
+    """The time of all tasks but the first, which also pays for imports and caches."""
 
     def record(self, n_samples: int, seconds: float) -> None:
         """Note that a task has finished `n_samples` samples in `seconds`."""
+        if self.n_tasks_done > 0:
+            self.seconds_timed += seconds
         self.n_tasks_done += 1
         self.n_samples_done += n_samples
         self.seconds_per_sample = max(seconds / n_samples, 1e-7)
@@ -65,10 +74,10 @@ class Pace:
     def chunk_size(self, n_taken: int) -> int:
         """Return the size of the chunk that follows the first `n_taken` samples.
 
-        Chunks shrink towards the end, so that no worker waits long for the last.
+        Workers get smaller ones towards the end, so that none waits long for the last.
         """
         fair_share = math.inf
-        if self.n_samples is not None and self.n_workers > 1:
+        if self.n_samples is not None and self.n_workers > 1 and not self.is_in_caller:
             fair_share = (self.n_samples - n_taken) / (3 * self.n_workers)
         if self.n_tasks_done == 0:
             return max(math.ceil(min(fair_share, _FIRST_CHUNK_SIZE)), 1)
@@ -113,6 +122,7 @@ def parallel_map(
     """
     for task in tasks:
         prefer = _preferred_workers(task, pace)
+        pace.is_in_caller = prefer is None
         outcomes: Generator[_Outcome, None, None]
         if prefer is None:
             outcomes = (_run(function, only) for only in [task])
@@ -145,7 +155,7 @@ def _preferred_workers(task: Task, pace: Pace) -> str | None:
     backend_is_fixed = type(configured) is type(with_hint)
     if backend_is_fixed or not task.suits_processes:
         return "threads"
-    if pace.n_tasks_done < 2:  # The first task also pays for imports and caches.
+    if pace.seconds_timed <= _TRIAL_SECONDS:
         return None
     # A child process would not exit until its own idle children had timed out.
     if multiprocessing.parent_process() is None and pace.repays_processes():
@@ -215,13 +225,16 @@ def _run_in_process(
     function: Callable[[Any], Any], caller_id: int, task: Task
 ) -> _Outcome:
     """Run a task in a process that is not to outlive the process `caller_id`."""
-    _watch_parent(caller_id)
+    _defer_to_parent(caller_id)
     return _run(function, task)
 
 
 @cache
-def _watch_parent(parent_id: int) -> None:
-    """End this process soon after its parent is killed, so that their pipes close."""
+def _defer_to_parent(parent_id: int) -> None:
+    """Leave Ctrl-C to this process's parent, and end soon after that is killed.
+
+    Otherwise each worker would print a traceback, or keep the parent's pipes open.
+    """
 
     def watch() -> None:
         """Wait until this process has another parent, and end it."""
@@ -230,4 +243,5 @@ def _watch_parent(parent_id: int) -> None:
         os._exit(1)
 
     if os.getppid() == parent_id:
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
         threading.Thread(target=watch, daemon=True).start()

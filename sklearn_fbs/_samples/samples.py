@@ -110,7 +110,9 @@ class Samples:
         is_stream = self.count is None
         run, n_pixels, size = [], 0, pace.chunk_size(0)
         for index, item in enumerate(self.items):
-            if is_path(item):
+            if type(item) is np.ndarray and not is_stream:
+                n_pixels += item.size
+            elif is_path(item):
                 self._paths[index] = item = os.fspath(item)
             else:
                 item = _detach(item, is_stream)
@@ -131,7 +133,7 @@ def _detach(item: Any, is_stream: bool) -> Any:
     A region is unwrapped into its pixels and metadata. An image from a stream is
     copied, as its generator may reuse the buffer or the file.
     """
-    if type(item) is not np.ndarray and (region := recall(item)) is not None:
+    if (region := recall(item)) is not None:
         return region
     return snapshot(item) if is_stream else item
 

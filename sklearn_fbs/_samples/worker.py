@@ -55,7 +55,7 @@ class Worker:
     def run(self, reader: ImageReader, chunk: Chunk) -> Report:
         """Read and measure the samples of one chunk."""
         report = Report(len(chunk.items))
-        if not self._measure_stack(reader, chunk, report):
+        if not self._measure_alike(reader, chunk, report):
             self._measure_each(reader, chunk, report)
         report.tables = merge(report.tables)
         if self.features is None:
@@ -69,25 +69,27 @@ class Worker:
                 report.tables[i] = tables
         return report
 
-    def _measure_stack(self, reader: ImageReader, chunk: Chunk, report: Report) -> bool:
-        """Measure a stack of plain grey images without reading them one by one.
+    def _measure_alike(self, reader: ImageReader, chunk: Chunk, report: Report) -> bool:
+        """Measure plain grey arrays of one shape and type, and read only the first.
 
-        Return False, having done nothing, if the chunk is not such a stack.
+        Return False, having done nothing, if the chunk holds anything else.
         """
-        stack = chunk.items
-        if type(stack) is not np.ndarray or stack.dtype.kind not in "biuf":
+        arrays = chunk.items
+        if not _are_like_arrays(arrays):
             return False
         if reader.checks_background or reader.layout.missing_value is not None:
             return False
         try:
-            first, traits = reader.read(stack[0])
+            first, traits = reader.read(arrays[0])
             sums_shape = self._sums_shape(first.pixels.shape, first.spacing)
         except ValueError:
             return False
-        if first.pixels[0].size != stack[0].size or traits:
+        if first.pixels[0].size != arrays[0].size or traits:
             return False
 
-        planes = list(stack.reshape(len(stack), *first.pixels.shape[1:]))
+        planes = list(arrays)
+        if arrays[0].shape != first.pixels[0].shape:
+            planes = [array.reshape(first.pixels[0].shape) for array in planes]
         batch_size = _MAX_WAITING_BYTES // (8 * math.prod(sums_shape) + 8) + 1
         for start in range(0, len(planes), batch_size):
             some = planes[start : start + batch_size]
@@ -251,6 +253,15 @@ def _fail(reader: ImageReader, report: Report, index: int, error: Exception) -> 
         raise error
     else:
         raise SampleError(index, cause_of(error)) from None
+
+
+def _are_like_arrays(items: Any) -> bool:
+    """Return whether a list or a stack holds real arrays of one shape and type."""
+    if type(items) is np.ndarray:
+        return items.dtype.kind in "biuf"
+    if set(map(type, items)) != {np.ndarray} or items[0].dtype.kind not in "biuf":
+        return False
+    return len({(array.shape, array.dtype) for array in items}) == 1
 
 
 def _is_view(planes: Planes, item: Any) -> bool:

@@ -153,6 +153,7 @@ def long_jobs(monkeypatch):
         calls.append(prefer)
         return run(function, tasks, pace, prefer)
 
+    monkeypatch.setattr(parallel, "_TRIAL_SECONDS", 0)
     monkeypatch.setattr(Pace, "repays_processes", lambda pace: True)
     monkeypatch.setattr(parallel, "_run_with_joblib", spy)
     return calls
@@ -278,7 +279,7 @@ def job(n_tasks):
 def in_child(config):
     warnings.simplefilter("error")
     with parallel_config(**config):
-        return count_workers(2), set(job(8)) == {os.getpid()}
+        return count_workers(2), set(job(30)) == {os.getpid()}
 
 if __name__ == "__main__" and sys.argv[1] == "children":
     with ProcessPoolExecutor(1) as executor:
