@@ -60,7 +60,7 @@ def test_intervals_and_tests_are_calibrated(large, hurst, method):
     assert_allclose(np.cov(estimates.T) / scale, expected / scale, atol=0.25)
 
 
-def test_intervals_hold_where_the_filters_are_wider_than_the_cells(large, hurst):
+def test_intervals_hold_where_the_filters_are_wider_than_the_subregions(large, hurst):
     assert coverage(surfaces(tiles(large, 85), min_octave=3), hurst).min() > 0.9
     assert coverage(surfaces(tiles(large[:4], 20)), hurst).min() > 0.9
 

@@ -70,9 +70,9 @@ def test_a_slab_holds_all_the_lines_at_one_place_along_the_axis(rng):
     )
     n_slabs = 1 / np.sum(count**2)
     variance = np.sum((coarse - fine) ** 2) * n_slabs / (n_slabs - 1)
-    cells = table(plane).subregions
-    assert_allclose(cells.n_slabs[1, 2], n_slabs)
-    assert_allclose(cells.slab_variance[1, 2], variance)
+    subregions = table(plane).subregions
+    assert_allclose(subregions.n_slabs[1, 2], n_slabs)
+    assert_allclose(subregions.slab_variance[1, 2], variance)
 
 
 def test_a_smooth_trend_leaves_only_round_off():

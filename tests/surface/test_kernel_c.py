@@ -35,6 +35,6 @@ def test_both_find_the_same_box_around_a_region(rng, region):
 
 
 @pytest.mark.parametrize("shape", [(300, 290), (20000, 15)])
-def test_cells_wider_than_a_strip(rng, shape):
+def test_subregions_wider_than_a_strip(rng, shape):
     plane = rng.integers(256, size=shape, dtype=np.uint8)
     assert_c_equals_numpy(ProfileKernel(filter_bank("db3")), plane, None)
