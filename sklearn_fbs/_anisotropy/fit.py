@@ -32,7 +32,7 @@ from scipy.special import fdtrc, ndtri, stdtrit
 
 from .._typing import Array, Floats
 from .._wavelets import PixelStatistics, Shape
-from .._wavelets.cells import grid_of
+from .._wavelets.subregions import grid_of
 
 # Subregions may be correlated up to this distance, in widths of the finest Gaussian.
 _REACH = 20

@@ -8,8 +8,8 @@ import numpy as np
 
 from .._typing import Array, Floats, Octaves, Orientation, Spacing
 from .._wavelets import Kernel, PixelStatistics, Shape
-from .._wavelets.cells import N_CELLS, cell_indices, grid_of
 from .._wavelets.kernel import as_floats
+from .._wavelets.subregions import N_SUBREGIONS, grid_of, subregion_indices
 from .._wavelets.wavelengths import SNAP
 from .direction import find_reversed_axes
 from .fit import Grain, fit_grain
@@ -124,7 +124,7 @@ class HessianKernel(Kernel):
         The last axis holds the entries of the squared Hessian, row by row, and then the
         number of places that were summed.
         """
-        return len(self.scales), N_CELLS, len(shape) ** 2 + 1
+        return len(self.scales), N_SUBREGIONS, len(shape) ** 2 + 1
 
     def add_sums(self, plane: Array, mask: Array | None, sums: Floats) -> None:
         """Add the sums of one plane to `sums`, unless it can have no direction."""
@@ -178,7 +178,7 @@ def _members(axis_filter: AxisFilter, length: int, n_subregions: int) -> Floats:
     """
     first = axis_filter.margin(length) + axis_filter.radius
     places = np.arange(first, length - axis_filter.radius, axis_filter.stride)
-    (subregions,) = cell_indices((n_subregions,), (length,), [places])
+    (subregions,) = subregion_indices((n_subregions,), (length,), [places])
     return np.eye(n_subregions)[subregions]
 
 

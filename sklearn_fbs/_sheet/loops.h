@@ -1,4 +1,6 @@
-/* The inner loops of kernel.c. "Columns" are those of LANES interleaved rows.
+/* The inner loops of kernel.c. A "slice" is all the values at one position along the
+   axis that is filtered. A "column" is a vector with a value from each of LANES rows,
+   and each row has a "lane" of it.
 
    The filters give about as many details as there are pixels. So by asking for a pixel
    with each detail, they keep ahead of the reading and never wait for memory. */
@@ -8,7 +10,12 @@
 #include "bank.h"
 #include "plane.h"
 
-/* One slice of approximations and one of details, from a window of n_taps slices. */
+/* Filter a window of n_taps slices, each of `size` values, into one slice of
+   approximations, `low`, and one of details, `high`:
+
+       low[k] = sum of bank->low[tap] * window[tap][k] over the taps.
+
+   `n_pairs` is the constant that WITH_CONSTANT_TAPS passes. */
 INLINE void filter_slices(int n_pairs, const Bank *restrict bank,
                           const double *const *restrict window, ptrdiff_t size,
                           double *restrict low, double *restrict high, Plane *plane)
@@ -29,7 +36,8 @@ INLINE void filter_slices(int n_pairs, const Bank *restrict bank,
     plane->upcoming = upcoming;
 }
 
-/* `count` columns of approximations and of details, and each lane's squared details. */
+/* Filter `columns` at every second place, into `count` columns of approximations,
+   `low`, and of details, `high`. `squares` gets each lane's sum of their squares. */
 INLINE void filter_columns(int n_pairs, const Bank *restrict bank,
                            const double *columns, ptrdiff_t count, double *restrict low,
                            double *restrict high, Vector *squares, Plane *plane)
@@ -47,7 +55,9 @@ INLINE void filter_columns(int n_pairs, const Bank *restrict bank,
     plane->upcoming = upcoming;
 }
 
-/* Each lane's sum of |value|^order, without the NaNs. Order 0 counts the others. */
+/* Return each lane's sum of |value|^order over `count` columns, leaving out the NaNs.
+   Order 0 counts the values that are not NaN. `powers` is room for as many columns.
+   The usual orders have loops of their own, which vectorise where pow() does not. */
 static Vector sum_powers(const double *restrict columns, ptrdiff_t count, double order,
                          double *restrict powers)
 {

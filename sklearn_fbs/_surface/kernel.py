@@ -11,9 +11,9 @@ from numpy.lib.stride_tricks import as_strided
 from .._messages import Message
 from .._typing import Array, Floats, Octaves, Spacing
 from .._wavelets import FilterBank, Kernel, PixelStatistics, Shape
-from .._wavelets.cells import N_CELLS, cell_indices, grid_of
 from .._wavelets.covariance import MAX_OCTAVE
 from .._wavelets.kernel import as_floats
+from .._wavelets.subregions import N_SUBREGIONS, grid_of, subregion_indices
 from .directions import Step, steps_at
 
 
@@ -101,7 +101,7 @@ class ProfileKernel(Kernel):
         """Return the shape of the sums: (2, n_axes, n_means, n_subregions)."""
         n_octaves = min(max(self.n_octaves(shape)), self.max_octave)
         # The squares and then their numbers. Any fit needs room for two octaves.
-        return 2, len(shape), 2 * max(n_octaves, 2) - 1, N_CELLS
+        return 2, len(shape), 2 * max(n_octaves, 2) - 1, N_SUBREGIONS
 
     def add_sums(self, plane: Array, mask: Array | None, sums: Floats) -> None:
         """Write each mean's energy and count in each subregion to `sums`."""
@@ -112,8 +112,8 @@ class ProfileKernel(Kernel):
             for mean, squares in zip(range(len(energy)), every, strict=False):
                 present = ~np.isnan(squares)
                 homes = _subregions(grid, plane.shape, squares.shape)[present]
-                energy[mean] = np.bincount(homes, squares[present], N_CELLS)
-                counts[mean] = np.bincount(homes, minlength=N_CELLS)
+                energy[mean] = np.bincount(homes, squares[present], N_SUBREGIONS)
+                counts[mean] = np.bincount(homes, minlength=N_SUBREGIONS)
 
     def details(self, plane: Floats, axis: int) -> Iterator[Floats]:
         """Yield the coefficients of each octave that are clear of the border."""
@@ -185,7 +185,7 @@ def _scatter(shares: Floats, influence: Floats, boxes: Array) -> Subregions:
         steps[:, :, 1:] -= steps[:, :, :-1].copy()
         squares[own] = np.einsum("...s,...s", steps, steps)
     by_slabs = squares * n_slabs / np.maximum(n_slabs - 1, 1)
-    influence = influence.reshape(len(influence), -1, N_CELLS)
+    influence = influence.reshape(len(influence), -1, N_SUBREGIONS)
     scatter = influence @ influence.swapaxes(1, 2)
     return Subregions(_n_equal(shares), n_slabs, by_slabs, scatter)
 
@@ -205,5 +205,5 @@ def _slabs(grid: Shape) -> Floats:
 def _subregions(grid: Shape, region: Shape, band: Shape) -> Array:
     """Return the subregion that holds the centre of each coefficient of a band."""
     centres = [np.arange(n) + (m - n) // 2 for m, n in zip(region, band, strict=True)]
-    indices = np.ix_(*cell_indices(grid, region, centres))
+    indices = np.ix_(*subregion_indices(grid, region, centres))
     return np.asarray(np.ravel_multi_index(indices, grid))

@@ -3,6 +3,9 @@
 A surface is not stationary, so it has no circulant embedding of its own. Stein (2002)
 gives a stationary field whose variogram, up to the grid's diagonal, is the surface's
 less a quadratic. A random plane puts the quadratic back.
+
+The stationary field is drawn on a torus, where its Fourier coefficients are
+independent. Distances r are measured in diagonals of the grid.
 """
 
 import math
@@ -18,7 +21,8 @@ from .._arguments import check_n_samples, check_shape, generator
 from .._typing import Floats
 
 _CHUNK = 2**18  # Fourier coefficients drawn at a time
-# In diagonals. A shorter reach costs less, and 2 suits any exponent up to three axes.
+# The distances at which the stationary covariance may end. A shorter one costs less,
+# and 2 suits any exponent up to three axes.
 _REACHES = 1.0, 1.25, 1.5, 2.0
 _ROUND_OFF = 1e-14  # of the largest eigenvalue
 
@@ -60,7 +64,7 @@ def make_surface(
     References
     ----------
     Michael L. Stein, "Fast and exact simulation of fractional Brownian surfaces",
-    2002.
+    Journal of Computational and Graphical Statistics 11, 587-599, 2002.
 
     Examples
     --------
@@ -85,14 +89,26 @@ def make_surface(
 
 
 class _Embedding(NamedTuple):
+    """The stationary field and the random plane that add up to a surface."""
+
     amplitudes: Floats
-    """Root of the spectrum on a torus, from frequency 0 to Nyquist's on each axis."""
+    """The root of the field's spectrum, from frequency 0 to Nyquist's on each axis."""
     tilt: float
-    """Standard deviation of the plane's gradient along each axis."""
+    """The standard deviation of the plane's gradient along each axis."""
 
 
 def _embed(lengths: list[int], hurst: float) -> _Embedding:
-    """The smallest of Stein's embeddings that has no negative eigenvalue."""
+    """Return the smallest of Stein's embeddings that has no negative eigenvalue.
+
+    Along an axis of n pixels the torus is at least n plus the reach around, so no two
+    pixels are correlated the long way round. The eigenvalues are the DCT-I of the
+    covariance K on the torus. Within the grid, the field has the variogram::
+
+        2 (K(0) - K(r)) = 2 r^(2H) - 2 c2 r²,
+
+    and a plane whose slopes have the variance 2 c2 cancels the last term. Both are then
+    scaled to give a step of one pixel the variance 1.
+    """
     diagonal, power = math.hypot(*lengths), 2 * hurst
     for reach in _REACHES:
         covariance = _Covariance(power, reach)
@@ -100,7 +116,9 @@ def _embed(lengths: list[int], hurst: float) -> _Embedding:
             fft.next_fast_len(math.ceil((n + reach * diagonal) / 2), real=True)
             for n in lengths
         ]
-        spectrum = fft.dctn(_wrap(covariance, halves, diagonal), 1, overwrite_x=True)
+        spectrum = fft.dctn(
+            _wrap(covariance, halves, diagonal), type=1, overwrite_x=True
+        )
         if spectrum.min() >= -_ROUND_OFF * spectrum.max():
             scale = diagonal**power / 2
             spectrum *= scale / math.prod(2 * half for half in halves)
@@ -114,23 +132,41 @@ def _embed(lengths: list[int], hurst: float) -> _Embedding:
 
 
 class _Covariance:
-    """constant - r^power + quadratic r² up to r = 1, then smoothly to 0 at `reach`."""
+    """Stein's stationary covariance K, for p = 2H and a reach R of 1 or more.
+
+    ::
+
+        K(r) = c0 - r^p + c2 r²     for r up to 1,
+        K(r) = b (R - r)³ / r       from 1 to R, and 0 beyond.
+
+    The attributes `constant`, `quadratic` and `cubic` are c0, c2 and b. They join the
+    pieces with two continuous derivatives, or with one if R is 1.
+    """
 
     def __init__(self, power: float, reach: float) -> None:
+        """Work out the coefficients for p = `power` and R = `reach`."""
         self.power, self.reach = power, reach
-        self.tail = reach > 1 and power * (2 - power) / (3 * reach * (reach**2 - 1))
-        self.quadratic = (power - self.tail * (reach - 1) ** 2 * (reach + 2)) / 2
-        self.constant = self.tail * (reach - 1) ** 3 + 1 - self.quadratic
+        self.cubic = 0.0
+        if reach > 1:
+            self.cubic = power * (2 - power) / (3 * reach * (reach**2 - 1))
+        self.quadratic = (power - self.cubic * (reach - 1) ** 2 * (reach + 2)) / 2
+        self.constant = self.cubic * (reach - 1) ** 3 + 1 - self.quadratic
 
     def __call__(self, r: Floats) -> Floats:
-        values = self.tail * np.maximum(self.reach - r, 0) ** 3 / np.maximum(r, 1)
+        """Return K at each of the distances `r`."""
+        values = self.cubic * np.maximum(self.reach - r, 0) ** 3 / np.maximum(r, 1)
         near = r[r < 1]
         values[r < 1] = self.constant - near**self.power + self.quadratic * near**2
         return values
 
 
 def _wrap(covariance: _Covariance, halves: list[int], diagonal: float) -> Floats:
-    """The covariance at each lag up to half way round a torus, going either way."""
+    """Return the covariance on a torus, at each lag up to half way round it.
+
+    The torus is ``2 * halves[axis]`` pixels around, and the result has one more than
+    ``halves[axis]`` entries along each axis. Each is the sum of `covariance` over the
+    2^d ways to that lag, going forwards or backwards along each of the d axes.
+    """
     wrapped = np.zeros([half + 1 for half in halves])
     ways = [(np.arange(n + 1), 2 * n - np.arange(n + 1)) for n in halves]
     step = max(1, _CHUNK // wrapped[0].size)
@@ -145,19 +181,25 @@ def _wrap(covariance: _Covariance, halves: list[int], diagonal: float) -> Floats
 def _draw(
     lengths: list[int], embedding: _Embedding, rng: np.random.Generator
 ) -> Floats:
-    """One surface. The torus is cropped an axis at a time, and is never held whole."""
+    """Return one surface of shape `lengths`, whose first pixel is 0.
+
+    The torus is never held whole. A few frequencies of the first axis are drawn at a
+    time, and are transformed and cropped along each other axis at once.
+    """
     amplitudes = embedding.amplitudes
+    # The first axis needs only half of its frequencies, and the others need them all.
     mirrored = [np.r_[:n, n - 2 : 0 : -1] for n in amplitudes.shape[1:]]
     step = max(1, _CHUNK // math.prod(map(len, mirrored)))
     spectrum = np.empty((len(amplitudes), *lengths[1:]), complex)
     for start in range(0, len(spectrum), step):
-        slab = amplitudes[start : start + step]
+        chunk = amplitudes[start : start + step]
         for axis, frequencies in enumerate(mirrored, start=1):
-            slab = slab.take(frequencies, axis)
-        slab = slab * rng.standard_normal((*slab.shape, 2)).view(complex)[..., 0]
+            chunk = chunk.take(frequencies, axis)
+        # Each pair of normal numbers is a real and an imaginary part.
+        chunk = chunk * rng.standard_normal((*chunk.shape, 2)).view(complex)[..., 0]
         for axis in range(len(lengths) - 1, 0, -1):
-            slab = fft.fft(slab, axis=axis).take(range(lengths[axis]), axis)
-        spectrum[start : start + step] = slab
+            chunk = fft.fft(chunk, axis=axis).take(range(lengths[axis]), axis)
+        spectrum[start : start + step] = chunk
     spectrum[1:-1] /= math.sqrt(2)  # irfft counts these twice
     surface = fft.irfft(spectrum, axis=0, norm="forward")[: lengths[0]]
     gradient = embedding.tilt * rng.standard_normal(len(lengths))
