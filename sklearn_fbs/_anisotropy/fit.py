@@ -5,9 +5,10 @@ plane with d axes, at scale j. The plane's *tensor* is a weighted mean over the 
 
     T = sum_j w[j] T[j],    T[j] = sum_r S[j, r] / sum_r trace(S[j, r]).
 
-The number of independent places at a scale falls as the square of its wavelength, and
-so do the weights w, whose sum is 1. The grain runs along the eigenvector of T with the
-least eigenvalue, since the surface curves least that way.
+A *place* is a pixel at which the Hessian is computed. The number of independent places
+at a scale falls as the square of its wavelength, and so do the weights w, whose sum is
+1. The grain runs along the eigenvector of T with the least eigenvalue, since the
+surface curves least that way.
 
 The errors assume no model of the surface. They come from how the subregions differ,
 and `_influences` and `_nearness` give their equations.

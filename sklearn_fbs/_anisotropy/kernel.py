@@ -1,4 +1,8 @@
-"""Sums of the squared Hessian of a plane, at several scales and by subregion."""
+"""Sums of the squared Hessian of a plane, at several scales and by subregion.
+
+The Hessian is computed at a grid of pixels, its *places*, which is sparser at coarser
+scales. The plane is cut into 64 subregions, whose scatter gives the standard errors.
+"""
 
 import math
 from dataclasses import dataclass, replace

@@ -1,9 +1,10 @@
 """The tensors of a map's overlapping windows, from one filtering of their block.
 
-The tensor of a window is a sum over a grid of places. With a stride of s, a window's
-places along an axis all leave one remainder when divided by s, which is their *phase*.
-The block is filtered once for each phase that some window needs, and the places are
-stored phase after phase. The places of any window are then a box in that array.
+The tensor of a window is a sum of the squared Hessian over a grid of pixels, which are
+its *places*. With a stride of s, a window's places along an axis all leave one
+remainder when divided by s, which is their *phase*. The block is filtered once for each
+phase that some window needs, and the places are stored phase after phase. The places of
+any window are then a box in that array.
 """
 
 import math

@@ -1,4 +1,8 @@
-"""The choice of a sampling by the fit test, and errors that allow for that choice."""
+"""The choice of a sampling by the fit test, and errors that allow for that choice.
+
+A *sampling* is a way in which a surface became pixels. A *rival* is a sampling that was
+not chosen, but that fits too nearly as well to be ruled out.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -50,9 +54,12 @@ def representatives(groups: Sequence[Data]) -> tuple[list[Data], int]:
     taken = np.zeros(len(order), bool)
     taken[order[step // 2 :: step]] = True
     marks = np.split(taken, np.cumsum(sizes[:-1]))
-    return [
-        bands[own] for bands, own in zip(groups, marks, strict=True) if own.any()
-    ], step
+    chosen = [
+        bands[is_taken]
+        for bands, is_taken in zip(groups, marks, strict=True)
+        if is_taken.any()
+    ]
+    return chosen, step
 
 
 def choose_sampling(

@@ -1,5 +1,7 @@
 """From bands to estimates, their covariance and the tests: the steps of any model.
 
+The estimates are the exponent H of each axis and log2 C, the constant of the power law.
+A *band* is a set of wavelet coefficients of like scale, and its log-variance is fitted.
 "The paper" is Liang Wu and Yiming Ding, "Wavelet-based Estimator for the Hurst
 Parameters of Fractional Brownian Sheet".
 """
@@ -119,7 +121,9 @@ class Regression(ABC, Generic[Data]):
 
     line: LineModel
     generalised: bool
+    """Whether the bands are weighted by their precision, and not equally."""
     noise_floor: bool
+    """Whether white noise is fitted on top of the power law."""
 
     @property
     def iterates(self) -> bool:
@@ -199,13 +203,12 @@ class Regression(ABC, Generic[Data]):
         The *influence* B holds the derivatives of the exponents and levels in the
         bands. If those have the covariance C, the parameters have B C B'.
         """
-        parameters, given = self._fit(bands)
+        parameters, weights = self._fit(bands)
         hurst = parameters.hurst
         (n_images, n_axes), n_levels = hurst.shape, parameters.level.shape[1]
         distribution = self._distribution(bands, parameters)
-        weights: Array = (
-            np.linalg.inv(distribution.covariance) if given is None else given
-        )
+        if weights is None:
+            weights = np.asarray(np.linalg.inv(distribution.covariance), float)
         log2_noise, only_noise = _noise(distribution, parameters)
         if self.iterates:
             influence, covariance = _posterior(distribution, parameters, weights)

@@ -60,7 +60,7 @@ class GaussNewton:
         """Return the best parameters of each image."""
         start = self.start
         columns = start.hurst, start.level, start.log2_width, start.noise
-        values = np.column_stack([own for own in columns if own is not None])
+        values = np.column_stack([column for column in columns if column is not None])
         # Each image stops on its own, so that its result does not depend on others.
         active = np.arange(len(values))
         for iteration in range(_MAX_ITERATIONS):
@@ -79,11 +79,8 @@ class GaussNewton:
 
     def _unpack(self, values: Floats) -> Parameters:
         """Name the columns of `values`, which has shape (n_images, n_parameters)."""
-        start, n_axes, column = (
-            self.start,
-            self.start.hurst.shape[1],
-            self._width_column,
-        )
+        start, column = self.start, self._width_column
+        n_axes = start.hurst.shape[1]
         return Parameters(
             hurst=values[:, :n_axes],
             level=values[:, n_axes:column],
@@ -94,7 +91,14 @@ class GaussNewton:
     def _step(
         self, images: Array, values: Floats, damping: float
     ) -> tuple[Floats, Floats]:
-        """Return the values after one step, and by how much each chi-square fell."""
+        """Return the values after one step, and by how much each chi-square fell.
+
+        With the Jacobian J and the prior's precision P, the step solves::
+
+            (J' W J + P) step = J' W (y - f(t)) - P (t - 1/2),
+
+        within the bounds. It is then halved until the objective does not rise.
+        """
         parameters = self._unpack(values)
         prediction = self.predict(parameters)
         observed, precision = self.weigh(images, parameters, prediction)

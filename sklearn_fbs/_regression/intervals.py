@@ -34,12 +34,14 @@ def invert(slopes: Floats, hurst: Floats, covariance: Floats) -> Inversion:
     axis would have for each of `EXPONENTS`. `covariance` starts with that of the
     exponents, as the tangents give it.
     """
-    curves, found = slopes.reshape(hurst.size, -1), hurst.reshape(-1, 1)
+    curves, estimate = slopes.reshape(hurst.size, -1), hurst.reshape(-1, 1)
     rows, stderr = np.arange(len(curves))[:, None], _stderr(covariance, hurst.shape[1])
     steepness = np.diff(curves) / _STEPS
-    own = EXPONENTS[1:-1].searchsorted(found)
-    measured = curves[rows, own] + steepness[rows, own] * (found - EXPONENTS[own])
-    error = steepness[rows, own] * stderr.reshape(-1, 1)
+    at_estimate = EXPONENTS[1:-1].searchsorted(estimate)
+    measured = curves[rows, at_estimate] + steepness[rows, at_estimate] * (
+        estimate - EXPONENTS[at_estimate]
+    )
+    error = steepness[rows, at_estimate] * stderr.reshape(-1, 1)
     targets = measured + error * _ENDS
     piece = (curves[:, None, 1:-1] < targets[:, :, None]).sum(axis=2)
     ends = EXPONENTS[piece] + (targets - curves[rows, piece]) / steepness[rows, piece]
@@ -87,7 +89,7 @@ def equality_chi_square(scores: Floats, covariance: Floats) -> Floats:
     n_axes = scores.shape[1]
     root = np.linalg.cholesky(covariance[:, :n_axes, :n_axes])
     white = (np.linalg.inv(root) * _stderr(covariance, n_axes)[:, None]) @ scores
-    # The scores trace a chain of straight segments. Find its nearest point to zero.
+    # The scores trace a path of straight segments. Find its nearest point to zero.
     start, step = white[..., :-1], np.diff(white)
     along = (-(start * step).sum(axis=1) / (step**2).sum(axis=1)).clip(0, 1)
     return ((start + along[:, None] * step) ** 2).sum(axis=1).min(axis=1)

@@ -56,7 +56,8 @@ class Model(ABC, Generic[Data]):
     wavelengths: tuple[float, float] | None
     angle: float
     rivals: Rivals = ()
-    """The other samplings that "auto" could not rule out, for which errors allow."""
+    """The other samplings that "auto" could not rule out, each with its odds against
+    the chosen one. The standard errors allow for them."""
     min_span: int = 2
     """The fewest octaves that a fit may have, if its sampling needs no more."""
 
@@ -164,9 +165,9 @@ class Model(ABC, Generic[Data]):
         for channel in range(n_channels):
             kinds: dict[Any, list[Data]] = {}
             for channels, bands in groups:
-                own = bands if n_channels == 1 else bands[channels == channel]
-                if len(own):
-                    kinds.setdefault(own.kind, []).append(own)
+                of_channel = bands if n_channels == 1 else bands[channels == channel]
+                if len(of_channel):
+                    kinds.setdefault(of_channel.kind, []).append(of_channel)
             pools = [
                 self._infer(self._pool(alike), n_axes, test=False)
                 for alike in kinds.values()
@@ -176,14 +177,18 @@ class Model(ABC, Generic[Data]):
         return estimates, stderr
 
     def details(self, tables: Tables, causes: Causes) -> Floats:
-        """Return the features, their standard errors, the fit test and the pixels."""
+        """Return a row for each plane, with the features and what is known of them.
+
+        The columns are the exponents, log2 C, the exponents' standard errors, the
+        p-value of the fit test and the number of pixels.
+        """
         n_axes = tables.form.n_axes
         rows = np.full((len(tables), 2 * n_axes + 3), np.nan)
         for planes, bands in self.select(tables, causes):
-            found = self._infer(bands, n_axes)
-            stderr = np.sqrt(found.covariance.diagonal(0, 1, 2)[:, :-1])
+            inference = self._infer(bands, n_axes)
+            stderr = np.sqrt(inference.covariance.diagonal(0, 1, 2)[:, :-1])
             rows[planes, :-1] = np.column_stack(
-                [found.estimates, stderr, found.fit_pvalue]
+                [inference.estimates, stderr, inference.fit_pvalue]
             )
         rows[:, -1] = tables.pixels.n_pixels
         return rows
@@ -217,8 +222,9 @@ class Model(ABC, Generic[Data]):
     def choose(self, measured: Measurements) -> Choice:
         """Settle the start and the sampling, where either is "auto".
 
-        The start is the finest at which the fit test accepts half of the images or
-        more, under some sampling. If there is none, it is the one that comes closest.
+        The start is `min_octave`. It is the finest at which the fit test accepts half
+        of the images or more, under some sampling. If there is none, it is the one that
+        comes closest.
         """
         n_axes, training = measured.form.n_axes, self._training_tables(measured)
         choices: list[Choice] = []
@@ -226,13 +232,16 @@ class Model(ABC, Generic[Data]):
         for model in self._starts():
             groups = [bands for t in training for _, bands in model.select(t, {})]
             n_kept = sum(map(len, groups))
-            n_images = n_images or n_kept
+            if n_images == 0:
+                n_images = n_kept
             # A start at which most images have no answer is no use, however it fits.
             if 2 * n_kept <= n_images:
                 break
             choice = model.judge(groups, n_axes, n_lost=n_images - n_kept)
             if np.isnan(choice.pvalue):
-                choices = choices or [choice]
+                # A start with nothing to test serves only if there is no other.
+                if not choices:
+                    choices.append(choice)
                 break
             choices.append(choice)
             if choice.accepted:
@@ -277,7 +286,7 @@ class Model(ABC, Generic[Data]):
         return measured.tables
 
     def _infer(self, bands: Data, n_axes: int, **options: bool) -> Inference:
-        """Return the regression's inference, with errors that allow for the rivals."""
+        """Return the inference, with errors that allow for the samplings not chosen."""
         inference = self.regression(n_axes).infer(bands, **options)
         others = []
         for sampling, odds in self.rivals:
@@ -285,24 +294,24 @@ class Model(ABC, Generic[Data]):
             others.append((regression.infer(bands, test=False), odds))
         return allow_for_rivals(inference, others) if others else inference
 
-    def _fields(self, own: Inference, bands: Data) -> dict[str, Any]:
+    def _fields(self, inference: Inference, bands: Data) -> dict[str, Any]:
         """Return the fields that any model's result has, from one plane's inference."""
-        hurst = own.estimates[:-1]
+        hurst = inference.estimates[:-1]
         with np.errstate(over="ignore"):
-            noise = float(np.exp2(own.log2_noise))
+            noise = float(np.exp2(inference.log2_noise))
         return {
             "hurst": hurst,
-            "hurst_stderr": np.sqrt(np.diag(own.covariance)[:-1]),
-            "log2_c": float(own.estimates[-1]),
-            "covariance": own.covariance,
-            "fit_pvalue": float(own.fit_pvalue),
-            "equal_hurst_pvalue": float(own.equal_hurst_pvalue),
+            "hurst_stderr": np.sqrt(np.diag(inference.covariance)[:-1]),
+            "log2_c": float(inference.estimates[-1]),
+            "covariance": inference.covariance,
+            "fit_pvalue": float(inference.fit_pvalue),
+            "equal_hurst_pvalue": float(inference.equal_hurst_pvalue),
             "noise_variance": noise if self.noise_floor else None,
             "sampling": self.sampling,
-            "_remark": self.caveat(hurst, bool(own.only_noise)),
+            "_remark": self.caveat(hurst, bool(inference.only_noise)),
             "_model": self.name,
-            "_scores": np.vstack([EXPONENTS, own.scores]),
-            "_degrees": own.degrees,
+            "_scores": np.vstack([EXPONENTS, inference.scores]),
+            "_degrees": inference.degrees,
             "_spacing": bands.spacing,
             "_unit": self.unit,
         }

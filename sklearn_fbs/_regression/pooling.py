@@ -14,11 +14,8 @@ _N_ITERATIONS = 4
 def stack_padded(groups: Sequence[Array], shapes: Sequence[Shape]) -> Floats:
     """Stack flattened tables of several shapes, with 0 where one is smaller."""
     if len(set(shapes)) == 1:
-        return (
-            concatenate(groups)
-            .reshape(-1, math.prod(shapes[0]))
-            .astype(float, copy=False)
-        )
+        stacked = concatenate(groups).reshape(-1, math.prod(shapes[0]))
+        return stacked.astype(float, copy=False)
     largest = np.max(shapes, axis=0)
     padded = (
         np.pad(group.reshape(-1, *shape), [(0, n) for n in (0, *largest - shape)])

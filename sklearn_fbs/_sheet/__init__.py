@@ -1,4 +1,4 @@
-"""The paper's fractional Brownian sheet, and the hyperbolic wavelet transform."""
+"""Fractional Brownian sheets, and the hyperbolic wavelet transform."""
 
 from .kernel import HyperbolicKernel
 from .likelihood import SheetLikelihood

@@ -1,4 +1,13 @@
-"""The bands of sheets, and what the model expects of them."""
+"""The bands of sheets, and what the model expects of them.
+
+A band has an octave j[a] along each axis a, and is expected to have the log-variance
+
+    level + sum over a of profile(H[a], j[a]).
+
+A profile is (2H + 1) (j - 1), plus a correction at fine octaves; see `LineModel`. "The
+paper" is Liang Wu and Yiming Ding, "Wavelet-based Estimator for the Hurst Parameters of
+Fractional Brownian Sheet".
+"""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -69,8 +78,8 @@ def predict(model: LineModel, bands: SheetBands, parameters: Parameters) -> Pred
         bands.octaves,
         parameters.hurst.T,
     )
-    for axis, (own, position) in enumerate(zip(profiles, positions, strict=True)):
-        profile, jacobian[..., axis] = own.take(position, axis=2).swapaxes(0, 1)
+    for axis, (by_octave, position) in enumerate(zip(profiles, positions, strict=True)):
+        profile, jacobian[..., axis] = by_octave.take(position, axis=2).swapaxes(0, 1)
         log_variance = log_variance + profile
     return Prediction(log_variance, jacobian).plus(parameters.noise)
 
@@ -78,12 +87,15 @@ def predict(model: LineModel, bands: SheetBands, parameters: Parameters) -> Pred
 def along_axes(
     function: Callable[..., Floats], octaves: list[Array], *arguments: Any
 ) -> Any:
-    """Return ``function(*own, octaves)`` for each axis, with that axis's `arguments`.
+    """Call `function` for each axis, and return the results in order.
+
+    Each of `arguments` has an entry for each axis, with a row for each image. A call
+    gets that axis's entries, and then its octaves.
 
     Axes with the same octaves share a call, whose fixed cost is most of its time.
     """
     if len({(j[0], j[-1]) for j in octaves}) > 1:
-        return [function(*own) for own in zip(*arguments, octaves, strict=True)]
+        return [function(*of_axis) for of_axis in zip(*arguments, octaves, strict=True)]
     together = function(*map(np.concatenate, arguments), octaves[0])
     return together.reshape(len(octaves), -1, *together.shape[1:])
 

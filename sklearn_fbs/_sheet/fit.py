@@ -1,4 +1,9 @@
-"""The regression for sheets: one plane through the table of all bands."""
+"""The regression for sheets: one plane through the table of all bands.
+
+"The paper" is Liang Wu and Yiming Ding, "Wavelet-based Estimator for the Hurst
+Parameters of Fractional Brownian Sheet". Its G(H) is the covariance of the bands'
+log-variances. With a noise floor, one variance is added to that of every band.
+"""
 
 from functools import partial
 from typing import Any
@@ -47,6 +52,8 @@ class SheetDistribution(Distribution):
         """Return log2 of the bands' pooled variance, and the p-value of equal ones.
 
         White noise has independent coefficients, so this is the likelihood-ratio test.
+        For bands with n coefficients and the mean squares S, its statistic is
+        ``sum(n ln(pooled / S))``.
         """
         counts, table = self._bands.n_coefficients(self._line), self._bands.log_means
         common = np.log2(np.average(np.exp2(table), axis=1, weights=counts))
@@ -61,7 +68,7 @@ class SheetRegression(Regression[SheetBands]):
     def extrapolate(self, bands: SheetBands, inference: Inference) -> Diagram:
         """Return what a fit expects in other bands than its own."""
         hurst, log2_c = inference.estimates[:, :-1], inference.estimates[:, -1]
-        offsets = self.line.constant_offset(hurst, bands.log2_spacing)[0]
+        offsets, _ = self.line.constant_offset(hurst, bands.log2_spacing)
         level = log2_c - offsets.sum(axis=1)
         # Variances are taken relative to the finest band, which keeps them in range.
         reference = np.maximum(level, inference.log2_noise)
@@ -109,14 +116,14 @@ class SheetRegression(Regression[SheetBands]):
             images: Array, parameters: Parameters, prediction: Prediction
         ) -> tuple[Floats, Floats]:
             """Return some images' bands, free of bias, and the precision of those."""
-            some, share = bands[images], np.asarray(prediction.signal_share)
-            correlation = band_correlation(self.line, some, parameters.hurst, share)
-            table = some.log_means
+            subset, share = bands[images], np.asarray(prediction.signal_share)
+            correlation = band_correlation(self.line, subset, parameters.hurst, share)
+            table = subset.log_means
             if self.line.corrects_bias:
                 table = table - log_bias(degrees_of_freedom(correlation))
             allowance = _allowance(np.array([scatter]), share)
             precision = np.linalg.inv(2 * LOG2_E**2 * correlation + allowance)
-            return table, precision * outer(some.present)
+            return table, precision * outer(subset.present)
 
         # Start from a Brownian sheet through the strongest band.
         hurst: Floats = np.full(bands.shapes.shape, 0.5)
@@ -130,6 +137,10 @@ class SheetRegression(Regression[SheetBands]):
 
 
 def _allowance(scatter: Floats, signal_share: Floats) -> Floats:
-    """Return what noise that varies from band to band adds to the bands' covariance."""
+    """Return what noise that varies from band to band adds to the bands' covariance.
+
+    It is diagonal, with ``(scatter * (1 - signal_share))**2``, in the shape
+    (n_images, n_bands, n_bands).
+    """
     variances = (scatter[:, None] * (1 - signal_share)) ** 2
     return variances[:, :, None] * np.eye(variances.shape[1])

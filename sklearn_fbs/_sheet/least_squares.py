@@ -1,4 +1,19 @@
-"""The paper's two-step least squares, with its bias removed."""
+"""The two-step least squares for sheets, with its bias removed.
+
+Let y be the bands' log-variances, less the bias of a logarithm, and X the design: each
+band's octave along each axis, and a 1. The slopes and the intercept are
+
+    (X' W X)⁻¹ X' W y.
+
+The first step, or *pilot*, has W = I. The second has the inverse of the covariance that
+the pilot's exponents imply. An exponent is that whose expected log-variances have the
+measured slope, which at coarse octaves is 2H + 1.
+
+References
+----------
+Liang Wu and Yiming Ding, "Wavelet-based Estimator for the Hurst Parameters of
+Fractional Brownian Sheet", in the section "Two-Step estimator".
+"""
 
 from collections.abc import Sequence
 from functools import lru_cache
@@ -39,7 +54,9 @@ def _fit_whole(
         spans = tuple((int(j[0]), int(j[-1])) for j in bands.octaves)
         step = _pilot_weights(model, tuple(bands.shapes[0].tolist()), spans)
     else:
-        step = _whole_weights(model, bands, np.full(bands.shapes.shape, 0.5), False)
+        step = _whole_weights(
+            model, bands, np.full(bands.shapes.shape, 0.5), generalised=False
+        )
     hurst, _ = _solve(model, bands, step)
     step = _whole_weights(model, bands, hurst, generalised)
     hurst, mean = _solve(model, bands, step)
@@ -70,7 +87,9 @@ def _pilot_weights(
     """Return the equal weights for one size and each axis's first and last octave."""
     octaves = [np.arange(first, last + 1) for first, last in spans]
     bands = SheetBands(np.empty((1, 0)), octaves, np.array([shape]))
-    return _whole_weights(model, bands, np.full((1, len(shape)), 0.5), False)
+    return _whole_weights(
+        model, bands, np.full((1, len(shape)), 0.5), generalised=False
+    )
 
 
 def _whole_weights(
@@ -81,7 +100,8 @@ def _whole_weights(
     both = along_axes(
         lambda r, _: _axis_weights(r, generalised), bands.octaves, correlations
     )
-    means, slopes = [own[:, 0] for own in both], [own[:, 1] for own in both]
+    means = [of_axis[:, 0] for of_axis in both]
+    slopes = [of_axis[:, 1] for of_axis in both]
     rows = [kron([*means[:i], s, *means[i + 1 :]]) for i, s in enumerate(slopes)]
     # The plane goes through the weighted mean, which so serves as the intercept.
     weights = np.stack([*rows, kron(means)], axis=1)
@@ -94,7 +114,7 @@ def _solve(
     """Return the exponents that have the bands' slopes, and the weighted means."""
     degrees = step.degrees if bands.coverage is None else step.degrees * bands.coverage
     fitted = (step.weights @ _unbiased(model, bands, degrees)[:, :, None])[:, :, 0].T
-    slopes = [own.repeat(len(bands) // len(own), axis=0) for own in step.slopes]
+    slopes = [rows.repeat(len(bands) // len(rows), axis=0) for rows in step.slopes]
     hurst = along_axes(model.invert_slope, bands.octaves, fitted[:-1], slopes)
     return np.array(hurst).T, fitted[-1]
 
@@ -157,10 +177,17 @@ def _match_slopes(
     hurst: Floats,
     profiles: Floats,
 ) -> None:
-    """Update `hurst` and its `profiles` so that the model has the table's slopes."""
+    """Update `hurst` and its `profiles` so that the model has the table's slopes.
+
+    Both change in place, an axis at a time. `profiles` (n_axes, n_images, n_bands) is
+    what each axis adds to the expected log-variances.
+    """
     for axis, position in enumerate(bands.positions):
-        octaves, own = bands.octaves[axis], weights[:, axis]
+        octaves, of_slope = bands.octaves[axis], weights[:, axis]
         profiles[axis] = 0
-        slope = (own * (table - profiles.sum(axis=0))).sum(axis=1)
-        hurst[:, axis] = model.invert_slope(slope, bands.by_octave(own, axis), octaves)
-        profiles[axis] = model.profile(hurst[:, axis], octaves)[0][:, position]
+        slope = (of_slope * (table - profiles.sum(axis=0))).sum(axis=1)
+        hurst[:, axis] = model.invert_slope(
+            slope, bands.by_octave(of_slope, axis), octaves
+        )
+        by_octave, _ = model.profile(hurst[:, axis], octaves)
+        profiles[axis] = by_octave[:, position]

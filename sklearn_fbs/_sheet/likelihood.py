@@ -1,4 +1,9 @@
-"""The likelihood of a sheet, with its cosine coefficients taken as independent."""
+"""The likelihood of a sheet, with its cosine coefficients taken as independent.
+
+The coefficients are the discrete cosine transform of the sheet's increments, and a
+*bin* holds those of neighbouring frequencies; see `cosine.py`. The exponents are fitted
+as logits u = ln(H / (1 - H)), which keeps them between 0 and 1.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -31,7 +36,7 @@ from .model import Sheet
 
 _MAX_ITERATIONS = 200
 _TOLERANCE = 1e-9  # on the logit of an exponent
-_EDGE = 0.002
+_EDGE = 0.002  # so near to 0 or 1, an exponent counts as held there
 
 
 @dataclass(frozen=True)
@@ -71,10 +76,18 @@ class Likelihood:
     def estimate(self, table: Bins) -> Floats:
         """Return the exponents and log2 C, with shape (n_images, n_axes + 1)."""
         logits = self._maximise(table)
-        return self._estimates(table, logits, self._ratios(table, logits)[1])
+        _, log2_variance = self._ratios(table, logits)
+        return self._estimates(table, logits, log2_variance)
 
     def infer(self, table: Bins, *, test: bool = True, draw: bool = False) -> Inference:
-        """Return the estimates with their covariance and, if asked, the tests."""
+        """Return the estimates with their covariance and, if asked, the tests.
+
+        Along an axis, let the bins have the shares w, and let g be the derivative in H
+        of ln v, less its weighted mean. Relative errors e of the bins then move that
+        exponent by ``sum(w g e) / sum(w g²)``, and ln c by ``sum(w e)`` if H is fixed.
+        The errors have the covariance 2 R, where R is the Kronecker product of the
+        axes' `squared_correlations`.
+        """
         logits, n_axes = self._maximise(table), len(table.lengths)
         ratios, log2_variance = self._ratios(table, logits)
         hurst, axes = expit(logits), list(zip(table.lengths, logits.T, strict=True))
@@ -87,8 +100,10 @@ class Likelihood:
         # The coefficients are not quite independent, so the covariance is a sandwich.
         # Each exponent's error, and then the level's, is a product over the axes.
         covariance = np.full((len(table), n_axes + 1, n_axes + 1), 2.0)
+        # `carry` is the Jacobian of the estimates in the exponents and that level.
         carry = np.eye(n_axes + 1)[None].repeat(len(table), axis=0)
-        carry[:, -1, :-1] = self.line.unit_constant(hurst)[1] - 2 * table.log2_spacing
+        _, constant_in_hurst = self.line.unit_constant(hurst)
+        carry[:, -1, :-1] = constant_in_hurst - 2 * table.log2_spacing
         carry[:, -1, -1] = LOG2_E
         for axis, (share, slope) in enumerate(zip(table.shares, slopes, strict=True)):
             mean = (slope * share).sum(axis=1, keepdims=True)
@@ -121,11 +136,15 @@ class Likelihood:
     def _estimates(self, table: Bins, logits: Floats, log2_variance: Floats) -> Floats:
         """Return the exponents and log2 C, from the logits and log2 of c."""
         hurst = expit(logits)
-        constants = self.line.unit_constant(hurst)[0] - 2 * hurst * table.log2_spacing
+        unit_constants, _ = self.line.unit_constant(hurst)
+        constants = unit_constants - 2 * hurst * table.log2_spacing
         return np.column_stack([hurst, log2_variance + constants.sum(axis=1)])
 
     def _ratios(self, table: Bins, logits: Floats) -> tuple[Floats, Floats]:
-        """Return each bin over what is expected of it, and log2 of the best c."""
+        """Return each bin's S / (c v), as (n_images, n_bins), and log2 of the best c.
+
+        For given exponents, the best c is the weighted mean of S / v.
+        """
         axes = zip(table.lengths, logits.T, strict=True)
         precisions = kron(np.exp(-log_variances(n, self.averaged)(u)) for n, u in axes)
         reference = table.log_means.max(axis=1)
@@ -134,30 +153,37 @@ class Likelihood:
         return ratios / variance[:, None], reference + np.log2(variance)
 
     def _maximise(self, table: Bins) -> Floats:
-        """Return the exponents' logits, by Fisher scoring along one axis at a time."""
+        """Return the exponents' logits, by Fisher scoring along one axis at a time.
+
+        Let p be each bin's share of the sum of w S / v along the axis, and g the
+        derivative of ln v in the logit, less its mean under w. A step is
+        ``sum(g p) / sum(g² max(w, p))``; the maximum shortens it where p is far
+        from w. The result has shape (n_images, n_axes).
+        """
         curves = [log_variances(n, self.averaged) for n in table.lengths]
         logits, previous = np.zeros((2, *table.shapes.shape))
         damping, active = np.ones_like(logits), np.arange(len(table))
-        energy = self._ratios(table, logits)[0] * kron(s[None] for s in table.shares)
+        ratios, _ = self._ratios(table, logits)
+        energy = ratios * kron(s[None] for s in table.shares)
         energy = energy.reshape(-1, *table.table_shape)
         for _ in range(_MAX_ITERATIONS):
             for axis, (curve, share) in enumerate(
                 zip(curves, table.shares, strict=True)
             ):
-                own, place = np.moveaxis(energy, axis + 1, 1), (active, axis)
-                found = own.reshape(len(own), len(share), -1).sum(axis=2)
-                found /= found.sum(axis=1, keepdims=True)
+                by_bin, place = np.moveaxis(energy, axis + 1, 1), (active, axis)
+                observed = by_bin.reshape(len(by_bin), len(share), -1).sum(axis=2)
+                observed /= observed.sum(axis=1, keepdims=True)
                 old = logits[place]
                 slope = curve(old, 1)
                 slope -= (slope * share).sum(axis=1, keepdims=True)
-                information = (slope**2 * np.maximum(share, found)).sum(axis=1)
-                step = ((slope * found).sum(axis=1) / information).clip(-1, 1)
+                information = (slope**2 * np.maximum(share, observed)).sum(axis=1)
+                step = ((slope * observed).sum(axis=1) / information).clip(-1, 1)
                 # An image that is no sheet can make the steps swing to and fro.
                 swings = step * previous[place] < -(previous[place] ** 2) / 2
                 damping[place] /= np.where(swings, 2, 1)
                 new = (old + damping[place] * step).clip(LOGITS[0], LOGITS[-1])
                 logits[place], previous[place] = new, new - old
-                own.T[...] *= np.exp(curve(old) - curve(new)).T
+                by_bin.T[...] *= np.exp(curve(old) - curve(new)).T
             # Each image stops on its own, so that its result does not depend on others.
             moving = abs(previous[active]).max(axis=1) > _TOLERANCE
             if not moving.any():
@@ -169,7 +195,13 @@ class Likelihood:
 def _fit_pvalue(
     table: Bins, ratios: Floats, slopes: list[Floats], correlations: list[Floats]
 ) -> Floats:
-    """Test the bins, merged until their means are near enough to normal."""
+    """Return the fit test's p-value, on bins merged until their means are near normal.
+
+    `ratios` (n_images, n_bins) are the mean squares over their fitted values. For each
+    axis, `slopes` holds the derivative in H of ln of those values, and `correlations`
+    the matrix R of `squared_correlations`.
+    """
+    # The merged bins begin at these shares of the highest frequency.
     cuts = [0, 1 / 8, 1 / 4, 1 / 2, 3 / 4] if len(slopes) < 4 else [0, 1 / 4, 1 / 2]
     merges = []
     for n, share in zip(table.lengths, table.shares, strict=True):
@@ -198,13 +230,13 @@ class SheetLikelihood(Sheet):
 
     def __post_init__(self) -> None:
         """Refuse the settings that the likelihood cannot take."""
+        lacks_sampling = self.sampling in ("continuous", "fourier")
         refused = {
             setting("noise_floor", True): self.noise_floor,
             setting("precomputed", True): self.precomputed,
             setting("min_octave"): self.chooses_start or np.max(self.min_octave) > 1,
             setting("max_octave"): self.max_octave is not None,
-            setting("sampling", self.sampling): self.sampling
-            in ("continuous", "fourier"),
+            setting("sampling", self.sampling): lacks_sampling,
             setting("nan_policy", "omit"): self.omits_missing,
         }
         for name in filter(refused.get, refused):
@@ -262,8 +294,9 @@ class SheetLikelihood(Sheet):
         """Return the bins of one image that stands for all those in `groups`."""
         tables, first = np.vstack([group.log_means for group in groups]), groups[0]
         shares = np.broadcast_to(reduce(np.kron, first.shares), tables.shape)
-        pooled, count = pool_tables(tables, shares)[0][None], np.array([[len(tables)]])
-        return replace(first[:1], log_means=pooled, coverage=count)
+        pooled, _ = pool_tables(tables, shares)
+        count = np.array([[len(tables)]])
+        return replace(first[:1], log_means=pooled[None], coverage=count)
 
     def _describe(
         self, tables: Tables, bands: SheetBands, inference: Inference

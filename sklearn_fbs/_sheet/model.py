@@ -95,7 +95,8 @@ class Sheet(Model[SheetBands]):
         """Return the bands from octave `first` to octave `last` along each axis."""
         octaves = [np.arange(a, b + 1) for a, b in zip(first, last, strict=True)]
         used: Any = (..., *(slice(j[0] - 1, j[-1]) for j in octaves))
-        moments, counts = (p[used].reshape(len(tables), -1) for p in tables.parts[:2])
+        moments = tables.parts.moments[used].reshape(len(tables), -1)
+        counts = tables.parts.counts[used].reshape(len(tables), -1)
         spacing = list(tables.spacing) if tables.spacing else None
         whole = SheetBands(moments, octaves, tables.shapes, spacing=spacing)
         return self._covering(whole, counts) if tables.masked else whole
@@ -114,8 +115,8 @@ class Sheet(Model[SheetBands]):
         axes = zip(*(group.octaves for group in groups), strict=True)
         largest = np.vstack([g.shapes for g in groups]).max(axis=0, keepdims=True)
         octaves = [max(axis, key=len) for axis in axes]
-        pooled = pool_tables(tables, counts)[0][None]
-        whole = SheetBands(pooled, octaves, largest, spacing=groups[0].spacing)
+        pooled, _ = pool_tables(tables, counts)
+        whole = SheetBands(pooled[None], octaves, largest, spacing=groups[0].spacing)
         return self._covering(whole, counts.sum(axis=0))
 
     def _describe(
@@ -123,20 +124,22 @@ class Sheet(Model[SheetBands]):
     ) -> Iterator[dict[str, Any]]:
         """Yield, for each plane, the fields of its result that describe its bands."""
         n_axes, diagram = tables.form.n_axes, inference.diagram
-        every = self._crop(
+        all_bands = self._crop(
             tables, (1,) * n_axes, self.octaves(n_axes).available(tables)
         )
-        if self.noise_floor or every.table_shape != bands.table_shape:
-            diagram = self.regression(n_axes).extrapolate(every, inference)
-        measured = np.where(np.isfinite(every.log_means), every.log_means, np.nan)
+        if self.noise_floor or all_bands.table_shape != bands.table_shape:
+            diagram = self.regression(n_axes).extrapolate(all_bands, inference)
+        measured = np.where(
+            np.isfinite(all_bands.log_means), all_bands.log_means, np.nan
+        )
         diagrams = np.stack([measured, diagram.expected, diagram.stderr], axis=1)
         for i, table in enumerate(bands.log_means.reshape(-1, *bands.table_shape)):
             # Missing pixels may have emptied the coarsest octaves.
             filled = [slice(j.max() + 1) for j in (~np.isnan(table)).nonzero()]
-            octaves = (j[own] for j, own in zip(bands.octaves, filled, strict=True))
+            octaves = (j[part] for j, part in zip(bands.octaves, filled, strict=True))
             yield {
                 "octaves": tuple(map(np.copy, octaves)),
                 "log_variance": table[tuple(filled)],
-                "_diagram": tuple(diagrams[i].reshape(3, *every.table_shape)),
+                "_diagram": tuple(diagrams[i].reshape(3, *all_bands.table_shape)),
                 "_log2_c": np.full(n_axes, inference.estimates[i, -1]),
             }

@@ -15,6 +15,7 @@ import scipy  # which imports its slow `interpolate` only when that is used
 from .._typing import Array, Floats
 from .profiles import Profiles
 
+# Chebyshev nodes from 0 to 1, and the matrix from values there to a polynomial.
 _NODES = (1 - np.cos(np.linspace(0, np.pi, 10))) / 2
 _FIT = np.linalg.inv(np.vander(_NODES))
 
@@ -42,15 +43,23 @@ def tabulated_weights(
     regression: Any, profiles: Profiles
 ) -> Callable[[Floats], Floats]:
     """Return a fast function of the mean exponents that gives `regression.weights`."""
-    one = profiles[np.arange(1)]
-    parts = one.counts, one.used, np.array(one.steps or []), np.array(one.used.shape)
-    curves = _tabulate(regression, _Size(tuple(part.tobytes() for part in parts), one))
+    image = profiles[np.arange(1)]
+    parts = (
+        image.counts,
+        image.used,
+        np.array(image.steps or []),
+        np.array(image.used.shape),
+    )
+    curves = _tabulate(
+        regression, _Size(tuple(part.tobytes() for part in parts), image)
+    )
     return lambda mean_hurst: curves(mean_hurst.clip(curves.x[0], curves.x[-1]))
 
 
 @lru_cache(maxsize=256)
 def _tabulate(regression: Any, size: _Size) -> Any:
     """Return the weights for one size of image, as a piecewise polynomial in H."""
+    # The weights bend only where the table of the coefficients' dependence has a node.
     knots = regression.working.knots
     widths = np.diff(knots)
     exponents = (knots[:-1] + np.outer(_NODES, widths)).ravel()

@@ -3,10 +3,11 @@
 Neighbouring lines of a surface are not independent, and how they are related differs
 from one surface to the next. So the covariance has two sources.
 
-`ModelCovariance` is what an isotropic surface of even contrast would give. It needs
-only the counts of coefficients, and gives the weights of the fit and the bias of the
-logarithms. Wu and Ding do the same for sheets, in "Wavelet-based Estimator for the
-Hurst Parameters of Fractional Brownian Sheet".
+`ModelCovariance` is what the *working model* gives: an isotropic surface of even
+contrast, which stands in for the true one. It needs only the counts of coefficients,
+and gives the weights of the fit and the bias of the logarithms. Wu and Ding do the same
+for sheets, in "Wavelet-based Estimator for the Hurst Parameters of Fractional Brownian
+Sheet".
 
 `SubregionCovariance` gives the standard errors and the fit test. It is the sandwich
 estimator for clustered data, with the 64 subregions of an image as the clusters:
@@ -16,7 +17,10 @@ estimator for clustered data, with the 64 subregions of an image as the clusters
 `observed` is the scatter between the subregions. `unseen` is the part of the modelled
 covariance that lies between subregions, which their scatter misses. `excess` is by how
 much the surface scatters more than the model says. An axis is then widened if its
-coefficients are alike over longer distances still, as along grooves.
+coefficients are alike over longer distances still, as along grooves. Two things show
+that. One is the scatter between *slabs*, each of which is all the subregions at one
+position along the filtered axis. The other is the *redundancy*, the number of
+coefficients that are worth one independent one, as their spectrum gives it.
 
 A *mean* is one of the kernel's mean squares, of which an axis has 2 n_octaves - 1. A
 *band* is one octave of one axis, and `Profiles.chain` makes the bands from the means.
@@ -131,11 +135,12 @@ class SubregionCovariance:
         self._n_free = counts.max(axis=1, where=profiles.needed, initial=2) - 1
         observed = LOG2_E**2 * profiles.chain(profiles.grid.scatter)
 
-        # The finest step of each axis tells how much more uneven the surface is.
+        # The finest step of each axis tells how much more uneven the surface is than
+        # the model. With few subregions, that excess is shrunk towards 0.
         steps = _finest_steps(profiles)
-        found = _variances(steps, observed).sum(axis=1)
+        measured = _variances(steps, observed).sum(axis=1)
         expected = _variances(steps, self._modelled - self._unseen).sum(axis=1)
-        ratio = found / np.where(expected > 0, expected, np.inf)
+        ratio = measured / np.where(expected > 0, expected, np.inf)
         trust = self._n_free / (self._n_free + _SUBREGIONS_OF_PRIOR)
         excess = trust * np.maximum(ratio - 1, 0)
         matrix = observed + (1 + excess[:, None, None]) * self._unseen

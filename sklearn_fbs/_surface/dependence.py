@@ -1,7 +1,9 @@
 """The working model of a surface: how its wavelet coefficients depend on each other.
 
 The covariance of the bands depends on how neighbouring lines are related, which the
-exponents along the axes do not fix. An isotropic surface stands in for the true one.
+exponents along the axes do not fix. An isotropic surface stands in for the true one,
+as a working correlation does in generalised estimating equations: it gives the weights,
+while the standard errors come mostly from the data.
 
 Up to a constant, |r|^(2H) is a mixture of Gaussian covariances exp(-r² / w²), in which
 the width w has the weight w^(2H) d ln w. A Gaussian is a product over the axes, so each
@@ -103,15 +105,18 @@ class WorkingModel:
         """
         row, inside = locate(_NODES, np.minimum(hurst, self._highest_node))
         share = (inside - _NODES[row]) / (_NODES[1] - _NODES[0])
+        # The interpolation is linear. A corner is some rows and their weights.
         corners = [(row, 1 - share), (row + 1, share)]
         if log2_width is not None:
             nodes = self._log2_widths
             column, inside = locate(nodes, log2_width)
             share = (inside - nodes[column]) / (nodes[1] - nodes[0])
+            widths = [(column, 1 - share), (column + 1, share)]
+            # The table runs through all the exponents for one width after another.
             corners = [
-                (row + len(_NODES) * (column + offset), weight * own)
-                for row, weight in corners
-                for offset, own in enumerate([1 - share, share])
+                (row + len(_NODES) * column, hurst_weight * width_weight)
+                for row, hurst_weight in corners
+                for column, width_weight in widths
             ]
         parts = []
         for table in self._signal.up_to(n_octaves):
@@ -143,7 +148,7 @@ def _mixture(sampling: str, width: float, n_axes: int) -> tuple[Floats, Floats]:
     if sampling == "area":
         offsets, shares = pixel_offsets()
         lags = np.arange(_N_LAGS)[:, None] + offsets
-        means = [_gaussian(lags / own) @ shares for own in _GAUSSIAN_WIDTHS]
+        means = [_gaussian(lags / w) @ shares for w in _GAUSSIAN_WIDTHS]
         return fft.dct(means, type=3), weights
     if sampling == "blurred":
         widened = np.hypot(gaussians, 2 * width)
@@ -223,12 +228,18 @@ def _continue(known: Floats) -> Floats:
     The shape goes from (n_fields, n_computed, n_computed) to `MAX_OCTAVE` a side.
     """
     before = slice(-_ORDER - 1, -1)
-    links = known[:, -1:, before] @ np.linalg.inv(known[:, before, before])
-    fresh = known[:, -1, -1] - (links[:, 0] * known[:, -1, before]).sum(axis=1)
+    coefficients = known[:, -1:, before] @ np.linalg.inv(known[:, before, before])
+    innovation = known[:, -1, -1] - (coefficients[:, 0] * known[:, -1, before]).sum(
+        axis=1
+    )
     added = 0, MAX_OCTAVE - _N_COMPUTED
     matrix = np.pad(known, [(0, 0), added, added])
     for j in range(_N_COMPUTED, MAX_OCTAVE):
         before = slice(j - _ORDER, j)
-        matrix[:, j, :j] = matrix[:, :j, j] = (links @ matrix[:, before, :j])[:, 0]
-        matrix[:, j, j] = fresh + (links[:, 0] * matrix[:, j, before]).sum(axis=1)
+        matrix[:, j, :j] = matrix[:, :j, j] = (coefficients @ matrix[:, before, :j])[
+            :, 0
+        ]
+        matrix[:, j, j] = innovation + (coefficients[:, 0] * matrix[:, j, before]).sum(
+            axis=1
+        )
     return matrix

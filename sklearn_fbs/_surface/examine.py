@@ -1,4 +1,9 @@
-"""What only the pixels show, which is worth the time when errors will be read."""
+"""A second look at the pixels, which is worth the time when errors will be read.
+
+It measures the *redundancy* of a band: the number of its coefficients that are worth
+one independent coefficient, which survey statistics calls the design effect. The mean
+square of N coefficients then has N / redundancy degrees of freedom.
+"""
 
 from itertools import islice
 from typing import NamedTuple
@@ -10,18 +15,18 @@ from .._typing import Array, Floats
 from .._wavelets.kernel import as_floats, present_box
 from .kernel import ProfileKernel
 
-_PIXELS = 2**15, 2**20  # of the parts whose spectra are taken
+_PIXELS = 2**15, 2**20  # the sizes of the parts whose spectra are taken, in turn
 
 
 class Findings(NamedTuple):
-    """The things that were found in the pixels of several planes."""
+    """The caveats and the redundancies of several planes."""
 
     caveats: Array | None
-    """A tuple of sentences for each, if they were looked for."""
+    """A tuple of sentences for each plane, or None if they were not looked for."""
     octaves: Array
     """Shape (n_planes, n_axes): the octave that the redundancy is of."""
     redundancy: Floats
-    """How many coefficients are worth one that is free; NaN where that is not known."""
+    """Shape (n_planes, n_axes): the redundancy, or NaN where it is not known."""
 
 
 def redundancies(
@@ -49,10 +54,8 @@ def redundancies(
                 for details in islice(kernel.details(values, axis), octave - 1, octave):
                     redundancy[axis] = _redundancy(details)
         # Grooves that run right across this part call for a larger one.
-        if (
-            not any(margins)
-            or not (redundancy > side * reach * 2.0**octaves / 16).any()
-        ):
+        is_grooved = (redundancy > side * reach * 2.0**octaves / 16).any()
+        if not (is_grooved and any(margins)):
             break
     return redundancy
 

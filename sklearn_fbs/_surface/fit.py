@@ -1,4 +1,13 @@
-"""The regression for surfaces: a power law along each axis, seen through a sampling."""
+"""The regression for surfaces: a power law along each axis, seen through a sampling.
+
+A *band* is one octave j of one axis a. Its log-variance is expected to be
+
+    level[a] + (2 H[a] + 1) (j - 1) + departure(H[a], j),
+
+where the departure is what the sampling does to the power law. `Profiles.chain` makes
+the measured bands from the kernel's mean squares. Their weights and bias are those of
+the *working model*, an isotropic surface that stands in for the true one.
+"""
 
 from dataclasses import dataclass
 from functools import partial
@@ -45,6 +54,7 @@ class SurfaceRegression(Regression[Profiles]):
     """
 
     working: WorkingModel
+    """The isotropic surface that gives the weights and the bias of the bands."""
 
     @property
     def iterates(self) -> bool:
@@ -59,17 +69,17 @@ class SurfaceRegression(Regression[Profiles]):
         self, bands: Profiles, *, test: bool = True, draw: bool = False
     ) -> Inference:
         """Return the inference, with NaN for the axes that are too short."""
-        found = super().infer(bands, test=test, draw=draw)
-        widen, scales = partial(self._widen, bands), found.diagram
+        inference = super().infer(bands, test=test, draw=draw)
+        widen, scales = partial(self._widen, bands), inference.diagram
         if scales is not None:
             diagram = Diagram(*map(widen, scales.diagram))
             scales = Scales(diagram, widen(scales.local_hurst), widen(scales.log2_c))
-        rows = widen(found.covariance, with_constant=True)
-        return found._replace(
-            estimates=widen(found.estimates, with_constant=True),
+        rows = widen(inference.covariance, with_constant=True)
+        return inference._replace(
+            estimates=widen(inference.estimates, with_constant=True),
             covariance=widen(rows.swapaxes(1, 2), with_constant=True),
-            scores=widen(found.scores),
-            degrees=widen(found.degrees),
+            scores=widen(inference.scores),
+            degrees=widen(inference.degrees),
             diagram=scales,
         )
 
@@ -86,11 +96,11 @@ class SurfaceRegression(Regression[Profiles]):
         rise, in_hurst = self.line.profile(hurst.ravel(), profiles.octaves[0])
         in_width = []
         if (departures := self.departures(profiles)) is not None:
-            found = departures.at(hurst, parameters.log2_width, rise.shape[1])
-            rise = rise + found.value.reshape(rise.shape)
-            in_hurst = in_hurst + found.in_hurst.reshape(rise.shape)
-            if found.in_width is not None:
-                in_width.append(found.in_width.reshape(*by_band, 1))
+            departure = departures.at(hurst, parameters.log2_width, rise.shape[1])
+            rise = rise + departure.value.reshape(rise.shape)
+            in_hurst = in_hurst + departure.in_hurst.reshape(rise.shape)
+            if departure.in_width is not None:
+                in_width.append(departure.in_width.reshape(*by_band, 1))
         log_variance = (rise + parameters.level.reshape(-1, 1)).reshape(by_band)
         membership = profiles.membership
         in_hurst = in_hurst.reshape(*by_band, 1) * membership
@@ -129,7 +139,11 @@ class SurfaceRegression(Regression[Profiles]):
     def _widen(
         self, bands: Profiles, values: Floats, with_constant: bool = False
     ) -> Floats:
-        """Put NaN in the place of the axes that are too short, and then of log2 C."""
+        """Return `values` with a column for every axis, and NaN for those too short.
+
+        The columns are the second axis of `values`. `with_constant` says that a last
+        one holds log2 C, which is NaN too if any axis is too short.
+        """
         n_axes = self.working.n_axes
         if len(bands.axes) == n_axes:
             return values
@@ -180,7 +194,7 @@ class SurfaceRegression(Regression[Profiles]):
     def _fit_by_steps(self, bands: Profiles) -> tuple[Parameters, Floats]:
         """Fit by Gauss-Newton steps, and return the bands' precision as well."""
         predict, departures = partial(self.predict, bands), self.departures(bands)
-        everyone = np.arange(len(bands))
+        all_images = np.arange(len(bands))
 
         def weigh(
             images: Array, parameters: Parameters, prediction: Prediction
@@ -194,7 +208,7 @@ class SurfaceRegression(Regression[Profiles]):
         if self.noise_floor:
             # The weights follow the noise's share of each band, so they keep changing.
             fitted = GaussNewton(start, predict, weigh, bounds).solve()
-            _, precision = weigh(everyone, fitted, predict(fitted))
+            _, precision = weigh(all_images, fitted, predict(fitted))
             return fitted, precision
 
         # The first guess is near enough to fix the weights, as a pilot does.
@@ -217,7 +231,10 @@ class SurfaceRegression(Regression[Profiles]):
         if bands.steps and parameters.log2_width is None and parameters.noise is None:
             # Only the slope and the level over the range of wavelengths count.
             rows = np.hstack(
-                [own[:, None] * bands.membership.T for own in _range_weights(bands)]
+                [
+                    weights[:, None] * bands.membership.T
+                    for weights in _range_weights(bands)
+                ]
             )
             of_rows: Array = np.linalg.inv(sandwich(rows, modelled.matrix))
             return unbiased, sandwich(rows.swapaxes(1, 2), of_rows)
@@ -320,10 +337,10 @@ class SurfaceDistribution(Distribution):
             unbiased + np.log2(np.where(share > 0, share, np.nan))
         )
         if self._departures is not None:
-            found = self._departures.at(
+            departure = self._departures.at(
                 parameters.hurst, parameters.log2_width, n_octaves
             )
-            signal -= found.value
+            signal -= departure.value
         slopes = np.diff(signal)
 
         steps = np.diff(np.eye(n_octaves), axis=0)

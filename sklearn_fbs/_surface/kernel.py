@@ -1,4 +1,12 @@
-"""The mean squares of the undecimated wavelet transform along each axis alone."""
+"""The mean squares of the undecimated wavelet transform along each axis alone.
+
+With the taps h and g, and the plane as the first approximation a, octave j has
+
+    d[k] = sum_t g[t] a[k + 2^(j - 1) t],    next a[k] = sum_t h[t] a[k + 2^(j - 1) t],
+
+along one axis. The squares of d are summed in each of the plane's 64 subregions. The
+NumPy implementation here defines the sums, and `kernel.c` gives them faster.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -67,7 +75,7 @@ class Means(NamedTuple):
 
 @dataclass(frozen=True)
 class ProfileKernel(Kernel):
-    """Gives the `Means` of the octaves up to `max_octave` along each axis."""
+    """The kernel whose table is the `Means` of the octaves along each axis."""
 
     bank: FilterBank
     max_octave: int = MAX_OCTAVE
@@ -89,12 +97,7 @@ class ProfileKernel(Kernel):
     def n_octaves(self, shape: Shape) -> Octaves:
         """Return the number of octaves that each axis of such a plane has."""
         if self.steps:
-            shape = tuple(
-                min(
-                    (n - 1) // abs(s) + 1 for n, s in zip(shape, step, strict=True) if s
-                )
-                for step in self.steps
-            )
+            shape = tuple(_longest_line(shape, step) for step in self.steps)
         return tuple(len(self.bank.counts(length)) for length in shape)
 
     def sums_shape(self, shape: Shape) -> Shape:
@@ -108,23 +111,25 @@ class ProfileKernel(Kernel):
         plane = as_floats(plane, mask)
         grid = grid_of(plane.shape)
         for axis, (energy, counts) in enumerate(sums.swapaxes(0, 1)):
-            every = self.squares(plane, axis)
-            for mean, squares in zip(range(len(energy)), every, strict=False):
+            by_mean = self.squares(plane, axis)
+            for mean, squares in zip(range(len(energy)), by_mean, strict=False):
                 present = ~np.isnan(squares)
-                homes = _subregions(grid, plane.shape, squares.shape)[present]
-                energy[mean] = np.bincount(homes, squares[present], N_SUBREGIONS)
-                counts[mean] = np.bincount(homes, minlength=N_SUBREGIONS)
+                subregions = _subregions(grid, plane.shape, squares.shape)[present]
+                energy[mean] = np.bincount(subregions, squares[present], N_SUBREGIONS)
+                counts[mean] = np.bincount(subregions, minlength=N_SUBREGIONS)
 
     def details(self, plane: Floats, axis: int) -> Iterator[Floats]:
         """Yield the coefficients of each octave that are clear of the border."""
-        step = np.array(
-            self.steps[axis] if self.steps else np.arange(plane.ndim) == axis
-        )
+        if self.steps:
+            step = np.array(self.steps[axis])
+        else:
+            step = np.eye(plane.ndim, dtype=int)[axis]
         smooth, n_taps = plane, len(self.bank.low)
         for level in range(self.n_octaves(plane.shape)[axis]):
             span = (n_taps - 1) * 2**level * step
             origin = smooth[tuple(slice(n, None) for n in np.maximum(-span, 0))]
             strides = 2**level * step @ smooth.strides, *smooth.strides
+            # The first axis of `windows` runs over the taps, 2^level steps apart.
             windows = as_strided(origin, (n_taps, *smooth.shape - abs(span)), strides)
             yield np.einsum("t...,t", windows, self.bank.high)
             smooth = np.einsum("t...,t", windows, self.bank.low)
@@ -168,6 +173,15 @@ class ProfileKernel(Kernel):
         return Means(log_means, counts, subregions, log2_detail)
 
 
+def _longest_line(shape: Shape, step: Step) -> int:
+    """Return the most pixels of a plane that lie in one line, a `step` apart."""
+    return min(
+        (length - 1) // abs(stride) + 1
+        for length, stride in zip(shape, step, strict=True)
+        if stride != 0
+    )
+
+
 def _scatter(shares: Floats, influence: Floats, boxes: Array) -> Subregions:
     """Summarise each subregion's share of the coefficients and its influence.
 
@@ -179,11 +193,11 @@ def _scatter(shares: Floats, influence: Floats, boxes: Array) -> Subregions:
     grids = [grid_of(tuple(box)) for box in boxes.tolist()]
     n_slabs, squares = np.empty((2, *shares.shape[:3]))
     for grid in set(grids):
-        own = np.s_[:] if len(grids) == 1 else np.array([g == grid for g in grids])
-        n_slabs[own] = _n_equal(shares[own] @ _slabs(grid))
-        steps = influence[own] @ _slabs(grid)
+        planes = np.s_[:] if len(grids) == 1 else np.array([g == grid for g in grids])
+        n_slabs[planes] = _n_equal(shares[planes] @ _slabs(grid))
+        steps = influence[planes] @ _slabs(grid)
         steps[:, :, 1:] -= steps[:, :, :-1].copy()
-        squares[own] = np.einsum("...s,...s", steps, steps)
+        squares[planes] = np.einsum("...s,...s", steps, steps)
     by_slabs = squares * n_slabs / np.maximum(n_slabs - 1, 1)
     influence = influence.reshape(len(influence), -1, N_SUBREGIONS)
     scatter = influence @ influence.swapaxes(1, 2)

@@ -128,7 +128,11 @@ class Surface(Model[Profiles]):
         caveats: bool,
         n_examined: float,
     ) -> Findings:
-        """Return what the planes show that belong to the first `n_examined` samples."""
+        """Return the planes' redundancies and, if asked, their caveats.
+
+        A redundancy is the number of coefficients that are worth one independent one.
+        It is measured only for the planes of the first `n_examined` samples.
+        """
         n_axes = planes[0].ndim
         kernel = self.kernel().at(spacing, n_axes)
         # The second octave of a fit has the largest part in its error.
@@ -264,11 +268,13 @@ class Surface(Model[Profiles]):
         """Mark groups of planes with their profiles, and add the others to `causes`."""
         octaves = self.octaves(tables.form.n_axes, tables.spacing)
         plain, shapes = tables.parts.log_variance, tables.shapes
-        if not (
+        are_unlike = (
             tables.masked or (plain == -np.inf).any() or (shapes != shapes[0]).any()
-        ):
+        )
+        if not are_unlike:
             plain, shapes = plain[:1], shapes[:1]  # The first plane stands for all.
         used = self._used(octaves, ~np.isnan(plain), tables.masked)
+        # An axis is live if it has bands to fit.
         live = np.asarray(used.any(axis=2))
         flat = (used & np.isneginf(plain)).any(axis=(1, 2))
         if flat.any() or not live.all():
@@ -277,18 +283,20 @@ class Surface(Model[Profiles]):
             tables.exclude(faults | {FLAT: np.broadcast_to(flat, len(tables))}, causes)
         live[flat] = False
 
-        # A group shares its live axes, and its size if that is a common one.
-        common = are_common(shapes) & (not tables.masked)
+        # A group shares its live axes, and its size if that is a common one. So a
+        # plane's kind is a mark for each axis, and then its shape or else zeros.
+        common = np.zeros(len(shapes), bool) if tables.masked else are_common(shapes)
         kinds = np.hstack([live, np.where(common[:, None], shapes, 0)])
         distinct = kinds[:1] if (kinds == kinds[0]).all() else np.unique(kinds, axis=0)
         used = np.broadcast_to(used, (len(tables), *used.shape[1:]))
         for kind in distinct:
-            if axes := np.flatnonzero(kind[: live.shape[1]]).tolist():
+            is_live, common_shape = kind.reshape(2, -1)
+            if axes := np.flatnonzero(is_live).tolist():
                 planes = np.broadcast_to((kinds == kind).all(axis=1), len(tables))
-                some = tables[planes]
-                own = Profiles.of(some.parts, used[planes], axes, octaves.sides)
-                own = replace(own, has_common_size=bool(kind[-1]))
-                yield planes, self._scaled(own, octaves, some)
+                group = tables[planes]
+                profiles = Profiles.of(group.parts, used[planes], axes, octaves.sides)
+                profiles = replace(profiles, has_common_size=bool(common_shape[0]))
+                yield planes, self._scaled(profiles, octaves, group)
 
     def _used(self, octaves: OctaveRange, filled: Array, masked: bool) -> Array:
         """Mark the bands to fit, among those that are `filled` with coefficients.
@@ -309,19 +317,20 @@ class Surface(Model[Profiles]):
     ) -> Profiles:
         """Add what the spacing, the wavelengths and the angle mean for the fit."""
         sides = [octaves.sides[axis] for axis in profiles.axes]
-        # Two steps at an angle span a coarser grid, on which the working model holds.
+        # Two steps at an angle span a coarser grid, of which the image holds several
+        # shifted copies. The modelled covariance is for one such grid.
         n_grids = round(abs(np.linalg.det(octaves.strides))) if octaves.strides else 1
         counts = profiles.counts / n_grids if octaves.strides else profiles.counts
         steps = redundancy = None
         if (findings := tables.findings) is not None:
             octave = findings.octaves[:, profiles.axes, None]
-            found = findings.redundancy[:, profiles.axes, None] / n_grids
+            per_grid = findings.redundancy[:, profiles.axes, None] / n_grids
             is_examined = np.arange(counts.shape[1] // len(sides)) == 2 * octave - 2
-            redundancy = np.where(is_examined, found, np.nan).reshape(counts.shape)
+            redundancy = np.where(is_examined, per_grid, np.nan).reshape(counts.shape)
         if self.wavelengths:
             n_octaves, falling = profiles.table_shape[1], self.method == "gls"
             places = (in_octaves(self.wavelengths, side) for side in sides)
-            steps = [step_weights(own, n_octaves, falling) for own in places]
+            steps = [step_weights(bounds, n_octaves, falling) for bounds in places]
         spacing = sides if tables.spacing or octaves.strides else None
         return replace(
             profiles, counts=counts, steps=steps, spacing=spacing, redundancy=redundancy
@@ -346,20 +355,21 @@ class Surface(Model[Profiles]):
         amplitudes[reaches(1.0, inference.scores, inference.degrees)] = np.nan
         octaves = self.octaves(n_axes, tables.spacing)
         shared = self._lengths(octaves, tables.spacing)
-        every = np.zeros(plain.shape, bool)
-        every[:, bands.axes] = bands.used
-        for i, used in enumerate(every):
+        used_by_plane = np.zeros(plain.shape, bool)
+        used_by_plane[:, bands.axes] = bands.used
+        for i, used in enumerate(used_by_plane):
             log_variance = np.full((n_axes, used.sum(axis=1).max()), np.nan)
-            for row, values, own in zip(log_variance, plain[i], used, strict=True):
-                row[: own.sum()] = values[own]
+            for axis, is_used in enumerate(used):
+                log_variance[axis, : is_used.sum()] = plain[i, axis, is_used]
             caveats = tables.findings.caveats[i]
             if octaves.strides and used.any(axis=1).all():
-                miss = abs((shared["_angles"][1] - self.angle + 90) % 180 - 90)
+                _, along_grain = shared["_angles"]
+                miss = abs((along_grain - self.angle + 90) % 180 - 90)
                 finest = octaves.sides[1] * 2.0 ** (used[1].argmax() + 1)
                 caveats += leak_caveats(miss, finest, hurst[i], scales.log2_c[i])
             fields = shared | {
                 "_findings": caveats,
-                "octaves": tuple(np.flatnonzero(own) + 1 for own in used),
+                "octaves": tuple(np.flatnonzero(is_fitted) + 1 for is_fitted in used),
                 "log_variance": log_variance,
                 "amplitude": amplitudes[i],
                 "_diagram": tuple(diagrams[:, i]),

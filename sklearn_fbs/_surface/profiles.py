@@ -1,4 +1,16 @@
-"""The bands of surfaces, each filtered along one axis, and their pooling."""
+"""The bands of surfaces, each filtered along one axis, and their pooling.
+
+A *band* is one octave of one axis. The kernel gives two *means* for each octave but the
+last: m[j], log2 of its mean square over all its places, and m'[j], the same over just
+the places where octave j + 1 has coefficients. The bands y are *chained* from these,
+
+    y[first] = m[first],    y[j + 1] = y[j] + m[j + 1] - m'[j],
+
+so that each step compares two octaves in the same part of the image.
+
+The errors come from how the image's 64 subregions differ. A *slab* is all the
+subregions at one position along the axis that was filtered.
+"""
 
 from __future__ import annotations
 
@@ -34,7 +46,8 @@ class Profiles(Bands):
     steps: list[Floats] | None = None
     """For a range of wavelengths, the weight of each step between octaves, by axis."""
     redundancy: Floats | None = None
-    """Shape (n_images, n_means): `Findings.redundancy`, or NaN for the other means."""
+    """Shape (n_images, n_means): the number of coefficients that are worth one
+    independent one, or NaN for the means in which that was not measured."""
     has_common_size: bool = False
     """Whether all are whole images of one common size, whose weights are tabulated."""
 
@@ -43,9 +56,9 @@ class Profiles(Bands):
         cls, means: Means, used: Array, axes: list[int], sides: Sequence[float]
     ) -> Profiles:
         """Return the profiles along `axes`, from a kernel's table and pixel sides."""
-        own: Any = np.s_[:] if len(axes) == used.shape[1] else axes
-        log_means, subregions = means.log_means[:, own].copy(), means.subregions
-        flat = len(used), -1
+        kept: Any = np.s_[:] if len(axes) == used.shape[1] else axes
+        log_means, subregions = means.log_means[:, kept].copy(), means.subregions
+        flat = (len(used), -1)
         matched, finer = log_means[..., 1::2], log_means[..., :-1:2]
         # If an octave is flat where the next one lies, the plain means must do.
         if (log_means == -np.inf).any():
@@ -54,15 +67,15 @@ class Profiles(Bands):
             n_means, by_axis = log_means[0].size, means.counts.shape[1:]
             scatter = subregions.scatter.reshape(-1, *by_axis, *by_axis)
             subregions = Subregions(
-                n_subregions=subregions.n_subregions[:, own].reshape(flat),
-                n_slabs=subregions.n_slabs[:, own].reshape(flat),
-                slab_variance=subregions.slab_variance[:, own].reshape(flat),
-                scatter=scatter[:, own][:, :, :, own].reshape(-1, n_means, n_means),
+                n_subregions=subregions.n_subregions[:, kept].reshape(flat),
+                n_slabs=subregions.n_slabs[:, kept].reshape(flat),
+                slab_variance=subregions.slab_variance[:, kept].reshape(flat),
+                scatter=scatter[:, kept][:, :, :, kept].reshape(-1, n_means, n_means),
             )
         return cls(
             log_means=log_means.reshape(flat),
             octaves=[np.arange(used.shape[2]) + 1] * len(axes),
-            counts=means.counts[:, own].reshape(flat),
+            counts=means.counts[:, kept].reshape(flat),
             subregions=subregions,
             used=used.take(axes, axis=1),
             axes=axes,
@@ -182,10 +195,10 @@ def pool_profiles(groups: Sequence[Profiles]) -> Profiles:
     slab_variance = np.einsum("nm,nm,nm->m", energy_shares, energy_shares, by_slabs)
     redundancy = None
     if groups[0].redundancy is not None:
-        every = stacked(group.redundancy for group in groups)
-        weights = np.where(every > 0, counts, 0)
+        by_image = stacked(group.redundancy for group in groups)
+        weights = np.where(by_image > 0, counts, 0)
         with np.errstate(invalid="ignore"):  # NaN for the means that were not examined
-            redundancy = np.nansum(weights * every, axis=0) / weights.sum(axis=0)
+            redundancy = np.nansum(weights * by_image, axis=0) / weights.sum(axis=0)
         redundancy = redundancy[None]
     else:
         # No spectra were taken, so the images themselves must show any long grooves.

@@ -59,6 +59,7 @@ class Departure(NamedTuple):
     """The departures of some images. Shapes are (n_images, n_axes, n_octaves)."""
 
     value: Floats
+    """What the sampling adds to each log-variance of the power law."""
     in_hurst: Floats
     """The derivative in the exponent of the same axis."""
     in_width: Floats | None
@@ -112,17 +113,25 @@ class Departures:
                 table[rows.indices[:, axis], 0, :n_octaves]
                 for axis, table in enumerate(self._tables)
             ]
-            found = by_hurst @ np.stack(by_axis, axis=1)
-            return Departure(found[:, :, 0], found[:, :, 1], None)
+            # The third axis of the product holds the value, and then its derivative.
+            product = by_hurst @ np.stack(by_axis, axis=1)
+            return Departure(
+                value=product[:, :, 0], in_hurst=product[:, :, 1], in_width=None
+            )
 
         columns = self._widths.stencil(log2_width[:, None] + self._shifts)
         by_width = np.stack([columns.weights, columns.slopes], axis=2)
         # With a width, all axes share one table.
         table = self._tables[0][..., :n_octaves]
         blocks = table[rows.indices[..., None], columns.indices[..., None, :]]
-        found = by_hurst @ blocks.reshape(*hurst.shape, 4, -1)
-        found = by_width[:, :, None] @ found.reshape(*hurst.shape, 2, 4, n_octaves)
-        return Departure(found[:, :, 0, 0], found[:, :, 1, 0], found[:, :, 0, 1])
+        product = by_hurst @ blocks.reshape(*hurst.shape, 4, -1)
+        product = by_width[:, :, None] @ product.reshape(*hurst.shape, 2, 4, n_octaves)
+        # Axes 2 and 3 give the order of the derivative in the exponent and the width.
+        return Departure(
+            value=product[:, :, 0, 0],
+            in_hurst=product[:, :, 1, 0],
+            in_width=product[:, :, 0, 1],
+        )
 
 
 @lru_cache(maxsize=256)

@@ -36,7 +36,8 @@ def first_guess(
     volumes = 2.0 ** (len(profiles.pixel) * profiles.octaves[0])
     weights = np.where(profiles.used, counts / volumes, 0)
     if not noise_floor:
-        return _search_widths(measured, weights, departures)[0]
+        guess, _ = _search_widths(measured, weights, departures)
+        return guess
 
     weakest = np.exp2(measured.min(axis=(1, 2), where=profiles.used, initial=np.inf))
     guesses, misfits = [], []
@@ -71,7 +72,8 @@ def _search_widths(
     if departures.has_width:
         widths = np.arange(*departures.width_bounds, _WIDTH_STEP)
     hurst = np.full((1 if widths is None else len(widths), n_axes), _BROWNIAN)
-    found, rise = departures.at(hurst, widths, n_octaves), np.arange(n_octaves)
+    departure = departures.at(hurst, widths, n_octaves)
+    rise = np.arange(n_octaves)
 
     def mean(values: Floats) -> Floats:
         """Return the weighted mean over the octaves, which are the last axis."""
@@ -79,8 +81,10 @@ def _search_widths(
 
     totals = weights.sum(axis=2)[:, None]
     shares = weights[:, None] / totals[..., None]
-    y = measured[:, None] - (found.value + (2 * _BROWNIAN + 1) * rise)
-    x = found.in_hurst + 2 * rise
+    # About the Brownian exponent, the model is y = level + (H - 1/2) x. Both have the
+    # shape (n_images, n_widths, n_axes, n_octaves), or broadcast to it.
+    y = measured[:, None] - (departure.value + (2 * _BROWNIAN + 1) * rise)
+    x = departure.in_hurst + 2 * rise
     mean_x, mean_y = mean(x), mean(y)
     x, y = x - mean_x[..., None], y - mean_y[..., None]
     hurst = (_BROWNIAN + mean(x * y) / mean(x * x)).clip(*_HURST_RANGE)

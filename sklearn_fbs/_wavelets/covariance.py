@@ -2,6 +2,12 @@
 
 A sheet's covariance is a product over its axes, so one axis is all that is needed.
 Filters that sum to zero see only the kernel -|s - t|^(2H) / 2 of that covariance.
+
+For the low-pass taps h, a level of approximations with the kernel K gives the next
+
+    next K(lag) = sum over s and t of h[s] h[t] K(2 lag + s - t).
+
+The same sum with the high-pass taps, at lag 0, is the variance of that octave.
 """
 
 import numpy as np

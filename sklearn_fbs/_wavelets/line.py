@@ -1,8 +1,17 @@
-"""What the log-variances of a fractional Brownian motion should be: a line's model."""
+"""What the log-variances of a fractional Brownian motion should be: a line's model.
+
+With the exponent H, the wavelet coefficients of octave j have a variance v(j; H), where
+
+    log2 v(j; H) / v(1; H) = (2H + 1) (j - 1) + departure(H, j).
+
+This is the line's *profile*. The departure is due to the sampling, and settles to a
+constant at coarse octaves. It is tabulated on a grid of H, and interpolated linearly.
+"""
 
 from __future__ import annotations
 
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,12 +26,27 @@ EXPONENTS = np.r_[-1e3, _GRID, 1e3]
 """Between neighbours in this list, every profile is linear in the exponent."""
 # The constant of the power law tends to zero with H, so its logarithm diverges.
 _LOWEST_HURST_OF_CONSTANT = 0.01
-# With N vanishing moments correlations decay as lag^(2H - 2N), so a small N needs more
-# detail: (reach in coefficients, reach in octaves, steps of the grid between nodes).
-_DETAIL = {1: (256, 7, 2), 2: (32, 5, 4)}
-_DEFAULT_DETAIL = 8, 4, 4
 _MAX_LAG = 1024
 _MIN_EIGENVALUE = 0.05
+
+
+class _Detail(NamedTuple):
+    """The extent to which the correlations of coefficients are tabulated."""
+
+    reach: int
+    """The longest lag, in coefficients."""
+    max_gap: int
+    """The most octaves by which two coefficients may differ."""
+    spacing: int
+    """The steps of the grid of exponents from one node to the next."""
+
+
+# With N vanishing moments correlations decay as lag^(2H - 2N), so a small N needs more.
+_DETAIL = {
+    1: _Detail(reach=256, max_gap=7, spacing=2),
+    2: _Detail(reach=32, max_gap=5, spacing=4),
+}
+_DEFAULT_DETAIL = _Detail(reach=8, max_gap=4, spacing=4)
 
 
 @lru_cache(maxsize=16)
@@ -48,15 +72,17 @@ class LineModel:
         self._cascade = KernelCascade(bank, _GRID, sampling, n_across)
         # Each octave's departure from the power law through the first.
         departures = np.log2(self._cascade.variances / self._cascade.variances[:, :1])
-        departures *= self.corrects_bias
+        if not self.corrects_bias:
+            departures[:] = 0
         self._profiles = departures + np.outer(2 * _GRID + 1, np.arange(MAX_OCTAVE))
         self._by_octave = self._profiles.T.copy()
         self._slopes = np.diff(self._profiles, axis=0) / _STEPS[:, None]
-        self._of_exponents = self.profile(EXPONENTS, np.arange(MAX_OCTAVE) + 1)[0].T
+        of_exponents, _ = self.profile(EXPONENTS, np.arange(MAX_OCTAVE) + 1)
+        self._of_exponents = of_exponents.T
         self._limit = departures[:, -1]
         detail = _DETAIL.get(bank.vanishing_moments, _DEFAULT_DETAIL)
-        self._reach, self._max_gap, spacing = detail
-        self._nodes = slice(None, None, spacing)
+        self._reach, self._max_gap = detail.reach, detail.max_gap
+        self._nodes = slice(None, None, detail.spacing)
         self._lag_table = lru_cache(maxsize=8)(self._build_lag_table)
         self._correlation_table = lru_cache(maxsize=512)(self._build_correlation_table)
 
@@ -116,8 +142,9 @@ class LineModel:
     def amplitude(self, hurst: Floats, log2_c: Floats) -> Floats:
         """Return the root mean square step at a distance of 1; NaN unless 0 < H < 1."""
         inside = np.where((hurst > 0) & (hurst < 1), hurst, np.nan)
+        of_unit_step, _ = self.unit_constant(inside)
         with np.errstate(over="ignore"):
-            return np.exp2((log2_c - self.unit_constant(inside)[0]) / 2)
+            return np.exp2((log2_c - of_unit_step) / 2)
 
     def squared_correlation(
         self, hurst: Floats, lengths: Array, octaves: Array
@@ -135,9 +162,8 @@ class LineModel:
         )
         grid = _GRID[self._nodes]
         piece, inside = locate(grid, np.minimum(hurst, self.max_hurst))
-        share = ((inside - grid[piece]) / (grid[piece + 1] - grid[piece]))[
-            :, None, None
-        ]
+        share = (inside - grid[piece]) / (grid[piece + 1] - grid[piece])
+        share = share[:, None, None]
         tables = tables.reshape(-1, *tables.shape[2:])
         piece += len(grid) * np.array(distinct).searchsorted(lengths)
         return (1 - share) * tables.take(piece, 0) + share * tables.take(piece + 1, 0)

@@ -61,20 +61,20 @@ class OctaveRange:
         if np.greater_equal(last, lowest_last).all():
             return cls(kernel, first, last, needed=last, span=span)
 
-        left = f"fewer than {span} octaves along an axis" if span > 1 else "no octave"
+        given = {"min_octave": min_octave, "max_octave": max_octave}
+        problem = Message("{min_octave} and {max_octave} leave no octave.", **given)
+        if span > 1:
+            problem = Message(
+                "{min_octave} and {max_octave} leave fewer than {} octaves along an "
+                "axis.",
+                span,
+                **given,
+            )
         cure = Message(
             "Use a {max_octave} of at least {}, or a lower {min_octave}.",
             _as_argument(lowest_last),
         )
-        raise ValueError(
-            Message(
-                "{min_octave} and {max_octave} leave {}. {}",
-                left,
-                cure,
-                min_octave=min_octave,
-                max_octave=max_octave,
-            )
-        )
+        raise ValueError(Message("{} {}", problem, cure))
 
     def check_supply(self, measured: Measurements) -> None:
         """Refuse octave bounds that the user set, if no image is large enough."""

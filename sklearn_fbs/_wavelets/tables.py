@@ -113,10 +113,10 @@ class Tables:
             for row in self.rows[faulty].tolist():
                 sample, channel = divmod(row, self.n_channels)
                 channels.setdefault(sample, []).append(str(channel))
-            for sample, own in channels.items():
+            for sample, faulty_channels in channels.items():
                 causes[sample] = cause
-                if len(own) < self.n_channels:
-                    where = " and ".join(own)
+                if len(faulty_channels) < self.n_channels:
+                    where = " and ".join(faulty_channels)
                     causes[sample] = Message("in channel {}, {}", where, cause)
         return answered
 
