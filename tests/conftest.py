@@ -44,8 +44,8 @@ TRANSFORMERS = {
     "pyramid": PyramidTextureTransformer,
     "anisotropy": AnisotropyEstimator,
     # These settings suit the small images of the shared tests, and are quick.
-    "roughness": partial(RoughnessTransformer, wavelengths=(2, 6)),
-    "fisher": partial(FisherTextureTransformer, window=32, n_components=2),
+    "roughness": partial(RoughnessTransformer, wavelengths=(2, 6), spacing=1),
+    "fisher": partial(FisherTextureTransformer, window=48, n_components=2),
 }
 
 

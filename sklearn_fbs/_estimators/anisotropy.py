@@ -222,7 +222,7 @@ class AnisotropyEstimator(BaseImageEstimator):
                 by_scale=by_scale,
                 _wavelengths=(float(kernel.edges[0]), float(kernel.edges[n_scales])),
                 _unit="pixels" if self.spacing is None else self.unit,
-                _findings=tables.findings.caveats[i],
+                _findings=tables.examination.caveats[i],
                 _world_axes=name_world_axes(tables.orientation),
             )
         return results

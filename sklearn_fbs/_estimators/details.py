@@ -49,10 +49,12 @@ class _Detailed(BaseImageTransformer):
     ) -> Iterator[tuple[int, str]]:
         """Yield the index of each sample whose row is in doubt, with each caveat."""
         for tables in measured.tables:
-            if tables.findings is None:
+            if tables.examination is None:
                 continue
             samples = tables.samples.tolist()
-            for sample, caveats in zip(samples, tables.findings.caveats, strict=True):
+            for sample, caveats in zip(
+                samples, tables.examination.caveats, strict=True
+            ):
                 for caveat in caveats:
                     yield sample, caveat
 

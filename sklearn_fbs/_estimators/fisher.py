@@ -390,7 +390,7 @@ class FisherTextureTransformer(BaseImageTransformer):
         for tables in groups:
             rows = self._features(tables, channel_causes)
             for place, row, answer in zip(
-                tables.rows.tolist(), rows, tables.findings, strict=True
+                tables.rows.tolist(), rows, tables.examination, strict=True
             ):
                 index, channel = divmod(place, tables.n_channels)
                 wholes.setdefault(index, np.empty((tables.n_channels, len(row))))
@@ -468,7 +468,7 @@ def _drop_bulk(report: Report) -> None:
     for position, tables in enumerate(report.tables):
         no_statistics = tables.parts.statistics[..., :0].copy()
         parts = tables.parts._replace(statistics=no_statistics)
-        report.tables[position] = replace(tables, parts=parts, findings=None)
+        report.tables[position] = replace(tables, parts=parts, examination=None)
 
 
 def _standardisation(rows: Floats) -> tuple[Floats, Floats]:

@@ -128,7 +128,7 @@ class HurstResult:
     _unit: str | None = None
     _angles: Sequence[float] | None = None  # of the axes, if they were turned
     _wavelengths: tuple[float, float] | None = None  # if not those of whole octaves
-    _findings: tuple[str, ...] = ()
+    _findings: tuple[str, ...] = ()  # more caveats, under the name that pickles hold
     # Another sampling that the fit test accepts, or a function that will look for one.
     _alternative: str | Callable[[], str | None] | None = None
 

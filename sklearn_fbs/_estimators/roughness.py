@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._messages import Message
+from .._messages import Message, setting
 from .._roughness import RoughnessKernel, explain_shortfall, window_heights
 from .._samples import Advice, Planes
 from .._typing import Array, Floats
@@ -135,13 +135,19 @@ class RoughnessTransformer(BaseImageTransformer):
         return RoughnessKernel(edges=tuple(map(float, self.wavelengths)))
 
     def _advice(self) -> Advice:
-        """Return the cures for files of unlike spacings, and for oblong voxels."""
-        unlike_spacings = oblong_voxels = None
+        """Return the cures for files whose spacing the settings do not allow for."""
+        unlike_spacings = oblong_voxels = unused_spacing = None
         if not isinstance(self.spacing, str) or self.wavelengths is None:
             unlike_spacings = SPACING_ADVICE
         if self.spacing is None:
             oblong_voxels = Message("Use {spacing} with {unit}.", spacing="file")
-        return Advice(unlike_spacings=unlike_spacings, oblong_voxels=oblong_voxels)
+        if self.spacing is None and self.wavelengths is not None:
+            unused_spacing = Message(
+                "For true lengths use {} with {unit}, and for pixels {spacing}.",
+                setting("spacing", "file"),
+                spacing=1,
+            )
+        return Advice(unlike_spacings, oblong_voxels, unused_spacing=unused_spacing)
 
     def _fit(self, measured: Measurements) -> None:
         """Note the images that cannot supply a band. There is nothing to learn."""

@@ -30,7 +30,7 @@ from .sidecars import sidecar_geometry
 from .stored import StoredImage, picture
 from .tiff_geometry import tiff_geometry
 from .tiff_page import has_alpha
-from .vrt import TIFF_SIGNATURES, is_vrt, read_header, source_files
+from .vrt import TIFF_SIGNATURES, has_gaps, is_vrt, read_header, source_files
 
 _MINISBLACK, _RGB, _YCBCR = 1, 2, 6  # TIFF's codes for colour models
 _JPEG = 7  # and for a compression
@@ -57,6 +57,8 @@ class Raster:
     """The shape of the tiles or strips, each of which is decoded whole."""
     sources: tuple[str, ...] = ()
     """The other files that a VRT draws on."""
+    has_unmarked_gaps: bool = False
+    """Whether a VRT's sources leave gaps that read as 0, and not as missing."""
 
     def read(self, boxes: Iterable[tuple[slice, ...]]) -> list[StoredImage]:
         """Return the picture in each box of rows and columns, with no geometry."""
@@ -70,6 +72,12 @@ class Raster:
             )
             for bands in parts
         ]
+
+    def describe(self, part: StoredImage) -> StoredImage:
+        """Return a part that was read, with what is known of the whole raster."""
+        return replace(
+            part, geometry=self.geometry, has_unmarked_gaps=self.has_unmarked_gaps
+        )
 
     def _read_box(self, dataset: Any, window: Any) -> Array:
         """Return an array (n_bands, height, width), masked if any pixel is missing."""
@@ -112,12 +120,12 @@ def read_vrt(name: str, max_pixels: int, indices: bool) -> StoredImage:
         bands = (raster.n_bands,) if raster.n_bands > 4 else ()
         check_shape((*raster.shape, *bands), max_pixels)
     (image,) = raster.read([tuple(slice(0, side) for side in raster.shape)])
-    return replace(image, geometry=raster.geometry)
+    return raster.describe(image)
 
 
 def _describe_vrt(name: str, indices: bool = False) -> Raster:
     """Return the raster of a VRT, after checking that its sources are local."""
-    colors = rasterio("enums").ColorInterp
+    colors, masks = rasterio("enums").ColorInterp, rasterio("enums").MaskFlags
     sources = source_files(name)
     with open_dataset(name, ["VRT"]) as dataset:
         if any("complex" in dtype for dtype in dataset.dtypes):
@@ -128,6 +136,7 @@ def _describe_vrt(name: str, indices: bool = False) -> Raster:
                 "with gdal_translate -of VRT -expand rgb."
             )
         crs = dataset.crs.to_wkt() if dataset.crs else None
+        marks_nothing = dataset.mask_flag_enums[0] == [masks.all_valid]
         return Raster(
             name=name,
             path=absolute_path(name),
@@ -139,6 +148,7 @@ def _describe_vrt(name: str, indices: bool = False) -> Raster:
             geometry=if_sound(dataset_geometry, dataset, crs),
             tile_shape=_tile_shape_of_mosaic(dataset, sources),
             sources=tuple(sources),
+            has_unmarked_gaps=marks_nothing and has_gaps(name, dataset.shape),
         )
 
 

@@ -40,6 +40,8 @@ class StoredImage:
     frames: str | None = None
     """How DICOM's frames are unusual, if they are. They were "sorted" by position, or
     are "irregular" and no even stack, or are "segments", which skip empty slices."""
+    has_unmarked_gaps: bool = False
+    """Whether this is a mosaic whose gaps read as 0, as it has no nodata value."""
 
 
 def picture(pixels: Array, **facts: Any) -> StoredImage:

@@ -1,12 +1,14 @@
-"""Check that a VRT, GDAL's description of a mosaic, draws on local files only.
+"""Check the sources of a VRT, which is GDAL's description of a mosaic.
 
-GDAL would follow a source to any address, so every source is checked before GDAL
-opens the VRT.
+GDAL would follow a source to any address, so every source must prove to be a local
+file before GDAL opens the VRT.
 """
 
 import os
 from collections.abc import Iterator
 from xml.etree import ElementTree
+
+import numpy as np
 
 from .errors import Refusal, damaged
 from .gdal import open_dataset
@@ -14,6 +16,7 @@ from .geometry import if_sound
 
 _ROOT_TAG = b"<VRTDataset"
 _HEADER_BYTES = 1024  # in which GDAL looks for that tag
+_LATTICE_SIDE = 1024  # the most places along an axis at which gaps are looked for
 TIFF_SIGNATURES = b"II*\0", b"II+\0", b"MM\0*", b"MM\0+"
 # The tags and attributes by which a VRT names another dataset, in lower case.
 _SOURCE_NAMES = "sourcefilename", "sourcedataset", "dempath"
@@ -61,6 +64,30 @@ def source_files(path: str) -> list[str]:
                     f"read through a VRT. Convert it to GeoTIFF with gdal_translate."
                 )
     return list(found)
+
+
+def has_gaps(path: str, shape: tuple[int, ...]) -> bool:
+    """Return whether the sources of a mosaic of `shape` leave some of it uncovered.
+
+    The pixels are tried on a lattice, so a sliver in a large mosaic may be missed.
+    """
+    band = ElementTree.parse(path).find("VRTRasterBand")
+    sources = [] if band is None else band.findall("*[SourceFilename]")
+    rectangles = [source.find("DstRect") for source in sources]
+    rows, columns = (
+        np.linspace(0.5, side - 0.5, min(side, _LATTICE_SIDE)) for side in shape
+    )
+    is_covered = np.zeros((len(rows), len(columns)), bool)
+    for rectangle in rectangles:
+        if rectangle is None:  # Such a source covers the whole mosaic.
+            return False
+        x, y, width, height = (
+            float(rectangle.get(name, 0)) for name in ("xOff", "yOff", "xSize", "ySize")
+        )
+        top, bottom = rows.searchsorted([y, y + height])
+        left, right = columns.searchsorted([x, x + width])
+        is_covered[top:bottom, left:right] = True
+    return len(rectangles) > 0 and not is_covered.all()
 
 
 def _named_sources(path: str) -> Iterator[tuple[str, bool]]:

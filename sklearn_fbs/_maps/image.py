@@ -78,7 +78,7 @@ def _open(image: Any, name: str, layout: Layout, advice: Any) -> OpenedImage:
     stored: StoredImage | None
     if raster is not None:
         (corner,) = raster.read([(slice(0, 1), slice(0, 1))])
-        stored = replace(corner, geometry=raster.geometry)
+        stored = raster.describe(corner)
     else:
         stored = open_image(_without_values(image) if is_lazy else image)
     if stored is not None:

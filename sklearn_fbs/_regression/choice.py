@@ -67,15 +67,19 @@ def choose_sampling(
 ) -> Choice:
     """Return the sampling with the least score, of those that the fit test accepts.
 
-    If it accepts none, all compete. `tests` are of the same images, and `n_lost` more
-    count as rejected. A rival whose score is higher by D has the odds exp(-D / 3). The
-    likelihood ratio, exp(-D / 2), would leave many a rival that is not ruled out beyond
-    the reach of a 95% interval.
+    If it accepts none, those compete whose exponents are positive, as a wide blur with
+    a negative exponent can mimic any hump in a spectrum. `tests` are of the same
+    images, and `n_lost` more count as rejected.
+
+    A rival whose score is higher by D has the odds exp(-D / 3). The likelihood ratio,
+    exp(-D / 2), would leave many a rival that is not ruled out beyond the reach of a
+    95% interval.
     """
     pvalues = {name: _median_pvalue(test, n_lost) for name, test in tests.items()}
     scores = _scores(tests)
     accepted = [name for name in tests if not pvalues[name] < TEST_LEVEL]
-    best = min(accepted or tests, key=scores.__getitem__)
+    plausible = [name for name in tests if np.median(tests[name].mean_hurst) > 0]
+    best = min(accepted or plausible or tests, key=scores.__getitem__)
     rivals = []
     for name, score in scores.items():
         odds = math.exp(-max(score - scores[best], 0) / 3)

@@ -58,6 +58,8 @@ class FitTest(NamedTuple):
     fixed_chi_square: Floats | None
     """The chi-square with no width fitted: that at the sampling's usual width, or
     `chi_square` itself if it has no width. None if it has a width, and no usual one."""
+    mean_hurst: Floats
+    """The mean over the axes of the exponents of the fit that is tested."""
 
     @property
     def pvalue(self) -> Floats:
@@ -112,7 +114,8 @@ class Distribution(ABC):
         if self.usual_width is not None:
             fixed, _ = within((self.usual_width, self.usual_width))
         n_tested = present.sum(axis=1) - n_fitted
-        return FitTest(chi_square, n_tested, self.test_degrees(), fixed)
+        mean_hurst = parameters.hurst.mean(axis=1)
+        return FitTest(chi_square, n_tested, self.test_degrees(), fixed, mean_hurst)
 
 
 @dataclass(frozen=True)

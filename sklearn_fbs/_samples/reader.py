@@ -63,7 +63,8 @@ class ImageReader:
         planes = self.layout.planes(image, file)
         n_axes = planes.pixels.ndim - 1
         if self.form is not None and self.form != (n_axes, len(planes.pixels)):
-            raise ValueError(self._describe_misfit(Form(n_axes, len(planes.pixels))))
+            form = Form(n_axes, len(planes.pixels))
+            raise ValueError(self._describe_misfit(form, self.form))
         planes = self.layout.place(planes, file)
         if planes.mask is not None and not self.layout.omit_missing:
             raise ValueError(
@@ -100,12 +101,22 @@ class ImageReader:
             error.filename = path
             raise
 
-    def _describe_misfit(self, form: Form) -> Message:
-        """Say that a sample's axes or channels are not those that were fitted."""
-        cause = Message(
-            "it is {0}, and samples that are {0} do not suit a transformer that was "
-            "fitted on samples that are {1}. To transform one image, pass [image].",
-            form,
-            self.form,
-        )
+    def _describe_misfit(self, form: Form, fitted: Form) -> Message:
+        """Say that a sample's axes or channels are not those that were `fitted`."""
+        if form.n_axes == fitted.n_axes:
+            cause = Message(
+                "it has {} channel(s), but the transformer was fitted on samples with "
+                "{}. Give it the same channels, or fit again with {channels}.",
+                form.n_channels,
+                fitted.n_channels,
+                channels="gray",
+            )
+        else:
+            cause = Message(
+                "it is {0}, and samples that are {0} do not suit a transformer that "
+                "was fitted on samples that are {1}. To transform one image, pass "
+                "[image].",
+                form,
+                fitted,
+            )
         return cause if self.skips_bad_samples else with_nan_advice(cause)

@@ -31,6 +31,7 @@ _NORTH_UP = (0, -1, 0), (1, 0, 0)
 _ANATOMICAL_AXES = "left-right", "back-front", "down-up"  # the patient's x, y and z
 _MAP_AXES = "west-east", "south-north", "down-up"
 
+_CURES = {"channels": "each", "nan_policy": "omit", "missing_values": 0}
 # The warning for each kind of trait that any sample has. The names of those samples
 # are the first field, and the value of the trait is the second.
 _IF_PRESENT = {
@@ -51,6 +52,10 @@ _IF_PRESENT = {
     "mixed_channels": (
         "The three channels of {0} were mixed into grey as if they were red, green and "
         "blue. Use {channels} to measure them one by one."
+    ),
+    "unmarked_gaps": (
+        "The tiles of {0} leave gaps, which are measured as values of 0, as the mosaic "
+        "has no nodata value. Leave them out with {missing_values} and {nan_policy}."
     ),
     "transparent": (
         "Transparent pixels were measured with the colours stored under them in {0}. "
@@ -91,6 +96,8 @@ class Advice(NamedTuple):
     """For voxels with very unequal sides, if the features take voxels for cubes."""
     turned_axes: str | None = None
     """For flipped or turned files, if the features hold directions in the array."""
+    unused_spacing: str | None = None
+    """For files that state a spacing, if the user's lengths are taken for pixels."""
 
 
 class _Grid(NamedTuple):
@@ -129,6 +136,8 @@ def traits_of(planes: Planes, file: StoredImage | None, layout: Layout) -> list[
         traits.append(("bit_depth", file.bit_depth))
     if file.photometric:
         traits.append(("photometric", file.photometric))
+    if file.has_unmarked_gaps and layout.missing_value is None:
+        traits.append(("unmarked_gaps", True))
     if file.frames == "irregular":
         traits.append(("irregular_frames", True))
     if file.doubted_format == "ome":
@@ -203,7 +212,7 @@ def warn_of_traits(traits: Traits, name: Naming, advice: Advice) -> None:
         if groups := by_kind.get(kind, {}):
             names = list_names(sorted(set().union(*groups.values())), name)
             value = next(iter(groups))
-            warn(Message(template, names, value, channels="each", nan_policy="omit"))
+            warn(Message(template, names, value, **_CURES))
     for value, share in by_kind.get("background", {}):
         warn(
             Message(
@@ -242,6 +251,14 @@ def _geometry_warnings(
             list_names(sorted(i for grid in oblong for i in grids[grid]), name),
             str(oblong[0]),
             advice.oblong_voxels,
+        )
+    stated = [grid for grid in grids if grid.unit is not None]
+    if advice.unused_spacing is not None and stated:
+        yield Message(
+            "{wavelengths} is counted in pixels, although {} has pixels of {}. {}",
+            name(grids[stated[0]][0]),
+            str(stated[0]),
+            advice.unused_spacing,
         )
     if advice.turned_axes is None:
         return

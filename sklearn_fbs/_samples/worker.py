@@ -46,7 +46,7 @@ class Worker:
     kernel: Kernel
     examine: Callable[..., Any] | None = None
     """Looks at the pixels themselves. It takes the planes' sample indices, their
-    spacing, the planes and their masks, and returns `Tables.findings`."""
+    spacing, the planes and their masks, and returns `Tables.examination`."""
     features: FeatureFunction | None = None
     """Computes `Tables.features`, if the rows need nothing that `fit` learns."""
     keeps_tables: bool = True
@@ -180,8 +180,8 @@ class Worker:
             orientation=example.orientation,
         )
         if self.examine is not None:
-            findings = self.examine(tables.samples, example.spacing, planes, masks)
-            tables = replace(tables, findings=findings)
+            examination = self.examine(tables.samples, example.spacing, planes, masks)
+            tables = replace(tables, examination=examination)
 
         is_masked = pixels.n_pixels < pixels.shapes.prod(axis=1)
         is_infinite = pixels.log2_power == np.inf

@@ -18,7 +18,7 @@ from .kernel import ProfileKernel
 _PIXELS = 2**15, 2**20  # the sizes of the parts whose spectra are taken, in turn
 
 
-class Findings(NamedTuple):
+class Examination(NamedTuple):
     """The caveats and the redundancies of several planes."""
 
     caveats: Array | None

@@ -20,7 +20,7 @@ from .._wavelets.wavelengths import SNAP, SPACING_ADVICE, in_octaves, step_weigh
 from .common_sizes import are_common
 from .dependence import working_model
 from .directions import angle_of, leak_caveats
-from .examine import Findings, redundancies
+from .examine import Examination, redundancies
 from .fit import SurfaceRegression
 from .kernel import ProfileKernel
 from .plot import SurfaceFigure
@@ -31,6 +31,7 @@ from .windows import window_tables
 
 _SPAN_OF_WIDTH = 3  # octaves: one each for the level, the exponent and the width
 _MAX_EXAMINED = 16  # samples. The scatter between more shows grooves, at no cost.
+_NOTABLE_ROUNDING = 0.03  # as a share of a band's variance, which moves H by about 0.02
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -108,11 +109,11 @@ class Surface(Model[Profiles]):
         """Return the function for the features of overlapping windows."""
         return self._slide
 
-    def examiner(self, *, caveats: bool = True) -> Callable[..., Findings]:
+    def examiner(self, *, caveats: bool = True) -> Callable[..., Examination]:
         """Return the function that looks for grooves and for the artefacts of scans."""
         return partial(self._examine, caveats=caveats, n_examined=math.inf)
 
-    def pool_examiner(self, n_samples: int | None) -> Callable[..., Findings] | None:
+    def pool_examiner(self, n_samples: int | None) -> Callable[..., Examination] | None:
         """Return the function that looks for grooves, unless there are many samples."""
         if n_samples is not None and n_samples > _MAX_EXAMINED:
             return None
@@ -127,7 +128,7 @@ class Surface(Model[Profiles]):
         *,
         caveats: bool,
         n_examined: float,
-    ) -> Findings:
+    ) -> Examination:
         """Return the planes' redundancies and, if asked, their caveats.
 
         A redundancy is the number of coefficients that are worth one independent one.
@@ -140,7 +141,7 @@ class Surface(Model[Profiles]):
         redundancy = np.full((len(planes), n_axes), np.nan)
         for i in np.flatnonzero(samples < n_examined).tolist():
             redundancy[i] = redundancies(kernel, second, planes[i], masks[i])
-        return Findings(
+        return Examination(
             caveats=artefacts(planes, masks) if caveats else None,
             octaves=np.tile(second, (len(planes), 1)),
             redundancy=redundancy,
@@ -153,7 +154,7 @@ class Surface(Model[Profiles]):
         """
         if measured.n_samples <= _MAX_EXAMINED:
             return measured.tables
-        return [replace(tables, findings=None) for tables in measured.tables]
+        return [replace(tables, examination=None) for tables in measured.tables]
 
     def _slide(
         self,
@@ -322,9 +323,9 @@ class Surface(Model[Profiles]):
         n_grids = round(abs(np.linalg.det(octaves.strides))) if octaves.strides else 1
         counts = profiles.counts / n_grids if octaves.strides else profiles.counts
         steps = redundancy = None
-        if (findings := tables.findings) is not None:
-            octave = findings.octaves[:, profiles.axes, None]
-            per_grid = findings.redundancy[:, profiles.axes, None] / n_grids
+        if (examination := tables.examination) is not None:
+            octave = examination.octaves[:, profiles.axes, None]
+            per_grid = examination.redundancy[:, profiles.axes, None] / n_grids
             is_examined = np.arange(counts.shape[1] // len(sides)) == 2 * octave - 2
             redundancy = np.where(is_examined, per_grid, np.nan).reshape(counts.shape)
         if self.wavelengths:
@@ -361,7 +362,9 @@ class Surface(Model[Profiles]):
             log_variance = np.full((n_axes, used.sum(axis=1).max()), np.nan)
             for axis, is_used in enumerate(used):
                 log_variance[axis, : is_used.sum()] = plain[i, axis, is_used]
-            caveats = tables.findings.caveats[i]
+            caveats = tables.examination.caveats[i]
+            if tables.pixels.precision[i] == 0 and not self.noise_floor:
+                caveats += _rounding_caveats(np.nanmin(log_variance))
             if octaves.strides and used.any(axis=1).all():
                 _, along_grain = shared["_angles"]
                 miss = abs((along_grain - self.angle + 90) % 180 - 90)
@@ -398,3 +401,22 @@ class Surface(Model[Profiles]):
         if not (self.noise_floor or has_width(self.sampling)):
             fields["_wavelengths"] = self.wavelengths
         return fields
+
+
+def _rounding_caveats(least_log_variance: float) -> tuple[str, ...]:
+    """Return a caveat if the rounding of integer pixels is notable in the weakest band.
+
+    Rounding adds white noise of variance 1/12 to every band. The fit test often misses
+    that, as the noise is much like the aliasing that the samplings allow for.
+    """
+    share = 2**-least_log_variance / 12
+    if share < _NOTABLE_ROUNDING:
+        return ()
+    caveat = Message(
+        "The pixels are whole numbers, and their rounding is about {:.0%} of the "
+        "finest detail, which makes a surface read rougher. Fit it with "
+        "{noise_floor}.",
+        min(share, 1),
+        noise_floor=True,
+    )
+    return (caveat,)

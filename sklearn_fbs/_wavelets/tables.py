@@ -73,8 +73,8 @@ class Tables:
     shorter: Array | None = None
     """Of masked planes, shape (n_planes, n_wavelets, n_axes): the octaves that shorter
     wavelets would fill, or 0 where they were not tried."""
-    findings: Any = None
-    """The model's named tuple for planes that it examined, with their `caveats`."""
+    examination: Any = None
+    """What `Worker.examine` found in the pixels, such as each plane's `caveats`."""
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -121,7 +121,15 @@ class Tables:
         return answered
 
 
-_COLUMNS = "rows", "parts", "pixels", "log2_detail", "features", "shorter", "findings"
+_COLUMNS = (
+    "rows",
+    "parts",
+    "pixels",
+    "log2_detail",
+    "features",
+    "shorter",
+    "examination",
+)
 
 
 @dataclass(frozen=True)

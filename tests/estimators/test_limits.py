@@ -6,12 +6,13 @@ from functools import partial
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 import sklearn_fbs
 from sklearn_fbs import (
     AnisotropyEstimator,
+    FisherTextureTransformer,
     HurstSheetEstimator,
     PyramidTextureTransformer,
     RoughnessTransformer,
@@ -96,12 +97,11 @@ def assert_answered_or_refused_by_name(function, params):
         PyramidTextureTransformer,
         AnisotropyEstimator,
         RoughnessTransformer,
-        lambda **params: sklearn_fbs.FisherTextureTransformer(**params),
+        partial(FisherTextureTransformer, window=32, n_components=2),
     ],
-    ids=lambda make: "",
+    ids=lambda make: repr(make()),
 )
 @given(data=st.data())
-@settings(max_examples=40)
 def test_any_numbers_in_a_transformer(make, data):
     params = data.draw(some_settings(make().get_params()))
     assert_answered_or_refused_by_name(

@@ -23,7 +23,7 @@ short_rows = pytest.mark.filterwarnings(
 
 TRANSFORMERS = [
     AnisotropyEstimator(),
-    FisherTextureTransformer(n_components=2),
+    FisherTextureTransformer(window=20, n_components=2),
     HurstSheetEstimator(),
     HurstSheetEstimator(method="mle"),
     HurstSheetEstimator(model="surface"),

@@ -94,7 +94,7 @@ def test_a_thin_region_costs_only_its_own_row(Transformer, rng):
     labels = np.ones((30, 30, 30), int)
     labels[:, :, -2:] = 2
     regions = extract_regions(rng.normal(size=labels.shape), labels)
-    with pytest.warns(UndefinedEstimateWarning, match="sample 1: too small"):
+    with pytest.warns(UndefinedEstimateWarning, match="1: (too small|.*of reach)"):
         features = Transformer(nan_policy="omit").fit_transform(regions.values())
     assert np.isnan(features).any(axis=1).tolist() == [False, True]
 

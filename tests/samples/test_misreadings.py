@@ -3,16 +3,22 @@
 import re
 from pathlib import Path
 
+import nibabel
 import numpy as np
 import pytest
 from PIL import Image
+from rasters import save_mosaic
+from scipy.ndimage import gaussian_filter
 from sklearn.pipeline import make_pipeline
+from tolerances import assert_round_off
 
 from sklearn_fbs import (
     HurstSheetEstimator,
+    RoughnessTransformer,
     WaveletLogVarianceTransformer,
     estimate_hurst,
     feature_map,
+    make_surface,
 )
 
 
@@ -64,3 +70,69 @@ def test_the_error_for_a_folder_shows_a_line_that_lists_its_images(tmp_path, nam
         HurstSheetEstimator().fit(tmp_path)
     line = re.search(r"sorted\(.*", str(error.value))[0]
     assert eval(line, {"Path": Path}) == [tmp_path / name for name in names]
+
+
+def test_a_grey_image_for_a_fit_on_colour_is_told_so(rng):
+    colour = rng.normal(size=(2, 40, 40, 3))
+    fitted = HurstSheetEstimator(channels="each", channel_axis=-1).fit(colour)
+    with pytest.raises(ValueError, match=r"1 channel\(s\), but .* samples with 3"):
+        fitted.transform(colour[..., :1])
+
+
+def test_heights_in_pixels_of_a_file_with_a_spacing_get_a_warning(rng, tmp_path):
+    path = tmp_path / "a.nii"
+    nibabel.Nifti1Image(rng.normal(size=(64, 64)), np.diag([2, 2, 2, 1])).to_filename(
+        path
+    )
+    with pytest.warns(UserWarning, match="in pixels, although .* 2 x 2 mm.*spacing=1"):
+        in_pixels = RoughnessTransformer(wavelengths=(4, 8)).fit_transform([path])
+    for cure in (
+        {"wavelengths": (4, 8), "spacing": 1},
+        {"wavelengths": (8, 16), "spacing": "file", "unit": "mm"},
+    ):
+        assert_round_off(RoughnessTransformer(**cure).fit_transform([path]), in_pixels)
+
+
+@pytest.mark.filterwarnings("ignore::PendingDeprecationWarning:rasterio")
+@pytest.mark.parametrize("has_gap", [False, True])
+def test_the_gaps_of_a_mosaic_with_no_nodata_value_get_a_warning(tmp_path, has_gap):
+    heights = 100 + make_surface((96, 96), 0.7, random_state=0).astype("f4")
+    if has_gap:
+        heights[32:64, 32:64] = -9999
+    path = save_mosaic(tmp_path, heights, 32)
+    omit = RoughnessTransformer(nan_policy="omit")
+    expected = omit.fit_transform([path])
+    path.write_text(re.sub("<NoDataValue>.*</NoDataValue>", "", path.read_text()))
+    if has_gap:
+        omit.set_params(missing_values=0)
+        for measure in estimate_hurst, lambda x: feature_map(x, RoughnessTransformer()):
+            with pytest.warns(UserWarning, match="leave gaps.*missing_values=0"):
+                measure(path)
+    assert_round_off(omit.fit_transform([path]), expected)
+
+
+def test_the_rounding_of_a_smooth_surface_gets_a_caveat_whose_cure_works():
+    def eight_bits(hurst):
+        heights = make_surface((256, 256), hurst, random_state=0)
+        return np.uint8((heights - heights.min()) * 255 / np.ptp(heights) + 0.5)
+
+    def speaks_of_rounding(result):
+        return any("whole numbers" in caveat for caveat in result.caveats)
+
+    assert not speaks_of_rounding(estimate_hurst(eight_bits(0.2), model="surface"))
+    rounded = estimate_hurst(eight_bits(0.8), model="surface")
+    assert speaks_of_rounding(rounded)
+    assert rounded.common_hurst < 0.77
+    cured = estimate_hurst(eight_bits(0.8), model="surface", noise_floor=True)
+    assert not speaks_of_rounding(cured)
+    assert cured.common_hurst == pytest.approx(0.8, abs=0.03)
+
+
+def test_a_hump_in_the_spectrum_is_not_taken_for_a_blur_with_a_negative_exponent(rng):
+    noise = rng.normal(size=(256, 256))
+    weave = gaussian_filter(noise, 1) - gaussian_filter(noise, 2)
+    heights = weave + 0.002 * make_surface((256, 256), 0.5, random_state=0)
+    assert estimate_hurst(heights, model="surface", sampling="blurred").common_hurst < 0
+    with pytest.warns(UserWarning, match="sampling='auto'"):
+        result = estimate_hurst(heights, model="surface", sampling="auto")
+    assert result.common_hurst > 0
