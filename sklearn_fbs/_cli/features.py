@@ -10,7 +10,7 @@ from .._samples import count_workers
 from .output import check_output, write_output
 from .regions import RegionReader
 from .table import Row, csv_lines
-from .transformers import make_estimator
+from .transformers import make_estimator, report_choice
 from .walk import find_images
 from .warnings import reporting_warnings
 from .wording import CommandWording
@@ -44,6 +44,7 @@ def features(args: Namespace) -> dict[str, str]:
     wording = CommandWording(lambda index: rows[index].name)
     with reporting_warnings(wording) as causes:
         values = estimator.fit_transform(samples)
+    report_choice(estimator)
     for index, row in enumerate(rows):
         # The earliest step that failed has the real cause: listing, labels or pixels.
         error = found[row.path] or wording.spell(row.error) or causes.get(index, "")

@@ -20,7 +20,7 @@ from .._samples import READ_ERRORS, SampleError, cause_of
 from .._typing import Array, Floats
 from .console import report
 from .output import check_output, write_map
-from .transformers import make_estimator
+from .transformers import make_estimator, report_choice
 from .warnings import reporting_warnings
 from .wording import CommandWording
 
@@ -59,6 +59,7 @@ def map_image(args: Namespace) -> dict[str, str]:
         encode = map_encoder(args.output, geometry, len(grid.shape))
 
         mapper = fit_mapper(image, grid, steps, args.min_valid)
+        report_choice(steps.first)
         reach = mapper.reach(grid.size, image.layout.spacing)
         if reach.cause and not reach.columns.any() and not image.has_local_spacing:
             cause = wording.spell(cause_for_a_map(reach.cause))

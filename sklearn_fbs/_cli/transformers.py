@@ -14,6 +14,7 @@ from .._estimators import (
     make_texture_transformer,
 )
 from .._estimators.details import CommandHurst, DetailedAnisotropy, DetailedHurst
+from .console import report
 from .options import PARAMETERS
 from .wording import flag
 
@@ -41,6 +42,12 @@ def make_estimator(args: Namespace, **defaults: Any) -> Any:
     if args.set == "hurst":
         estimator.tests_model = args.model is None
     return estimator
+
+
+def report_choice(estimator: Any) -> None:
+    """Say which sampling a fit with ``--sampling auto`` chose, as no column does."""
+    if getattr(estimator, "sampling", None) == "auto":
+        report("note", f"--sampling auto chose {estimator.sampling_}.")
 
 
 def given_settings(args: Namespace) -> dict[str, Any]:

@@ -32,6 +32,7 @@ from .validation import check_samples, warn_of_stack
 _TRAINING_SAMPLES, _TRAINING_WINDOWS = 2000, 16_000  # the most that `fit` learns from
 _CLIPPED_PERCENT = 0.5  # of the training windows, at each end of each column
 _N_PRINCIPAL_AXES = 48
+_MAX_COMPONENTS = 256  # which leaves each Gaussian about 60 training windows
 _EM_ITERATIONS = 20  # More do not make a classifier better.
 _LEAST_VARIANCE = 0.01  # of a Gaussian, along an axis whose whole variance is 1
 _ROUND_OFF = 1e-6  # A column whose standard deviation is less counts as constant.
@@ -52,7 +53,10 @@ _RULES = {
             f"an integer of at least {MIN_WINDOW}",
         ),
     ),
-    "n_components": Rule(is_count, "a positive integer"),
+    "n_components": Rule(
+        lambda count: is_count(count) and count <= _MAX_COMPONENTS,
+        f"an integer from 1 to {_MAX_COMPONENTS}",
+    ),
     "random_state": any_of(
         NONE,
         Rule(lambda state: isinstance(state, np.random.RandomState), "a RandomState"),
@@ -89,8 +93,8 @@ class FisherTextureTransformer(BaseImageTransformer):
         it. "auto" is a sixth of the median image's shortest side, within 16 to 32. A
         window is cut to fit an image that is smaller.
     n_components : int, default=16
-        The number of Gaussians for each size of window. There are fewer if the training
-        images have too few distinct windows.
+        The number of Gaussians for each size of window, up to 256. There are fewer if
+        the training images have too few distinct windows.
     random_state : int, RandomState or None, default=0
         Seeds the choice of training windows and the start of the mixtures. The result
         depends neither on the order of the images nor on `n_jobs`.

@@ -163,7 +163,7 @@ class WaveletLogVarianceTransformer(BaseImageTransformer):
     def _report(self, measured: Measurements, rows: Floats) -> None:
         """Warn of the rows with NaN, and give a `max_octave` that suits them all."""
         octaves = self._fitted_range()
-        has_nan = np.isnan(rows).any(axis=1)
+        has_nan: Any = np.isnan(rows).any(axis=1)
         depths = []
         for tables in measured.tables:
             depths += tables.parts.depth[has_nan[tables.samples]].min(axis=1).tolist()

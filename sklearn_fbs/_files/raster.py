@@ -75,9 +75,8 @@ class Raster:
 
     def describe(self, part: StoredImage) -> StoredImage:
         """Return a part that was read, with what is known of the whole raster."""
-        return replace(
-            part, geometry=self.geometry, has_unmarked_gaps=self.has_unmarked_gaps
-        )
+        nodata = 0 if self.has_unmarked_gaps else None
+        return replace(part, geometry=self.geometry, unmasked_nodata=nodata)
 
     def _read_box(self, dataset: Any, window: Any) -> Array:
         """Return an array (n_bands, height, width), masked if any pixel is missing."""

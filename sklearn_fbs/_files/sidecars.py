@@ -29,7 +29,9 @@ def with_sidecars(image: StoredImage, path: str) -> StoredImage:
     """Add to a picture the position and the nodata value that are kept beside it.
 
     They come from GDAL's ``.aux.xml``, or from a world file such as a ``.tfw``. If
-    those cannot be read, as without rasterio, the picture is returned as it is.
+    those cannot be read, as without rasterio, the picture is returned as it is. The
+    nodata value is only noted, for a warning: to mask it would make programs fail that
+    were written when these files were not read.
     """
     if not image.is_picture or not _has_sidecar(path):
         return image
@@ -79,8 +81,10 @@ def _read_sidecars(image: StoredImage, path: str) -> StoredImage:
         # A palette's nodata value is an index, and not one of the colours returned.
         has_values = dataset.count * np.prod(shape) == pixels.size
         nodata = dataset.nodata if has_values else None
-    if nodata is not None:
-        value = as_nodata(repr(nodata), pixels.dtype)
-        if value is not None:
-            pixels = np.ma.masked_where(is_nodata(np.asarray(pixels), value), pixels)
-    return replace(image, pixels=pixels, geometry=geometry)
+    image = replace(image, geometry=geometry)
+    value = None if nodata is None else as_nodata(repr(nodata), pixels.dtype)
+    if value is not None and not np.isnan(value):
+        is_unmasked = is_nodata(np.asarray(pixels), value) & ~np.ma.getmask(pixels)
+        if is_unmasked.any():
+            return replace(image, unmasked_nodata=nodata)
+    return image

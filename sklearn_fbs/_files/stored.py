@@ -40,8 +40,9 @@ class StoredImage:
     frames: str | None = None
     """How DICOM's frames are unusual, if they are. They were "sorted" by position, or
     are "irregular" and no even stack, or are "segments", which skip empty slices."""
-    has_unmarked_gaps: bool = False
-    """Whether this is a mosaic whose gaps read as 0, as it has no nodata value."""
+    unmasked_nodata: float | None = None
+    """A value that stands for no data, but is not masked, as the file does not declare
+    it: the 0 in the gaps of a mosaic, or one that only a file beside it names."""
 
 
 def picture(pixels: Array, **facts: Any) -> StoredImage:

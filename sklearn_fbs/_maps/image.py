@@ -136,9 +136,12 @@ def _open(image: Any, name: str, layout: Layout, advice: Any) -> OpenedImage:
 
 
 def _large_raster(path: Any) -> Raster | None:
-    """Return the raster at a path, unless it cannot or need not be read in parts."""
+    """Return the raster at a path, unless it cannot or need not be read in parts.
+
+    One with an ``.aux.xml`` is read so at any size, for GDAL to apply what that says.
+    """
     raster = open_raster(path, pixel_limit())
-    if raster is None or raster.sources:
+    if raster is None or raster.sources or os.path.exists(f"{raster.path}.aux.xml"):
         return raster
     n_values = math.prod(raster.shape) * raster.n_bands
     return raster if n_values > min(BLOCK_PIXELS, pixel_limit()) else None

@@ -43,6 +43,9 @@ def as_data_array(
     if is_raster and geometry is not None and geometry.origin is not None:
         cells = geometry.coarsened(grid.step)
         coordinates |= _placed(cells, dims, grid.shape, has_own=bool(image.dims))
+        if "xc" in coordinates and not image.dims:
+            # Rioxarray would take these counts of pixels for positions on the map.
+            del coordinates["y"], coordinates["x"]
 
     for name, own in image.coordinates.items():
         if name in dims and own.dtype.kind in "iufMm" and len(own) > 1:

@@ -37,6 +37,14 @@ def aligned(labels: StoredImage, image: StoredImage) -> Array:
             "image's. Pass the image that it was drawn on."
         )
     difference = first_difference(label_grid, image_grid)
+    # The coordinates of a plain DataArray may be mere indices, or in any unit.
+    is_plain_array = image.geometry.source == "geotiff" and not image.is_picture
+    if is_plain_array and _fits(labels.pixels.shape, image):
+        warn(
+            f"The labels differ from the image's coordinates in {difference}, so they "
+            f"were matched by shape. If that is right, pass them as a NumPy array."
+        )
+        return labels.pixels
     raise mismatch_error(difference, label_grid, image_grid)
 
 

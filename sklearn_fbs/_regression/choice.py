@@ -81,8 +81,8 @@ def choose_sampling(
     plausible = [name for name in tests if np.median(tests[name].mean_hurst) > 0]
     best = min(accepted or plausible or tests, key=scores.__getitem__)
     rivals = []
-    for name, score in scores.items():
-        odds = math.exp(-max(score - scores[best], 0) / 3)
+    for name in tests if accepted else plausible:
+        odds = math.exp(-max(scores[name] - scores[best], 0) / 3)
         if name != best and odds >= _LEAST_ODDS:
             rivals.append((name, odds))
     return Choice(min_octave, best, tuple(rivals), pvalues[best])

@@ -31,7 +31,6 @@ _NORTH_UP = (0, -1, 0), (1, 0, 0)
 _ANATOMICAL_AXES = "left-right", "back-front", "down-up"  # the patient's x, y and z
 _MAP_AXES = "west-east", "south-north", "down-up"
 
-_CURES = {"channels": "each", "nan_policy": "omit", "missing_values": 0}
 # The warning for each kind of trait that any sample has. The names of those samples
 # are the first field, and the value of the trait is the second.
 _IF_PRESENT = {
@@ -53,9 +52,10 @@ _IF_PRESENT = {
         "The three channels of {0} were mixed into grey as if they were red, green and "
         "blue. Use {channels} to measure them one by one."
     ),
-    "unmarked_gaps": (
-        "The tiles of {0} leave gaps, which are measured as values of 0, as the mosaic "
-        "has no nodata value. Leave them out with {missing_values} and {nan_policy}."
+    "unmasked_nodata": (
+        "Pixels of {1:g} are measured in {0}, but stand for no data: they fill the "
+        "gaps of a mosaic that has no nodata value, or an .aux.xml file names them. "
+        "Leave them out with {missing_values} and {nan_policy}."
     ),
     "transparent": (
         "Transparent pixels were measured with the colours stored under them in {0}. "
@@ -136,8 +136,8 @@ def traits_of(planes: Planes, file: StoredImage | None, layout: Layout) -> list[
         traits.append(("bit_depth", file.bit_depth))
     if file.photometric:
         traits.append(("photometric", file.photometric))
-    if file.has_unmarked_gaps and layout.missing_value is None:
-        traits.append(("unmarked_gaps", True))
+    if file.unmasked_nodata is not None and layout.missing_value is None:
+        traits.append(("unmasked_nodata", file.unmasked_nodata))
     if file.frames == "irregular":
         traits.append(("irregular_frames", True))
     if file.doubted_format == "ome":
@@ -212,7 +212,8 @@ def warn_of_traits(traits: Traits, name: Naming, advice: Advice) -> None:
         if groups := by_kind.get(kind, {}):
             names = list_names(sorted(set().union(*groups.values())), name)
             value = next(iter(groups))
-            warn(Message(template, names, value, **_CURES))
+            cures = {"channels": "each", "nan_policy": "omit", "missing_values": value}
+            warn(Message(template, names, value, **cures))
     for value, share in by_kind.get("background", {}):
         warn(
             Message(

@@ -32,6 +32,13 @@ from .windows import window_tables
 _SPAN_OF_WIDTH = 3  # octaves: one each for the level, the exponent and the width
 _MAX_EXAMINED = 16  # samples. The scatter between more shows grooves, at no cost.
 _NOTABLE_ROUNDING = 0.03  # as a share of a band's variance, which moves H by about 0.02
+_MAX_SQUARE_ASPECT = 1.1  # of a pixel, which moves an exponent of means by about 0.01
+
+_OBLONG_MEANS = Message(
+    "{sampling} allows for means over square pixels. On these oblong ones it makes the "
+    "axes differ, so leave out the finest scales with {wavelengths}.",
+    sampling="area",
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -243,7 +250,9 @@ class Surface(Model[Profiles]):
 
     def _possible_samplings(self, groups: Sequence[Profiles]) -> list[str]:
         """Return the samplings that the settings and most of the images allow."""
-        names = ["point", "area"]
+        names = ["point"]
+        if all(_is_square(profiles) for profiles in groups):
+            names.append("area")
         if all(min(profiles.pixel) * MAX_ASPECT >= 1 for profiles in groups):
             names += TABULATED
         n_octaves = np.concatenate([p.used.sum(axis=2).min(axis=1) for p in groups])
@@ -363,6 +372,8 @@ class Surface(Model[Profiles]):
             for axis, is_used in enumerate(used):
                 log_variance[axis, : is_used.sum()] = plain[i, axis, is_used]
             caveats = tables.examination.caveats[i]
+            if self.sampling == "area" and not _is_square(bands):
+                caveats += (_OBLONG_MEANS,)
             if tables.pixels.precision[i] == 0 and not self.noise_floor:
                 caveats += _rounding_caveats(np.nanmin(log_variance))
             if octaves.strides and used.any(axis=1).all():
@@ -401,6 +412,11 @@ class Surface(Model[Profiles]):
         if not (self.noise_floor or has_width(self.sampling)):
             fields["_wavelengths"] = self.wavelengths
         return fields
+
+
+def _is_square(profiles: Profiles) -> bool:
+    """Return whether the pixels of some images have nearly equal sides."""
+    return min(profiles.pixel) * _MAX_SQUARE_ASPECT >= 1
 
 
 def _rounding_caveats(least_log_variance: float) -> tuple[str, ...]:

@@ -229,3 +229,18 @@ def test_details_name_the_scans_that_are_raw(run, save, flags):
     err = run(f"features clean.npy raw.npy --details {flags}").err
     assert err.startswith("warning: raw.npy: Whole rows are offset")
     assert "clean.npy" not in err
+
+
+def test_the_chosen_sampling_is_named(run, save):
+    save("a.npy", make_surface((128, 128), 0.3, random_state=0))
+    status, _, err = run("features a.npy --model surface --sampling auto")
+    assert (status, err) == (0, "note: --sampling auto chose point.\n")
+
+
+def test_terrain_with_no_model_gets_one_line_that_names_the_surface(run, save):
+    for seed in range(3):
+        save(f"terrain/{seed}.npy", make_surface((128, 128), 0.8, random_state=seed))
+    status, _, err = run("features terrain")
+    assert (status, err.count("\n")) == (0, 1)
+    assert "--model surface" in err
+    assert run("features terrain --model sheet").err == ""

@@ -255,7 +255,22 @@ def test_a_pictures_position_and_nodata_beside_it_are_used(tmp_path, rng):
         found = read_image(tmp_path / name, 2**30)
         assert_allclose(found.geometry.affine, expected.geometry.affine)
         assert found.geometry.spacing_in("m") == pytest.approx((3, 2))
-        assert_array_equal(found.pixels.mask, found.pixels.data == 0)
+        assert found.unmasked_nodata == 0
+
+
+def test_a_nodata_value_beside_a_file_is_masked_in_a_map_and_else_warned_of(
+    tmp_path, heights
+):
+    heights[:30, :30] = -9999
+    marked = save_geotiff(tmp_path / "a.tif", heights, nodata=-9999)
+    path = tmp_path / "b.tif"
+    rasterio.shutil.copy(marked, path, driver="GTiff", profile="baseline")
+    model = surface_model()
+    assert_allclose(feature_map(path, model), feature_map(marked, model), atol=1e-8)
+    with pytest.warns(UserWarning, match=r"b\.tif.*aux\.xml.*missing_values=-9999"):
+        model.fit([path])
+    cured = model.set_params(missing_values=-9999).fit_transform([path, marked])
+    assert_allclose(*cured)
 
 
 def test_statistics_beside_a_file_change_nothing(tmp_path, heights):

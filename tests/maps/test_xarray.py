@@ -8,6 +8,7 @@ import rioxarray
 import xarray as xr
 from distributed import Client, LocalCluster
 from numpy.testing import assert_allclose, assert_array_equal
+from rasterio.transform import Affine
 from rasters import NORTH_UP, ROTATED, save_geotiff
 from sklearn.decomposition import PCA
 from sklearn.pipeline import make_pipeline
@@ -24,7 +25,7 @@ def surface_model(**params):
 
 
 @pytest.mark.filterwarnings("ignore:Transform that is non-rectilinear")  # rioxarray's
-@pytest.mark.parametrize("transform", [NORTH_UP, ROTATED])
+@pytest.mark.parametrize("transform", [NORTH_UP, ROTATED, Affine(0, 2, 5e5, 3, 0, 5e6)])
 @pytest.mark.parametrize("kind", ["path", "loaded", "lazy"])
 def test_a_map_is_saved_over_its_raster(tmp_path, heights, transform, kind):
     path = save_geotiff(tmp_path / "dem.tif", heights, transform, nodata=-9999)

@@ -97,3 +97,11 @@ def test_other_coordinates_that_differ_warn():
     with pytest.warns(UserWarning, match="different coordinates along row"):
         extract_regions(image, labels)
     assert_is_high_ground(image, labels.reindex_like(image, method="nearest"))
+
+
+def test_other_coordinates_on_a_plain_image_are_matched_by_shape_with_a_warning():
+    rows, columns = map(np.arange, HEIGHTS.shape)
+    image = xr.DataArray(HEIGHTS, {"y": rows / 2, "x": columns / 2}, ("y", "x"))
+    labels = high_ground(image).assign_coords(y=rows, x=columns)
+    with pytest.warns(UserWarning, match="matched by shape"):
+        assert_is_high_ground(image, labels)

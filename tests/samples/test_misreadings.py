@@ -106,7 +106,7 @@ def test_the_gaps_of_a_mosaic_with_no_nodata_value_get_a_warning(tmp_path, has_g
     if has_gap:
         omit.set_params(missing_values=0)
         for measure in estimate_hurst, lambda x: feature_map(x, RoughnessTransformer()):
-            with pytest.warns(UserWarning, match="leave gaps.*missing_values=0"):
+            with pytest.warns(UserWarning, match="gaps of a mosaic.*missing_values=0"):
                 measure(path)
     assert_round_off(omit.fit_transform([path]), expected)
 
@@ -136,3 +136,14 @@ def test_a_hump_in_the_spectrum_is_not_taken_for_a_blur_with_a_negative_exponent
     with pytest.warns(UserWarning, match="sampling='auto'"):
         result = estimate_hurst(heights, model="surface", sampling="auto")
     assert result.common_hurst > 0
+
+
+@pytest.mark.filterwarnings("ignore:sampling='auto' found no")
+def test_means_over_oblong_pixels_are_not_taken_for_square_ones():
+    fine = make_surface((512, 512), 0.5, random_state=0)
+    means = fine.reshape(128, 4, 64, 8).mean(axis=(1, 3))
+    oblong = {"model": "surface", "spacing": (1, 2)}
+    assert estimate_hurst(means, sampling="auto", **oblong).sampling != "area"
+    assert "oblong" in " ".join(
+        estimate_hurst(means, sampling="area", **oblong).caveats
+    )
