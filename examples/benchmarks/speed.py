@@ -29,10 +29,11 @@ from sklearn_fbs import (
 )
 
 FIRST_ESTIMATE = """
-import time, numpy, sklearn_fbs
+import time, numpy
+from sklearn_fbs import estimate_hurst
 image = numpy.random.default_rng(0).normal(size=(512, 512))
 start = time.perf_counter()
-sklearn_fbs.estimate_hurst(image)
+estimate_hurst(image)
 print(time.perf_counter() - start)
 """
 
@@ -57,7 +58,7 @@ def pyramid(images):
     return PyramidTextureTransformer().fit_transform(images)
 
 
-def twin(images):
+def without_c(images):
     """Ours, as it runs where there was no compiler."""
     with mock.patch("sklearn_fbs._wavelets.kernel.compiled_module", return_value=None):
         return ours(images)
@@ -122,7 +123,7 @@ class Benchmark:
         title = "How many times as fast as the baseline, on one thread"
         rivals = {
             "Sheet": ours,
-            "Without the C": twin,
+            "Without the C": without_c,
             "Sheet, mle": partial(ours, method="mle"),
             "Surface": partial(ours, model="surface"),
             "Direction": grain,
@@ -193,7 +194,7 @@ class Benchmark:
             policy = "omit" if label == "masked" else "raise"
             with_c = extra_mib(partial(ours, X, nan_policy=policy))
             fits = X[0].size < 2**27 and label != "masked"
-            without = extra_mib(partial(twin, X)) if fits else "not run"
+            without = extra_mib(partial(without_c, X)) if fits else "not run"
             row(f"{len(X)} x {size(X.shape[1:])}, {label}", with_c, without)
         for label, function, X in [
             ("surface", partial(ours, model="surface"), self.bytes(1, 8192, 8192)),

@@ -221,6 +221,7 @@ class HurstSheetEstimator(BaseImageEstimator):
             noise_floor=bool(self.noise_floor),
             precomputed=bool(self.precomputed),
             omits_missing=self.nan_policy == "omit",
+            chooses_sampling=self.sampling == "auto",
             chooses_start=is_auto(first),
             unit=self.unit,
             wavelengths=check_lengths(self, (1, None)),

@@ -73,9 +73,14 @@ def _default_dims(image: OpenedImage) -> tuple[str, ...]:
     """Return names for the axes of an image that has none of its own."""
     n_axes = len(image.source.shape)
     is_nifti = image.geometry is not None and image.geometry.source == "nifti"
-    if n_axes == 2 and not is_nifti:
-        return "y", "x"
-    return tuple(f"axis{axis}" for axis in range(n_axes))
+    if n_axes != 2 or is_nifti:
+        return tuple(f"axis{axis}" for axis in range(n_axes))
+    geometry = image.geometry
+    if geometry is not None and geometry.source == "geotiff" and geometry.steps:
+        (_, y_down_a_column, _), (x_along_a_row, _, _), _ = geometry.steps
+        if x_along_a_row == y_down_a_column == 0:  # The raster is stored transposed.
+            return "x", "y"
+    return "y", "x"
 
 
 def _placed(
@@ -88,7 +93,7 @@ def _placed(
     transform = transform_of(cells)
     is_turned = transform.b != 0 or transform.d != 0
     # An array whose x comes before its y is placed by its own coordinates alone.
-    is_transposed = has_own and is_turned and transform.is_rectilinear
+    is_transposed = is_turned and transform.is_rectilinear
     attrs = {}
     if not is_transposed:
         attrs["GeoTransform"] = " ".join(map(repr, transform.to_gdal()))
@@ -103,6 +108,9 @@ def _placed(
         x = transform.c + np.add.outer(transform.b * rows, transform.a * columns)
         y = transform.f + np.add.outer(transform.e * rows, transform.d * columns)
         coordinates |= {"xc": (dims, x), "yc": (dims, y)}
+    elif is_transposed and not has_own:
+        coordinates["x"] = transform.c + transform.b * rows
+        coordinates["y"] = transform.f + transform.d * columns
     elif not has_own:
         coordinates["x"] = transform.c + transform.a * columns
         coordinates["y"] = transform.f + transform.e * rows

@@ -128,9 +128,8 @@ class Regression(ABC, Generic[Data]):
     noise_floor: bool
     """Whether white noise is fitted on top of the power law."""
 
-    @property
-    def iterates(self) -> bool:
-        """Return whether the fit takes Gauss-Newton steps, and has no closed form."""
+    def iterates(self, bands: Data) -> bool:
+        """Return whether the fit of `bands` has no closed form, and takes steps."""
         return self.noise_floor
 
     @abstractmethod
@@ -213,7 +212,7 @@ class Regression(ABC, Generic[Data]):
         if weights is None:
             weights = np.asarray(np.linalg.inv(distribution.covariance), float)
         log2_noise, only_noise = _noise(distribution, parameters)
-        if self.iterates:
+        if self.iterates(bands):
             influence, covariance = _posterior(distribution, parameters, weights)
             # With no signal in sight, the best fit is a fluke and its curvature means
             # nothing: no more is known than the prior says.

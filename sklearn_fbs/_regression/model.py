@@ -50,6 +50,8 @@ class Model(ABC, Generic[Data]):
     noise_floor: bool
     precomputed: bool
     omits_missing: bool
+    chooses_sampling: bool = False
+    """Whether `sampling` is "auto", or stands for that."""
     chooses_start: bool
     """Whether `min_octave` stands for "auto"."""
     unit: str | None

@@ -55,11 +55,12 @@ class SurfaceRegression(Regression[Profiles]):
 
     working: WorkingModel
     """The isotropic surface that gives the weights and the bias of the bands."""
+    allows_for_oblong_means: bool = False
+    """Whether means over pixels are over their true shape, and not over squares."""
 
-    @property
-    def iterates(self) -> bool:
-        """Return whether the fit takes Gauss-Newton steps, and has no closed form."""
-        return self.noise_floor or self.working.sampling in TABULATED
+    def iterates(self, bands: Profiles) -> bool:
+        """Return whether the fit of `bands` has no closed form, and takes steps."""
+        return self.noise_floor or self.departures(bands) is not None
 
     def estimate(self, bands: Profiles) -> Floats:
         """Return the exponents and log2 C, with NaN for the axes that are too short."""
@@ -85,7 +86,10 @@ class SurfaceRegression(Regression[Profiles]):
 
     def departures(self, profiles: Profiles) -> Departures | None:
         """Return the sampling's table for these profiles, unless `line` holds it."""
-        if self.working.sampling not in TABULATED:
+        needs_table = self.working.sampling in TABULATED
+        if self.working.sampling == "area" and self.allows_for_oblong_means:
+            needs_table = not profiles.has_square_pixels
+        if not needs_table:
             return None
         pixel, axes = tuple(profiles.pixel), tuple(profiles.axes)
         return departures_of(self.line.bank, self.working.sampling, pixel, axes)
@@ -162,7 +166,7 @@ class SurfaceRegression(Regression[Profiles]):
 
     def _fit(self, bands: Profiles) -> tuple[Parameters, Floats]:
         """Return the parameters, and the weights that gave them."""
-        if self.iterates:
+        if self.iterates(bands):
             return self._fit_by_steps(bands)
         return self._fit_slopes(bands)
 
@@ -273,7 +277,7 @@ class SurfaceDistribution(Distribution):
         self.tested_covariance = isolate(self.covariance, profiles.present)
         if self._departures is not None:
             self.width_bounds = self._departures.width_bounds
-            self.usual_width = TABULATED[regression.working.sampling].usual_width
+            self.usual_width = self._departures.usual_width
 
     def degrees(self, influence: Floats) -> Floats:
         """Return the degrees of freedom of the estimated variance of each exponent."""

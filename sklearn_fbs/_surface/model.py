@@ -32,12 +32,12 @@ from .windows import window_tables
 _SPAN_OF_WIDTH = 3  # octaves: one each for the level, the exponent and the width
 _MAX_EXAMINED = 16  # samples. The scatter between more shows grooves, at no cost.
 _NOTABLE_ROUNDING = 0.03  # as a share of a band's variance, which moves H by about 0.02
-_MAX_SQUARE_ASPECT = 1.1  # of a pixel, which moves an exponent of means by about 0.01
 
 _OBLONG_MEANS = Message(
-    "{sampling} allows for means over square pixels. On these oblong ones it makes the "
-    "axes differ, so leave out the finest scales with {wavelengths}.",
-    sampling="area",
+    "{} takes pixels for squares, which on these oblong ones makes the axes differ. "
+    "Use {sampling}, which allows for their shape.",
+    setting("sampling", "area"),
+    sampling="auto",
 )
 
 
@@ -227,6 +227,8 @@ class Surface(Model[Profiles]):
             generalised=self.method == "gls",
             noise_floor=self.noise_floor,
             working=working,
+            # Programs that name "area" keep the numbers that they have always had.
+            allows_for_oblong_means=self.chooses_sampling,
         )
 
     def max_hurst(self, n_axes: int) -> float:
@@ -251,7 +253,7 @@ class Surface(Model[Profiles]):
     def _possible_samplings(self, groups: Sequence[Profiles]) -> list[str]:
         """Return the samplings that the settings and most of the images allow."""
         names = ["point"]
-        if all(_is_square(profiles) for profiles in groups):
+        if self.chooses_sampling or all(bands.has_square_pixels for bands in groups):
             names.append("area")
         if all(min(profiles.pixel) * MAX_ASPECT >= 1 for profiles in groups):
             names += TABULATED
@@ -372,7 +374,8 @@ class Surface(Model[Profiles]):
             for axis, is_used in enumerate(used):
                 log_variance[axis, : is_used.sum()] = plain[i, axis, is_used]
             caveats = tables.examination.caveats[i]
-            if self.sampling == "area" and not _is_square(bands):
+            takes_squares = self.sampling == "area" and not self.chooses_sampling
+            if takes_squares and not bands.has_square_pixels:
                 caveats += (_OBLONG_MEANS,)
             if tables.pixels.precision[i] == 0 and not self.noise_floor:
                 caveats += _rounding_caveats(np.nanmin(log_variance))
@@ -412,11 +415,6 @@ class Surface(Model[Profiles]):
         if not (self.noise_floor or has_width(self.sampling)):
             fields["_wavelengths"] = self.wavelengths
         return fields
-
-
-def _is_square(profiles: Profiles) -> bool:
-    """Return whether the pixels of some images have nearly equal sides."""
-    return min(profiles.pixel) * _MAX_SQUARE_ASPECT >= 1
 
 
 def _rounding_caveats(least_log_variance: float) -> tuple[str, ...]:

@@ -83,6 +83,11 @@ class Profiles(Bands):
         )
 
     @property
+    def has_square_pixels(self) -> bool:
+        """Return whether the sides of a pixel differ by 5% or less."""
+        return min(self.pixel) >= 0.95
+
+    @property
     def kind(self) -> tuple[Any, ...]:
         """Return a key that is equal for the profiles that can be pooled."""
         return super().kind, tuple(self.axes), tuple(self.pixel)

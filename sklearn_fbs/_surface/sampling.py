@@ -48,6 +48,8 @@ TABULATED = {
     ),
     "blurred": Sampling(spectra.blurred_variances, Grid(-8, 7, _WIDTH_STEP)),
 }
+# On oblong pixels, means need a table on top of that of `LineModel`.
+_WITH_TABLE = TABULATED | {"area": Sampling(spectra.oblong_variances)}
 
 
 def has_width(sampling: str) -> bool:
@@ -81,7 +83,9 @@ class Departures:
     ) -> None:
         """Gather the tables for `axes` of a pixel that has the given `sides`."""
         self._exponents = _exponents(bank)
-        self._widths = TABULATED[name].log2_widths
+        self._widths = _WITH_TABLE[name].log2_widths
+        self.usual_width = _WITH_TABLE[name].usual_width
+        """log2 of a width that surfaces often have exactly, if there is one."""
         tables = []
         for axis in axes:
             across = np.delete(sides, axis) / sides[axis]
@@ -151,7 +155,7 @@ def _exponents(bank: FilterBank) -> Grid:
 @lru_cache(maxsize=64)
 def _table(bank: FilterBank, name: str, across: tuple[float, ...]) -> Floats:
     """Return a sampling's departures, of shape (n_exponents, n_widths, MAX_OCTAVE)."""
-    sampling, hurst = TABULATED[name], _exponents(bank).nodes
+    sampling, hurst = _WITH_TABLE[name], _exponents(bank).nodes
     widths = np.ones(1)
     if sampling.log2_widths is not None:
         widths = np.exp2(sampling.log2_widths.nodes)

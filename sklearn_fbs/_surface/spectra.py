@@ -19,6 +19,7 @@ from scipy.special import betainc, erf, gamma
 
 from .._typing import Floats
 from .._wavelets import FilterBank
+from .._wavelets.covariance import KernelCascade
 from .interpolation import Grid
 
 N_OCTAVES = 20
@@ -111,6 +112,22 @@ def blurred_variances(
     # Beyond the widest field, V falls as s^-N for N vanishing moments.
     mixtures[:, -1] /= 1 - np.exp2(hurst - n_zeros(bank))
     return (mixtures @ (shrinking * np.exp2(interpolated[..., 0, :]))).swapaxes(0, 1)
+
+
+def oblong_variances(
+    bank: FilterBank, hurst: Floats, widths: Floats, across: tuple[float, ...]
+) -> Floats:
+    """Return v for means over oblong pixels, with what square ones do taken out.
+
+    That is the power law, times the variance of means over these pixels, over that of
+    means over square ones. `LineModel` holds the latter. There is no width.
+    """
+    # Both variances vanish at H = 0 and at H = 1.
+    inside = hurst.clip(0.02, 0.98)
+    oblong = KernelCascade(bank, inside, "area", across).variances
+    square = KernelCascade(bank, inside, "area", (1.0,) * len(across)).variances
+    power_law = np.exp2(np.outer(2 * hurst + 1, np.arange(N_OCTAVES)))
+    return (power_law * (oblong / square)[:, :N_OCTAVES])[:, None]
 
 
 def gaussian_spectrum(t: Floats, frequencies: Floats) -> Floats:

@@ -29,22 +29,28 @@ class KernelCascade:
     on the length of the data.
 
     Level 0 holds point samples, unless the `sampling` is "area" or "fourier". On an
-    isotropic surface, a pixel's mean also runs across the line, along `n_across` axes.
+    isotropic surface, a pixel's mean also runs `across` the line: those are its other
+    sides, as multiples of its side along the line.
     """
 
     def __init__(
-        self, bank: FilterBank, hurst: Floats, sampling: str, n_across: int = 0
+        self,
+        bank: FilterBank,
+        hurst: Floats,
+        sampling: str,
+        across: tuple[float, ...] = (),
     ) -> None:
         """Work out the kernel of every level, and the variance of every octave."""
         averaged = sampling == "area"
-        self._bank, self._n_across = bank, n_across
+        self._bank = bank
+        self._spread_across = sum(side**2 for side in across) / 6
         self._power = 2 * hurst[:, None]
         n_taps = len(bank.low)
         self._n_near = max(96, 2 * n_taps)
         lags = np.arange(self._n_near)
         p = self._power
-        if n_across:
-            near = _pixel_mean_kernel(p, lags, n_across)
+        if across:
+            near = _pixel_mean_kernel(p, lags, across)
         elif averaged:
             integral = np.abs(np.arange(-1, self._n_near + 1)) ** (p + 2)
             near = -np.diff(integral, 2) / (2 * (p + 1) * (p + 2))
@@ -78,7 +84,7 @@ class KernelCascade:
         The short lags are stored. The rest are the power law, as smoothing has bent it.
         """
         p, lags = self._power, np.arange(self._n_near, n_lags)
-        bend = (p - 1) * self._spread[level] + self._n_across / 6 / 4**level
+        bend = (p - 1) * self._spread[level] + self._spread_across / 4**level
         far = -(lags**p) / 2 * (1 + p * bend / (2.0 * lags**2))
         return np.hstack([self._near[level], far])
 
@@ -126,13 +132,16 @@ def _beyond_nyquist(power: Floats, lags: Array) -> Floats:
     return 2 * constant * np.hstack([2**power / power, integrals])
 
 
-def _pixel_mean_kernel(power: Floats, lags: Array, n_across: int) -> Floats:
-    """Return the mean of -distance^power / 2 between pixels `lags` apart in a line."""
+def _pixel_mean_kernel(power: Floats, lags: Array, sides: tuple[float, ...]) -> Floats:
+    """Return the mean of -distance^power / 2 between pixels `lags` apart in a line.
+
+    A pixel has the side 1 along the line, and `sides` across it.
+    """
     offsets, weights = pixel_offsets()
     across: Array = np.zeros(1)
     shares: Array = np.ones(1)
-    for _ in range(n_across):
-        squares = np.add.outer(across, offsets**2).ravel()
+    for side in sides:
+        squares = np.add.outer(across, (side * offsets) ** 2).ravel()
         joint = np.outer(shares, weights).ravel()
         # Merging near neighbours stops the nodes from multiplying with each axis.
         bins = np.unique(np.round(3 * np.log2(squares)), return_inverse=True)[1]

@@ -64,12 +64,12 @@ class LineModel:
     """
 
     def __init__(self, bank: FilterBank, sampling: str, n_across: int) -> None:
-        """Tabulate the profiles; see `KernelCascade` for the arguments."""
+        """Tabulate the profiles, for square pixels with `n_across` further axes."""
         self.bank = bank
         self.corrects_bias = sampling != "continuous"
         # The limit theorem needs this; above it, coefficients have long memory.
         self.max_hurst = bank.vanishing_moments - 0.25
-        self._cascade = KernelCascade(bank, _GRID, sampling, n_across)
+        self._cascade = KernelCascade(bank, _GRID, sampling, (1.0,) * n_across)
         # Each octave's departure from the power law through the first.
         departures = np.log2(self._cascade.variances / self._cascade.variances[:, :1])
         if not self.corrects_bias:

@@ -25,7 +25,7 @@ def surface_model(**params):
 
 
 @pytest.mark.filterwarnings("ignore:Transform that is non-rectilinear")  # rioxarray's
-@pytest.mark.parametrize("transform", [NORTH_UP, ROTATED, Affine(0, 2, 5e5, 3, 0, 5e6)])
+@pytest.mark.parametrize("transform", [NORTH_UP, ROTATED])
 @pytest.mark.parametrize("kind", ["path", "loaded", "lazy"])
 def test_a_map_is_saved_over_its_raster(tmp_path, heights, transform, kind):
     path = save_geotiff(tmp_path / "dem.tif", heights, transform, nodata=-9999)
@@ -45,6 +45,14 @@ def test_a_map_is_saved_over_its_raster(tmp_path, heights, transform, kind):
         )
         expected = feature_map(path, estimator, 40, (16, 12))
         assert_allclose(saved.read().transpose(1, 2, 0), expected, atol=1e-8)
+
+
+def test_the_map_of_a_transposed_raster_has_its_x_first(tmp_path, heights):
+    path = save_geotiff(tmp_path / "dem.tif", heights, Affine(0, 2, 5e5, 3, 0, 5e6))
+    found = feature_map(path, surface_model(), 40, (16, 12), as_xarray=True)
+    assert found.dims == ("feature", "x", "y")
+    assert_allclose(found.x[:2], 5e5 + 2 * np.array([8, 24]))
+    assert_allclose(found.y[:2], 5e6 + 3 * np.array([6, 18]))
 
 
 def test_a_map_keeps_the_names_order_and_units_of_the_axes(heights):

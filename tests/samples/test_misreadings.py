@@ -138,12 +138,14 @@ def test_a_hump_in_the_spectrum_is_not_taken_for_a_blur_with_a_negative_exponent
     assert result.common_hurst > 0
 
 
-@pytest.mark.filterwarnings("ignore:sampling='auto' found no")
-def test_means_over_oblong_pixels_are_not_taken_for_square_ones():
-    fine = make_surface((512, 512), 0.5, random_state=0)
-    means = fine.reshape(128, 4, 64, 8).mean(axis=(1, 3))
-    oblong = {"model": "surface", "spacing": (1, 2)}
-    assert estimate_hurst(means, sampling="auto", **oblong).sampling != "area"
-    assert "oblong" in " ".join(
-        estimate_hurst(means, sampling="area", **oblong).caveats
-    )
+@pytest.mark.parametrize("width", [2, 4])
+def test_means_over_oblong_pixels_are_not_taken_for_square_ones(width):
+    fine = make_surface((512, 1024), 0.5, n_samples=4, random_state=0)
+    means = fine.reshape(4, 64, 8, -1, 8 * width).mean(axis=(2, 4))
+    estimator = HurstSheetEstimator(model="surface", spacing=(1, width), wavelet="db2")
+    (result,) = estimator.set_params(sampling="area").fit(means).estimate(means[:1])
+    assert estimator.hurst_[0] > 0.58
+    assert "oblong" in " ".join(result.caveats)
+    estimator.set_params(sampling="auto").fit(means)
+    assert estimator.sampling_ == "area"
+    assert estimator.hurst_ == pytest.approx([0.5, 0.5], abs=0.04)
