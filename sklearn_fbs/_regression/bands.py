@@ -20,11 +20,15 @@ from .._wavelets import take
 LOG2_E = math.log2(math.e)
 
 Data = TypeVar("Data", bound="Bands")
+"""The subclass of `Bands` that one model fits."""
 
 
 @dataclass(frozen=True)
 class Bands(ABC):
     """The bands of several images, of which each model has a subclass.
+
+    An *image* here is one plane, that is, one channel of a sample. The length and the
+    indices of this object count images, and not bands.
 
     A field that is an array or a named tuple has a row for each image. A field that is
     a list holds for all of them.
@@ -73,9 +77,10 @@ class Bands(ABC):
     @property
     @abstractmethod
     def reference(self) -> Floats:
-        """Return one log-variance of each image, against which the others are taken.
+        """Return one log-variance of each image, with shape (n_images,).
 
-        Variances relative to it can neither overflow nor underflow.
+        A fit subtracts it from all the log-variances of that image, so that the
+        variances can neither overflow nor underflow, and adds it back to log2 C.
         """
 
     def by_octave(self, weights: Floats, axis: int) -> Floats:

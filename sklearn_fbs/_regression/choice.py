@@ -89,7 +89,10 @@ def choose_sampling(
 
 
 def _median_pvalue(test: FitTest, n_lost: int) -> float:
-    """Return the median p-value, with 0 for each lost image, or NaN with no test."""
+    """Return the median p-value of the images, or NaN if none could be tested.
+
+    `n_lost` further images could not be fitted, and each counts with a p-value of 0.
+    """
     pvalues = np.concatenate([np.zeros(n_lost), test.pvalue])
     return math.nan if np.isnan(pvalues).all() else float(np.nanmedian(pvalues))
 
@@ -101,6 +104,9 @@ def _scores(tests: Mapping[str, FitTest]) -> dict[str, float]:
     m ln(1 + Q / m), so one image that nothing fits cannot outvote the rest. The charge
     is what fitted widths would explain by chance: 4 for one, and towards 1 apiece for
     many. A sampling's usual width is free of charge, and any other then costs 1 more.
+
+    `tests` holds, by the name of each sampling, its fit test on the same images. The
+    lowest score is the best.
     """
     degrees = np.min([test.degrees for test in tests.values()], axis=0).clip(max=1e9)
     charge = float(chdtri(len(degrees), _WIDTH_LEVEL))

@@ -21,7 +21,11 @@ from .gauss_newton import weak_prior
 from .inference import DETECTION_LEVEL, misfit, tail_probability
 from .intervals import equality_chi_square, invert, straight, stretched
 
-_CHUNK_VALUES = 2**18
+_CHUNK_VALUES = 2**18  # about the most numbers in one working array of a fit
+# Without a matrix over the bands, a band still has a weight for each parameter.
+_VALUES_PER_BAND = 4
+# However few its bands, an image has a slope for each of about so many exponents.
+_LEAST_VALUES_PER_IMAGE = 128
 
 
 class Inference(NamedTuple):
@@ -146,13 +150,17 @@ class Regression(ABC, Generic[Data]):
         """Return the distribution of such bands under the given parameters."""
 
     def _diagram(self, distribution: Any, reference: Floats) -> Any:
-        """Return the model's `Inference.diagram`, if it has one."""
+        """Return the values from which the fit is drawn, or None if there are none.
+
+        `distribution` is a result of `_distribution`. `reference` (n_images,) is the
+        log-variance that was subtracted from each image's bands before the fit.
+        """
         return None
 
     def estimate(self, bands: Data) -> Floats:
         """Return the exponents and log2 C, with shape (n_images, n_axes + 1)."""
         rows = []
-        for chunk, reference in self._chunks(bands, self._is_dense(bands)):
+        for chunk, reference in self._relative_chunks(bands, self._needs_matrix(bands)):
             parameters, _ = self._fit(chunk)
             estimates, _ = self._estimates(chunk, parameters, reference)
             rows.append(estimates)
@@ -160,7 +168,7 @@ class Regression(ABC, Generic[Data]):
 
     def infer(self, bands: Data, *, test: bool = True, draw: bool = False) -> Inference:
         """Return the estimates and their errors, with tests and a diagram if asked."""
-        chunks = self._chunks(bands, dense=True)
+        chunks = self._relative_chunks(bands, needs_matrix=True)
         return concatenate(
             [self._infer(chunk, reference, test, draw) for chunk, reference in chunks]
         )
@@ -168,20 +176,33 @@ class Regression(ABC, Generic[Data]):
     def test(self, bands: Data) -> FitTest:
         """Fit the model to each image, and return only the test of it."""
         tests = []
-        for chunk, _ in self._chunks(bands, dense=True):
+        for chunk, _ in self._relative_chunks(bands, needs_matrix=True):
             parameters, _ = self._fit(chunk)
             distribution = self._distribution(chunk, parameters)
             tests.append(distribution.test(chunk.present, parameters))
         return concatenate(tests)
 
-    def _is_dense(self, bands: Data) -> bool:
-        """Return whether the fit needs a matrix over the bands of each image."""
+    def _needs_matrix(self, bands: Data) -> bool:
+        """Return whether the fit builds a matrix (n_bands, n_bands) for each image."""
         return True
 
-    def _chunks(self, bands: Data, dense: bool) -> Iterator[tuple[Data, Floats]]:
-        """Yield chunks of bounded memory, and the references taken off their bands."""
+    def _relative_chunks(
+        self, bands: Data, needs_matrix: bool
+    ) -> Iterator[tuple[Data, Floats]]:
+        """Yield the bands of a few images at a time, each less its own reference.
+
+        An image's *reference* is one of its log-variances, and subtracting it keeps the
+        variances in the range of floats. Each chunk comes with its references, of shape
+        (n_images,), for the caller to add back. A log-variance that is not finite
+        belongs to no fitted band, and becomes 0. `bands` is not changed.
+
+        The chunks bound the memory of a fit. They hold fewer images if the fit
+        `needs_matrix`, that is, builds a matrix (n_bands, n_bands) for each.
+        """
         n_means = bands.log_means.shape[1]
-        size = max(1, _CHUNK_VALUES // max(n_means * (n_means if dense else 4), 128))
+        per_band = n_means if needs_matrix else _VALUES_PER_BAND
+        per_image = max(n_means * per_band, _LEAST_VALUES_PER_IMAGE)
+        size = max(1, _CHUNK_VALUES // per_image)
         for start in range(0, len(bands), size):
             chunk = bands[start : start + size] if len(bands) > size else bands
             reference, values = chunk.reference, chunk.log_means
@@ -191,7 +212,12 @@ class Regression(ABC, Generic[Data]):
     def _estimates(
         self, bands: Data, parameters: Parameters, reference: Floats
     ) -> tuple[Floats, Floats]:
-        """Return the estimates, and the derivative of log2 C in each exponent."""
+        """Return the exponents and log2 C, and log2 C's derivative in each exponent.
+
+        The shapes are (n_images, n_axes + 1) and (n_images, n_axes). `reference`
+        (n_images,) was subtracted from each image's log-variances before the fit, and
+        is added back here. If each axis has a level, log2 C is the mean over the axes.
+        """
         hurst, level = parameters.hurst, parameters.level
         offsets, derivatives = self.line.constant_offset(hurst, bands.log2_spacing)
         log2_c = reference + (level.sum(axis=1) + offsets.sum(axis=1)) / level.shape[1]
@@ -200,7 +226,10 @@ class Regression(ABC, Generic[Data]):
     def _infer(
         self, bands: Data, reference: Floats, test: bool, draw: bool
     ) -> Inference:
-        """Return the inference for one chunk of bands, taken relative to `reference`.
+        """Fit one chunk of images, and return the estimates with their errors.
+
+        `reference` (n_images,) has been subtracted from each image's log-variances.
+        Without `test` the p-values are NaN, and without `draw` there is no diagram.
 
         The *influence* B holds the derivatives of the exponents and levels in the
         bands. If those have the covariance C, the parameters have B C B'.
@@ -211,7 +240,7 @@ class Regression(ABC, Generic[Data]):
         distribution = self._distribution(bands, parameters)
         if weights is None:
             weights = np.asarray(np.linalg.inv(distribution.covariance), float)
-        log2_noise, only_noise = _noise(distribution, parameters)
+        log2_noise, only_noise = _fitted_noise(distribution, parameters)
         if self.iterates(bands):
             influence, covariance = _posterior(distribution, parameters, weights)
             # With no signal in sight, the best fit is a fluke and its curvature means
@@ -256,8 +285,14 @@ class Regression(ABC, Generic[Data]):
         )
 
 
-def _noise(distribution: Distribution, parameters: Parameters) -> tuple[Floats, Array]:
-    """Return log2 of each image's noise variance, and whether there is nothing else."""
+def _fitted_noise(
+    distribution: Distribution, parameters: Parameters
+) -> tuple[Floats, Array]:
+    """Return log2 of each image's noise variance, and whether there is nothing else.
+
+    Both arrays have shape (n_images,). With no noise floor they are -inf and False.
+    Where noise alone explains the bands, its variance is that of a fit with no signal.
+    """
     n_images = len(parameters.hurst)
     if parameters.noise is None:
         return np.full(n_images, -np.inf), np.zeros(n_images, bool)
@@ -275,6 +310,9 @@ def _posterior(
     With the Jacobian J, the `precision` W of the fit and the prior's precision P, let
     A = (J' W J + P)⁻¹. The influence is B = A J' W, and the covariance A P A + B C B'.
     Both allow for the fitted width and noise, whose own rows are then left out.
+
+    The influence, of shape (n_images, n_kept, n_bands), holds the derivatives of the
+    exponents and levels in the bands, whose own covariance is C.
     """
     kept = slice(parameters.hurst.shape[1] + parameters.level.shape[1])
     prior = weak_prior(parameters)

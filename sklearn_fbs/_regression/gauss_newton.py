@@ -98,6 +98,10 @@ class GaussNewton:
             (J' W J + P) step = J' W (y - f(t)) - P (t - 1/2),
 
         within the bounds. It is then halved until the objective does not rise.
+
+        `images` holds the indices, among all images, of those that are still being
+        fitted. `values` (n_images, n_parameters) has a row for each of them, and is not
+        changed. `damping` is a factor on the length of the step.
         """
         parameters = self._unpack(values)
         prediction = self.predict(parameters)
@@ -114,7 +118,9 @@ class GaussNewton:
         curvature = weighted @ prediction.jacobian + np.diag(prior)
         gradient = (weighted @ (observed - prediction.log_variance)[:, :, None])[..., 0]
         gradient -= prior * (values - 0.5)
-        step = _bounded_step(curvature, gradient, *self._room(parameters, values.shape))
+        step = _bounded_step(
+            curvature, gradient, *self._step_limits(parameters, values.shape)
+        )
         longest = np.abs(step[:, : parameters.hurst.shape[1]]).max(axis=1)
         step *= damping / np.maximum(1, longest / _MAX_HURST_STEP)[:, None]
 
@@ -134,10 +140,15 @@ class GaussNewton:
             step /= 2
         return values, fall
 
-    def _room(
+    def _step_limits(
         self, parameters: Parameters, shape: tuple[int, ...]
     ) -> tuple[Floats, Floats]:
-        """Return the lowest and the highest step that each value may take."""
+        """Return the lowest and the highest step that each value may take.
+
+        Both arrays have the `shape` (n_images, n_parameters). They keep the width
+        within its bounds and the noise at 0 or more, and are infinite for the other
+        values.
+        """
         lowest, highest = np.full(shape, -np.inf), np.full(shape, np.inf)
         if parameters.log2_width is not None:
             room = width_room(parameters.log2_width, self.width_bounds)

@@ -94,21 +94,33 @@ class Model(ABC, Generic[Data]):
 
     @abstractmethod
     def select(self, tables: Tables, causes: Causes) -> Iterator[tuple[Array, Data]]:
-        """Mark groups of planes with their bands, and add the others to `causes`."""
+        """Yield each group of planes that can be fitted together, with its bands.
+
+        A group is a boolean mask over the planes of `tables`, and its bands have a row
+        for each marked plane. A plane that cannot be fitted is in no group. The reason
+        is written into `causes`, in place, under the index of its sample.
+        """
 
     @abstractmethod
     def _pool(self, groups: Sequence[Data]) -> Data:
-        """Return the bands of one image that stands for all those in `groups`."""
+        """Return the bands of one image that stands for all those in `groups`.
+
+        Each group holds the bands of several images, and all are of one `Bands.kind`.
+        """
 
     @abstractmethod
     def _describe(
         self, tables: Tables, bands: Data, inference: Inference
     ) -> Iterator[dict[str, Any]]:
-        """Yield, for each plane, the fields of its result that describe its bands."""
+        """Yield, for each plane, the fields of its result that describe its bands.
+
+        `tables`, `bands` and `inference` each have one row for each of the same planes.
+        The fields are keyword arguments of the result.
+        """
 
     @property
     def span(self) -> int:
-        """Return the fewest octaves that make a fit."""
+        """Return the fewest consecutive octaves that a fit needs along an axis."""
         return self.min_span
 
     @property
@@ -148,7 +160,10 @@ class Model(ABC, Generic[Data]):
         return OctaveRange.from_bounds(self.kernel(), bounds, n_axes, span=self.span)
 
     def features(self, tables: Tables, causes: Causes) -> Floats:
-        """Return the exponents and log2 C, with a row for each plane."""
+        """Return the exponents and log2 C, with a row for each plane.
+
+        A plane that cannot be fitted gets NaN, and the reason is added to `causes`.
+        """
         n_axes = tables.form.n_axes
         rows = np.full((len(tables), n_axes + 1), np.nan)
         for planes, bands in self.select(tables, causes):
@@ -196,7 +211,11 @@ class Model(ABC, Generic[Data]):
         return rows
 
     def results(self, tables: Tables, causes: Causes) -> dict[int, dict[str, Any]]:
-        """Return the fields of a result, by the row of each plane with an answer."""
+        """Return the fields of a result for each plane that can be fitted.
+
+        A plane's key is ``sample * n_channels + channel``. For the other planes, the
+        reason is added to `causes`.
+        """
         results = {}
         for planes, bands in self.select(tables, causes):
             inference = self._infer(bands, tables.form.n_axes, draw=True)
@@ -271,7 +290,11 @@ class Model(ABC, Generic[Data]):
         return [self.sampling]
 
     def _starts(self) -> Iterator[Model[Data]]:
-        """Yield the model at each start that may be chosen, from the finest."""
+        """Yield a copy of the model for each `min_octave` to try, from the finest.
+
+        Unless that setting is "auto", there is only the model itself. Without a
+        `max_octave` the copies never end, so the caller must stop.
+        """
         yield self
         if not self.chooses_start:
             return
@@ -288,7 +311,12 @@ class Model(ABC, Generic[Data]):
         return measured.tables
 
     def _infer(self, bands: Data, n_axes: int, **options: bool) -> Inference:
-        """Return the inference, with errors that allow for the samplings not chosen."""
+        """Return the inference, with errors that allow for the samplings not chosen.
+
+        `options` are `test` and `draw` of `Regression.infer`. The bands are fitted once
+        more for each sampling in `rivals`, which widens the errors and moves no
+        estimate.
+        """
         inference = self.regression(n_axes).infer(bands, **options)
         others = []
         for sampling, odds in self.rivals:
@@ -297,7 +325,10 @@ class Model(ABC, Generic[Data]):
         return allow_for_rivals(inference, others) if others else inference
 
     def _fields(self, inference: Inference, bands: Data) -> dict[str, Any]:
-        """Return the fields that any model's result has, from one plane's inference."""
+        """Return the fields that any model's result has, from one plane's inference.
+
+        `inference` has no axis over the images. Of `bands`, only the spacing is used.
+        """
         hurst = inference.estimates[:-1]
         with np.errstate(over="ignore"):
             noise = float(np.exp2(inference.log2_noise))
@@ -322,7 +353,9 @@ class Model(ABC, Generic[Data]):
 def _combine(pools: list[Inference]) -> tuple[Floats, Floats]:
     """Return the mean of the pools' estimates, weighted by precision, and its error.
 
-    Each pool is one image. An axis that no pool has gets NaN.
+    A *pool* is the fit to all the images of one kind, such as one spacing, and has a
+    single row. Both results have shape (n_axes + 1,), for the exponents and log2 C. An
+    axis that no pool has gets NaN.
     """
     estimates = np.vstack([pool.estimates for pool in pools])
     variances = np.vstack([pool.covariance.diagonal(0, 1, 2) for pool in pools])

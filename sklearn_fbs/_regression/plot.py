@@ -211,7 +211,11 @@ def _wavelength_title(unit: str | None) -> str:
 
 
 def _minor_label(wavelength: float, low: float, high: float) -> str:
-    """Return a minor tick's text: only 2 and 5 of a decade, on a short axis."""
+    """Return the text of a minor tick on a logarithmic axis from `low` to `high`.
+
+    Only the ticks at 2 and 5 times a power of ten get a text, and only if the axis
+    spans less than a factor of 300, as they would crowd a longer one.
+    """
     first_digit = f"{wavelength:e}"[0]
     if first_digit in "25" and high < 300 * low:
         return _three_digits(wavelength)

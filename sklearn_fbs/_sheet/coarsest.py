@@ -87,7 +87,11 @@ def _skip_sparse(counts: Array, needed: Octaves, n_taps: int) -> Array:
 
 
 def _reach(octaves: OctaveRange, tables: Tables, rows: Array) -> Array:
-    """Return the reach of the planes that `rows` marks, as (n_marked, n_axes)."""
+    """Return the octave along each axis up to which a plane's bands have coefficients.
+
+    `rows` is a boolean mask over the planes of `tables`, and the result has shape
+    (n_marked, n_axes).
+    """
     available = octaves.available(tables)
     if not tables.masked:
         return np.tile(available, (rows.sum(), 1))

@@ -79,13 +79,21 @@ class SheetRegression(Regression[SheetBands]):
         return self._diagram(fit, reference)
 
     def _diagram(self, distribution: Any, reference: Floats) -> Diagram:
-        """Return each band as measured and as expected, with its standard error."""
+        """Return each band as measured and as expected, with its standard error.
+
+        `distribution` is a `SheetDistribution`. `reference` (n_images,) was subtracted
+        from each image's log-variances before the fit, and is added back.
+        """
         expected = distribution.mean + reference[:, None]
         stderr = np.sqrt(np.einsum("nbb->nb", distribution.tested_covariance))
         return Diagram(expected + distribution.residual, expected, stderr)
 
-    def _is_dense(self, bands: SheetBands) -> bool:
-        """Return whether the covariance fails to factorise over the axes."""
+    def _needs_matrix(self, bands: SheetBands) -> bool:
+        """Return whether the fit builds a matrix (n_bands, n_bands) for each image.
+
+        It need not if the covariance is a product of one small matrix for each axis.
+        Noise and missing pixels both break that product.
+        """
         return self.noise_floor or bands.coverage is not None
 
     def _distribution(self, bands: SheetBands, parameters: Parameters) -> Distribution:
@@ -93,7 +101,11 @@ class SheetRegression(Regression[SheetBands]):
         return SheetDistribution(self.line, bands, parameters)
 
     def _fit(self, bands: SheetBands) -> tuple[Parameters, Floats | None]:
-        """Return the parameters, and the weights of a fit that has no noise floor."""
+        """Return the parameters, and the weights of the bands in the slopes and level.
+
+        The weights have shape (n_images, n_axes + 1, n_bands). With a noise floor they
+        are None, which stands for the inverse of the bands' covariance.
+        """
         if not self.noise_floor:
             return two_step(self.line, bands, self.generalised)
         # Rounding a smooth image gives noise that is not quite white, and the fine
@@ -110,7 +122,11 @@ class SheetRegression(Regression[SheetBands]):
         return parameters, None
 
     def _fit_with_noise(self, bands: SheetBands, scatter: float) -> Parameters:
-        """Fit a sheet under noise that may vary between bands by `scatter` bits."""
+        """Fit a sheet under noise that may vary between bands by `scatter` bits.
+
+        The fit takes Gauss-Newton steps. A `scatter` of 0 is white noise, and a larger
+        one gives less weight to the bands that are mostly noise.
+        """
 
         def weigh(
             images: Array, parameters: Parameters, prediction: Prediction

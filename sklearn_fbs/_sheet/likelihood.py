@@ -134,7 +134,11 @@ class Likelihood:
         )
 
     def _estimates(self, table: Bins, logits: Floats, log2_variance: Floats) -> Floats:
-        """Return the exponents and log2 C, from the logits and log2 of c."""
+        """Return the exponents and log2 C, with shape (n_images, n_axes + 1).
+
+        `logits` (n_images, n_axes) holds ln(H / (1 - H)), and `log2_variance`
+        (n_images,) is log2 of the fitted variance of the increments.
+        """
         hurst = expit(logits)
         unit_constants, _ = self.line.unit_constant(hurst)
         constants = unit_constants - 2 * hurst * table.log2_spacing
@@ -143,7 +147,8 @@ class Likelihood:
     def _ratios(self, table: Bins, logits: Floats) -> tuple[Floats, Floats]:
         """Return each bin's S / (c v), as (n_images, n_bins), and log2 of the best c.
 
-        For given exponents, the best c is the weighted mean of S / v.
+        S is a bin's mean square, and c v its expected value, in which v depends on the
+        exponents alone. For given exponents, the best c is the weighted mean of S / v.
         """
         axes = zip(table.lengths, logits.T, strict=True)
         precisions = kron(np.exp(-log_variances(n, self.averaged)(u)) for n, u in axes)

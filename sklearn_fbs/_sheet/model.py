@@ -78,7 +78,10 @@ class Sheet(Model[SheetBands]):
     def select(
         self, tables: Tables, causes: Causes
     ) -> Iterator[tuple[Array, SheetBands]]:
-        """Mark the planes that have an answer, with their bands; see `Model.select`."""
+        """Yield a mask of the planes that can be fitted, if any, and their bands.
+
+        For the other planes, the reason is written into `causes`, in place.
+        """
         octaves = self.octaves(tables.form.n_axes)
         if not octaves.fits(tables):
             add_too_small(octaves, tables, causes)
@@ -99,10 +102,16 @@ class Sheet(Model[SheetBands]):
         counts = tables.parts.counts[used].reshape(len(tables), -1)
         spacing = list(tables.spacing) if tables.spacing else None
         whole = SheetBands(moments, octaves, tables.shapes, spacing=spacing)
-        return self._covering(whole, counts) if tables.masked else whole
+        return self._with_coverage(whole, counts) if tables.masked else whole
 
-    def _covering(self, whole: SheetBands, counts: Array) -> SheetBands:
-        """Return the bands with the `coverage` that these coefficient counts give."""
+    def _with_coverage(self, whole: SheetBands, counts: Array) -> SheetBands:
+        """Return a copy of the bands that says how many coefficients they really have.
+
+        `whole` takes the images to have no missing pixel. `counts` holds the true
+        number of coefficients in each band, and the `coverage` is its ratio to the
+        number in `whole`. That is below 1 with missing pixels, and can be above 1 for a
+        pool.
+        """
         line = line_model(self.bank, self.sampling)
         return replace(whole, coverage=counts / whole.n_coefficients(line))
 
@@ -117,7 +126,7 @@ class Sheet(Model[SheetBands]):
         octaves = [max(axis, key=len) for axis in axes]
         pooled, _ = pool_tables(tables, counts)
         whole = SheetBands(pooled[None], octaves, largest, spacing=groups[0].spacing)
-        return self._covering(whole, counts.sum(axis=0))
+        return self._with_coverage(whole, counts.sum(axis=0))
 
     def _describe(
         self, tables: Tables, bands: SheetBands, inference: Inference
