@@ -1,4 +1,4 @@
-"""The weights of a fit, tabulated for whole images of one size.
+"""The weights of a fit, tabulated for images of one size with no missing pixel.
 
 They depend on an image only through its mean exponent, and smoothly, so polynomials
 give them to round-off at a small part of the cost of working them out.
@@ -33,7 +33,10 @@ def are_common(shapes: Array) -> Array:
 
 @dataclass(frozen=True)
 class _Size:
-    """One image that stands for all with the same key."""
+    """A key for the cache of weights, with the profiles of one image of that size.
+
+    Only `key` is compared and hashed, so all images of the size share one entry.
+    """
 
     key: tuple[Any, ...]
     profiles: Profiles = field(compare=False)
@@ -58,7 +61,11 @@ def tabulated_weights(
 
 @lru_cache(maxsize=256)
 def _tabulate(regression: Any, size: _Size) -> Any:
-    """Return the weights for one size of image, as a piecewise polynomial in H."""
+    """Return the weights for one size of image, as a piecewise polynomial in H.
+
+    `regression` is a `SurfaceRegression`. For mean exponents of shape (n_images,), the
+    polynomial gives what its `weights` would, in the shape (n_images, 3, n_bands).
+    """
     # The weights bend only where the table of the coefficients' dependence has a node.
     knots = regression.working.knots
     widths = np.diff(knots)

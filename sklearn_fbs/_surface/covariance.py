@@ -182,6 +182,8 @@ def _unseen(profiles: Profiles, modelled: ModelCovariance) -> Floats:
 
     If a mean has D degrees of freedom in the region and d in each of n subregions, the
     scatter between them is expected to show the share (D / d - 1) / n of its variance.
+
+    The result has shape (n_images, n_bands, n_bands).
     """
     n_subregions, region = profiles.grid.n_subregions, modelled.region
     counts = np.maximum(region.counts / profiles.by_axis(n_subregions), 1)
@@ -230,10 +232,11 @@ class _Box(NamedTuple):
 
 
 def _region(profiles: Profiles, n_taps: int) -> _Box:
-    """Return the boxes of the whole means, which are exact for a rectangle.
+    """Return, for each mean square, a box like the area that its coefficients fill.
 
-    From octave j to the next, every run of coefficients gets shorter by
-    (n_taps - 1) 2^j, so the fall of the count tells how many runs there are.
+    A *run* is an unbroken line of coefficients along the filtered axis. From octave j
+    to the next, every run gets shorter by (n_taps - 1) 2^j, so the fall of the count
+    tells how many runs there are. The boxes are exact for a rectangle.
     """
     counts = profiles.by_axis(np.maximum(profiles.counts, 1))
     shortening = (n_taps - 1) << np.arange(1, profiles.table_shape[1])

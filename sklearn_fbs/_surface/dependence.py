@@ -74,7 +74,7 @@ class WorkingModel:
         """Tabulate the dependence for each exponent, and each width of the sampling."""
         self.sampling, self.n_axes = sampling, n_axes
         self.corrects_bias = sampling != "continuous"
-        if sampling in TABULATED:  # whose departures are added to a plain power law
+        if sampling in TABULATED:  # Its table is added to a plain power law.
             self.line = line_model(bank, "continuous", 0)
         else:
             n_across = n_axes - 1 if sampling == "area" else 0
@@ -182,6 +182,9 @@ def _dependence(
     octave k along axis b have a covariance in proportion to the mean over frequencies
     of G(j, f_a) G(k, f_b) S(f)², where G is `gains`. In the subscripts below, h is the
     field, j and k are octaves, and s and t are the Gaussians of the mixture.
+
+    The shapes are (n_octaves, n_frequencies) for `gains`, (n_gaussians, n_frequencies)
+    for `spectra`, and (n_fields, n_gaussians) for `mixtures`.
     """
     filtered = gains[:, None] * spectra
     twice = np.tensordot(filtered, filtered, (2, 2)) / _N_LAGS
@@ -203,7 +206,8 @@ def _dependence(
 def _extend(computed: Dependence, n_axes: int, widening: float) -> Dependence:
     """Continue the tables to every octave, by self-similarity.
 
-    From each octave to the next `length` doubles, and `width` grows by `widening`.
+    `computed` covers the finest octaves, and the result `MAX_OCTAVE` of them. From each
+    octave to the next `length` doubles, and `width` grows by the factor `widening`.
     """
     octaves = np.arange(MAX_OCTAVE)
     excess = np.maximum(octaves - _N_COMPUTED + 1, 0)

@@ -26,7 +26,12 @@ def steps_at(angle: float, spacing: tuple[float, ...]) -> tuple[Step, Step]:
 
 
 def _shortest(angle: float, spacing: tuple[float, ...]) -> Step:
-    """Return the shortest step of whole pixels within the tolerance of `angle`."""
+    """Return the shortest step of whole pixels within the tolerance of `angle`.
+
+    The step counts pixels along axes 0 and 1, and `angle` is in degrees from the rows.
+    A ValueError is raised if the pixels are so oblong that no step of usable length
+    will do.
+    """
     # The shortest step between two neighbouring ones is their sum, so this meets all
     # that might do, in order of length.
     angle %= 180

@@ -19,7 +19,10 @@ _PIXELS = 2**15, 2**20  # the sizes of the parts whose spectra are taken, in tur
 
 
 class Examination(NamedTuple):
-    """The caveats and the redundancies of several planes."""
+    """The facts about several planes that only their pixels show, and no table.
+
+    A *redundancy* is the number of coefficients that are worth one independent one.
+    """
 
     caveats: Array | None
     """A tuple of sentences for each plane, or None if they were not looked for."""
@@ -64,6 +67,9 @@ def _redundancy(details: Floats) -> float:
     """Return the sum of the coefficients' squared correlations over all lags.
 
     By Parseval's theorem it is mean(S²) / mean(S)², for their spectrum S.
+
+    `details` holds the wavelet coefficients of one octave along one axis, laid out as
+    in the plane, with NaN for those that are missing.
     """
     missing = np.isnan(details)
     shape = [fft.next_fast_len(n, real=True) for n in details.shape]

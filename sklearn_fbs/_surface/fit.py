@@ -64,14 +64,14 @@ class SurfaceRegression(Regression[Profiles]):
 
     def estimate(self, bands: Profiles) -> Floats:
         """Return the exponents and log2 C, with NaN for the axes that are too short."""
-        return self._widen(bands, super().estimate(bands), with_constant=True)
+        return self._with_all_axes(bands, super().estimate(bands), with_constant=True)
 
     def infer(
         self, bands: Profiles, *, test: bool = True, draw: bool = False
     ) -> Inference:
         """Return the inference, with NaN for the axes that are too short."""
         inference = super().infer(bands, test=test, draw=draw)
-        widen, scales = partial(self._widen, bands), inference.diagram
+        widen, scales = partial(self._with_all_axes, bands), inference.diagram
         if scales is not None:
             diagram = Diagram(*map(widen, scales.diagram))
             scales = Scales(diagram, widen(scales.local_hurst), widen(scales.log2_c))
@@ -85,7 +85,11 @@ class SurfaceRegression(Regression[Profiles]):
         )
 
     def departures(self, profiles: Profiles) -> Departures | None:
-        """Return the sampling's table for these profiles, unless `line` holds it."""
+        """Return the table of what the sampling adds to the power law in each band.
+
+        It is None if `line` already allows for the sampling, so that no table is
+        needed.
+        """
         needs_table = self.working.sampling in TABULATED
         if self.working.sampling == "area" and self.allows_for_oblong_means:
             needs_table = not profiles.has_square_pixels
@@ -140,7 +144,7 @@ class SurfaceRegression(Regression[Profiles]):
             return covariance
         return covariance + _TABLE_ERROR**2 * np.eye(covariance.shape[1])
 
-    def _widen(
+    def _with_all_axes(
         self, bands: Profiles, values: Floats, with_constant: bool = False
     ) -> Floats:
         """Return `values` with a column for every axis, and NaN for those too short.
@@ -161,17 +165,33 @@ class SurfaceRegression(Regression[Profiles]):
         return SurfaceDistribution(self, bands, parameters)
 
     def _diagram(self, distribution: Any, reference: Floats) -> Scales:
-        """Return what the fit says of every octave."""
+        """Return what the fit says of every octave.
+
+        `distribution` is a `SurfaceDistribution`. `reference` (n_images,) was
+        subtracted from each image's log-variances before the fit, and is added back.
+        """
         return distribution.scales(reference)
 
     def _fit(self, bands: Profiles) -> tuple[Parameters, Floats]:
-        """Return the parameters, and the weights that gave them."""
+        """Return the parameters, and the weights that gave them.
+
+        The weights are the precision of the bands if the fit iterates, and otherwise
+        those of the bands in each slope and level.
+        """
         if self.iterates(bands):
             return self._fit_by_steps(bands)
         return self._fit_slopes(bands)
 
     def _fit_slopes(self, bands: Profiles) -> tuple[Parameters, Floats]:
-        """Measure each axis's slope, and find the exponent whose line has it."""
+        """Measure each axis's slope, and find the exponent whose line has it.
+
+        The best weights depend on the exponents. So a first pass takes the weights for
+        H = 1/2, and a second takes those for the mean exponent that the first one
+        found.
+
+        The second result, of shape (n_images, 2 * n_axes, n_bands), holds the weights
+        of the bands in each axis's slope, and then in each axis's level.
+        """
         (n_axes, n_octaves), octaves = bands.table_shape, bands.octaves[0]
         chained = bands.chain(bands.log_means).reshape(-1, n_octaves)
         if bands.has_common_size:
@@ -179,7 +199,7 @@ class SurfaceRegression(Regression[Profiles]):
         else:
             weigh = partial(self.weights, bands)
         mean_hurst: Floats = np.full(len(bands), 0.5)
-        for _ in range(2):  # a pilot, then with the weights that it calls for
+        for _ in range(2):
             slope, intercept, bias = (
                 weigh(mean_hurst).swapaxes(0, 1).reshape(3, -1, n_octaves)
             )
@@ -196,14 +216,27 @@ class SurfaceRegression(Regression[Profiles]):
         return Parameters(hurst, level.reshape(-1, n_axes)), weights
 
     def _fit_by_steps(self, bands: Profiles) -> tuple[Parameters, Floats]:
-        """Fit by Gauss-Newton steps, and return the bands' precision as well."""
+        """Fit a model that has no closed form, by Gauss-Newton steps.
+
+        That is a model with a noise floor, or with a sampling whose effect on each band
+        comes from a table. The steps minimise r' W r for each image, where r is its
+        log-variances, free of bias, less those that `predict` expects.
+
+        The results are the parameters, and the precision W with shape
+        (n_images, n_bands, n_bands), which the standard errors need. With a noise
+        floor, W is worked out anew at each step. Without one, it is that at the first
+        guess.
+        """
         predict, departures = partial(self.predict, bands), self.departures(bands)
         all_images = np.arange(len(bands))
 
         def weigh(
             images: Array, parameters: Parameters, prediction: Prediction
         ) -> tuple[Floats, Floats]:
-            """Return some images' bands, free of bias, and the precision of those."""
+            """Return the unbiased bands and their precision at the current step.
+
+            `images` holds the indices in `bands` of the images still being fitted.
+            """
             share = prediction.signal_share
             return self._weigh(bands[images], parameters, share)
 
@@ -215,7 +248,8 @@ class SurfaceRegression(Regression[Profiles]):
             _, precision = weigh(all_images, fitted, predict(fitted))
             return fitted, precision
 
-        # The first guess is near enough to fix the weights, as a pilot does.
+        # Without noise, the weights change only slowly with the parameters. So those at
+        # the first guess are nearly the best, and are worked out just once.
         unbiased, precision = self._weigh(bands, start, None)
 
         def fixed(images: Array, *_: Any) -> tuple[Floats, Floats]:
@@ -227,7 +261,13 @@ class SurfaceRegression(Regression[Profiles]):
     def _weigh(
         self, bands: Profiles, parameters: Parameters, signal_share: Floats | None
     ) -> tuple[Floats, Floats]:
-        """Return the bands, free of bias, and their precision for an iterated fit."""
+        """Return the log-variances, free of bias, and their weight matrix in a fit.
+
+        The shapes are (n_images, n_bands) and (n_images, n_bands, n_bands). Both
+        results are those of an isotropic surface with these `parameters`.
+        `signal_share` (n_images, n_bands) is the part of each variance that is not
+        noise, or None if no noise is fitted.
+        """
         modelled = ModelCovariance(
             self.working, bands, parameters.hurst, signal_share, parameters.log2_width
         )
@@ -245,11 +285,15 @@ class SurfaceRegression(Regression[Profiles]):
         return unbiased, self._precision(bands, modelled)
 
     def _precision(self, profiles: Profiles, modelled: ModelCovariance) -> Floats:
-        """Return the fit's weight matrix, of shape (n_images, n_bands, n_bands)."""
+        """Return the fit's weight matrix, of shape (n_images, n_bands, n_bands).
+
+        It is the inverse of the `modelled` covariance within each axis, or the identity
+        for equal weights. The rows and columns of the bands that are not fitted are 0.
+        """
         present = profiles.present
         if not self.generalised:
             return np.eye(present.shape[1]) * outer(present)
-        # Weights across axes would let a misfit along one bend the others' exponents.
+        # With weights across axes, a poor fit along one would bias the others.
         same_axis = profiles.membership @ profiles.membership.T
         covariance = self.with_table_error(modelled.matrix * same_axis)
         return np.linalg.inv(isolate(covariance, present)) * outer(present)
@@ -330,7 +374,12 @@ class SurfaceDistribution(Distribution):
         return Scales(diagram, self._local_hurst(), log2_c)
 
     def _local_hurst(self) -> Floats:
-        """Return `Scales.local_hurst`, with the noise and the sampling taken out."""
+        """Return the exponent that the slope between each two neighbouring octaves has.
+
+        The noise and the effect of the sampling are taken out first. The shape is
+        (n_images, n_axes, 3, n_octaves - 1), and the three entries are for the slope
+        itself, and for that slope less and plus two standard errors.
+        """
         profiles, parameters = self._profiles, self._parameters
         n_axes, n_octaves = profiles.table_shape
         unbiased = self._measured - self._regression.bias(self._modelled)
@@ -376,7 +425,9 @@ def _line_weights(profiles: Profiles, precision: Floats) -> tuple[Floats, Floats
 def _range_weights(profiles: Profiles) -> tuple[Floats, Floats]:
     """Return the bands' weights in the slope and the level over a range of wavelengths.
 
-    Each has shape (n_images, n_bands), and follows from the weights of the steps.
+    Each has shape (n_images, n_bands). The slope is a weighted mean of the differences
+    between neighbouring octaves, whose weights are `profiles.steps`. The level is the
+    same mean of the midpoints of those pairs.
     """
     steps = np.pad(np.array(profiles.steps), [(0, 0), (1, 1)])
     slope, level = -np.diff(steps), (steps[:, 1:] + steps[:, :-1]) / 2

@@ -183,10 +183,12 @@ def _longest_line(shape: Shape, step: Step) -> int:
 
 
 def _scatter(shares: Floats, influence: Floats, boxes: Array) -> Subregions:
-    """Summarise each subregion's share of the coefficients and its influence.
+    """Return the statistics of how the subregions of each plane differ.
 
-    Both have shape (n_planes, n_axes, n_means, n_subregions). `boxes` holds the size of
-    each plane's region, which decides its grid.
+    `shares` holds each subregion's share of the coefficients of a mean square, and
+    `influence` its share of their energy less that. Both have shape
+    (n_planes, n_axes, n_means, n_subregions). `boxes` (n_planes, n_axes) holds the
+    sides of the box around each plane's present pixels, which decide its grid.
     """
     if (boxes == boxes[0]).all():
         boxes = boxes[:1]
@@ -212,12 +214,21 @@ def _n_equal(shares: Floats) -> Floats:
 
 @lru_cache(maxsize=64)
 def _slabs(grid: Shape) -> Floats:
-    """Return 1 where a subregion lies in a slab, as (n_axes, n_subregions, n_slabs)."""
+    """Return 1 where a subregion lies in a slab, as (n_axes, n_subregions, n_slabs).
+
+    A *slab* is all the subregions at one position along an axis. `grid` gives the
+    number of subregions along each axis.
+    """
     return np.eye(max(grid))[np.indices(grid).reshape(len(grid), -1)]
 
 
 def _subregions(grid: Shape, region: Shape, band: Shape) -> Array:
-    """Return the subregion that holds the centre of each coefficient of a band."""
+    """Return the subregion that holds the centre of each coefficient of a band.
+
+    `grid` counts the subregions along each axis. `region` is the shape of the pixels,
+    and `band` the smaller shape of the coefficients, which are centred in them. The
+    result has the shape `band`, and numbers the subregions in C order.
+    """
     centres = [np.arange(n) + (m - n) // 2 for m, n in zip(region, band, strict=True)]
     indices = np.ix_(*subregion_indices(grid, region, centres))
     return np.asarray(np.ravel_multi_index(indices, grid))

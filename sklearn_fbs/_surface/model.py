@@ -29,7 +29,7 @@ from .sampling import MAX_ASPECT, TABULATED, has_width
 from .scans import artefacts
 from .windows import window_tables
 
-_SPAN_OF_WIDTH = 3  # octaves: one each for the level, the exponent and the width
+_OCTAVES_FOR_WIDTH = 3  # one each for the level, the exponent and the width
 _MAX_EXAMINED = 16  # samples. The scatter between more shows grooves, at no cost.
 _NOTABLE_ROUNDING = 0.03  # as a share of a band's variance, which moves H by about 0.02
 
@@ -86,7 +86,7 @@ class Surface(Model[Profiles]):
             return Message(cause, given, method="gls")
         if self.wavelengths and has_width(sampling):
             shortest, longest = self.wavelengths
-            if math.log2(longest / shortest) < _SPAN_OF_WIDTH - SNAP:
+            if math.log2(longest / shortest) < _OCTAVES_FOR_WIDTH - SNAP:
                 cause = (
                     "{} fits a width as well as a slope, so it needs a range that "
                     "spans a factor of 8 or more, such as {wavelengths}."
@@ -96,9 +96,9 @@ class Surface(Model[Profiles]):
 
     @property
     def span(self) -> int:
-        """Return the fewest octaves that make a fit."""
+        """Return the fewest consecutive octaves that a fit needs along an axis."""
         if has_width(self.sampling):
-            return max(self.min_span, _SPAN_OF_WIDTH)
+            return max(self.min_span, _OCTAVES_FOR_WIDTH)
         return self.min_span
 
     @property
@@ -139,7 +139,8 @@ class Surface(Model[Profiles]):
         """Return the planes' redundancies and, if asked, their caveats.
 
         A redundancy is the number of coefficients that are worth one independent one.
-        It is measured only for the planes of the first `n_examined` samples.
+        It is measured only for the planes of the first `n_examined` samples. `samples`
+        holds, for each of `planes`, the index in X of the sample that it belongs to.
         """
         n_axes = planes[0].ndim
         kernel = self.kernel().at(spacing, n_axes)
@@ -155,9 +156,11 @@ class Surface(Model[Profiles]):
         )
 
     def _training_tables(self, measured: Measurements) -> list[Tables]:
-        """Return the tables, without their spectra unless every sample has one.
+        """Return the tables, without their redundancies unless every sample has them.
 
-        Those of the first samples alone would make the fit depend on the order.
+        A redundancy, the number of coefficients that are worth one independent one, is
+        measured only in the first few samples. If there are more, using it would make
+        the fit depend on their order.
         """
         if measured.n_samples <= _MAX_EXAMINED:
             return measured.tables
@@ -174,6 +177,10 @@ class Surface(Model[Profiles]):
         """Return the features of a grid of windows, with shape (*grid, n_features).
 
         The windows that need more care, such as those with missing pixels, get NaN.
+
+        The windows have the sides `size`, and begin at ``starts[axis]`` along each axis
+        of `plane`. `precision` is the machine epsilon of the type that the pixels were
+        stored in.
         """
         kernel = self.kernel(errors=False).at(spacing, plane.ndim)
         features = np.full((*map(len, starts), plane.ndim + 1), np.nan)
@@ -258,7 +265,7 @@ class Surface(Model[Profiles]):
         if all(min(profiles.pixel) * MAX_ASPECT >= 1 for profiles in groups):
             names += TABULATED
         n_octaves = np.concatenate([p.used.sum(axis=2).min(axis=1) for p in groups])
-        if np.mean(n_octaves >= _SPAN_OF_WIDTH) <= 0.5:
+        if np.mean(n_octaves >= _OCTAVES_FOR_WIDTH) <= 0.5:
             names = [name for name in names if not has_width(name)]
         return [name for name in names if not self._refusal(name)]
 
@@ -277,7 +284,11 @@ class Surface(Model[Profiles]):
     def select(
         self, tables: Tables, causes: Causes
     ) -> Iterator[tuple[Array, Profiles]]:
-        """Mark groups of planes with their profiles, and add the others to `causes`."""
+        """Yield a mask of each group of planes that are fitted alike, and its profiles.
+
+        For a plane that is flat or too small along an axis, the reason is written into
+        `causes`, in place. Its other axes are still fitted, unless it is flat.
+        """
         octaves = self.octaves(tables.form.n_axes, tables.spacing)
         plain, shapes = tables.parts.log_variance, tables.shapes
         are_unlike = (
@@ -285,7 +296,7 @@ class Surface(Model[Profiles]):
         )
         if not are_unlike:
             plain, shapes = plain[:1], shapes[:1]  # The first plane stands for all.
-        used = self._used(octaves, ~np.isnan(plain), tables.masked)
+        used = self._bands_to_fit(octaves, ~np.isnan(plain), tables.masked)
         # An axis is live if it has bands to fit.
         live = np.asarray(used.any(axis=2))
         flat = (used & np.isneginf(plain)).any(axis=(1, 2))
@@ -308,26 +319,32 @@ class Surface(Model[Profiles]):
                 group = tables[planes]
                 profiles = Profiles.of(group.parts, used[planes], axes, octaves.sides)
                 profiles = replace(profiles, has_common_size=bool(common_shape[0]))
-                yield planes, self._scaled(profiles, octaves, group)
+                yield planes, self._with_geometry(profiles, octaves, group)
 
-    def _used(self, octaves: OctaveRange, filled: Array, masked: bool) -> Array:
+    def _bands_to_fit(self, octaves: OctaveRange, filled: Array, masked: bool) -> Array:
         """Mark the bands to fit, among those that are `filled` with coefficients.
 
-        Both have shape (n_planes, n_axes, n_octaves). A short axis has no such band.
+        Both have shape (n_planes, n_axes, n_octaves). An axis with too few octaves has
+        no band to fit. `masked` says whether the planes have missing pixels.
         """
         octave, first = np.arange(filled.shape[2]) + 1, np.array(octaves.first)
         last, needed = np.array(octaves.last or [len(octave)]), np.array(octaves.needed)
         if masked and not self.wavelengths:
             # A region uses the octaves that it has, unless they stand for lengths.
-            needed = first + (_SPAN_OF_WIDTH - 1 if has_width(self.sampling) else 1)
+            needed = first + (_OCTAVES_FOR_WIDTH - 1 if has_width(self.sampling) else 1)
         live = (filled.sum(axis=2) >= needed) & (first > 0)
         in_range = (first[:, None] <= octave) & (octave <= last[:, None])
         return filled & in_range & live[..., None]
 
-    def _scaled(
+    def _with_geometry(
         self, profiles: Profiles, octaves: OctaveRange, tables: Tables
     ) -> Profiles:
-        """Add what the spacing, the wavelengths and the angle mean for the fit."""
+        """Return a copy of `profiles` that allows for spacing, wavelengths and angle.
+
+        `tables` holds the same planes. The copy has their spacing, the weights for a
+        range of wavelengths, and any redundancies that were measured in their pixels.
+        At an angle, its counts of coefficients are those of one grid of steps.
+        """
         sides = [octaves.sides[axis] for axis in profiles.axes]
         # Two steps at an angle span a coarser grid, of which the image holds several
         # shifted copies. The modelled covariance is for one such grid.
@@ -337,6 +354,7 @@ class Surface(Model[Profiles]):
         if (examination := tables.examination) is not None:
             octave = examination.octaves[:, profiles.axes, None]
             per_grid = examination.redundancy[:, profiles.axes, None] / n_grids
+            # An axis has two means to an octave, and that of octave j is at 2j - 2.
             is_examined = np.arange(counts.shape[1] // len(sides)) == 2 * octave - 2
             redundancy = np.where(is_examined, per_grid, np.nan).reshape(counts.shape)
         if self.wavelengths:
@@ -355,7 +373,11 @@ class Surface(Model[Profiles]):
     def _describe(
         self, tables: Tables, bands: Profiles, inference: Inference
     ) -> Iterator[dict[str, Any]]:
-        """Yield, for each plane, the fields of its result that describe its bands."""
+        """Yield, for each plane, the fields of its result that describe its bands.
+
+        `tables`, `bands` and `inference` each have one row for each of the same planes.
+        The fields are keyword arguments of the result.
+        """
         plain, scales = tables.parts.log_variance, inference.diagram
         measurable, n_axes = np.isfinite(plain), tables.form.n_axes
         diagrams = np.where(measurable, scales.diagram, np.nan)

@@ -29,9 +29,12 @@ from .kernel import Means, Subregions
 
 @dataclass(frozen=True)
 class Profiles(Bands):
-    """The `Means` of several images, flattened with the image's axis running slowest.
+    """The mean squares of several images along each axis, ready to be fitted.
 
-    The bands that are fitted are chained from the steps between means of like places.
+    An *image* is one plane, and the length and the indices of this object count images.
+    The kernel's `Means` are flattened to (n_images, n_means), with all those of one
+    axis before those of the next. `chain` turns them into the bands that are fitted, of
+    which there is one for each octave of each axis.
     """
 
     counts: Floats
@@ -234,9 +237,14 @@ def pool_profiles(groups: Sequence[Profiles]) -> Profiles:
 def _scatter_of_images(
     energy_shares: Floats, count_shares: Floats
 ) -> tuple[Floats, Floats]:
-    """Return `Subregions.n_slabs` and `slab_variance`, with each image as one slab.
+    """Return how many equal images a pool is worth, and the variance between them.
 
-    The shares have shape (n_images, n_means), and each column adds up to 1.
+    The arguments are each image's shares of the energy and of the coefficients of each
+    mean square. They have shape (n_images, n_means), and each column adds up to 1.
+
+    The results have shape (n_means,). They are `Subregions.n_slabs` and `slab_variance`
+    with each image as one slab, so the variance is that of the log-ratio of each mean
+    to the one before.
     """
     steps = np.diff(energy_shares - count_shares, prepend=0)
     concentration = np.einsum("nm,nm->m", count_shares, count_shares)

@@ -58,7 +58,10 @@ def has_width(sampling: str) -> bool:
 
 
 class Departure(NamedTuple):
-    """The departures of some images. Shapes are (n_images, n_axes, n_octaves)."""
+    """The effect of a sampling on the log-variances of some images.
+
+    Each array has shape (n_images, n_axes, n_octaves).
+    """
 
     value: Floats
     """What the sampling adds to each log-variance of the power law."""
@@ -154,7 +157,12 @@ def _exponents(bank: FilterBank) -> Grid:
 
 @lru_cache(maxsize=64)
 def _table(bank: FilterBank, name: str, across: tuple[float, ...]) -> Floats:
-    """Return a sampling's departures, of shape (n_exponents, n_widths, MAX_OCTAVE)."""
+    """Return what the sampling `name` adds to the log-variances of a power law.
+
+    The shape is (n_exponents, n_widths, MAX_OCTAVE), and the values are 0 at the
+    coarsest octaves. `across` holds the pixel's other sides, as multiples of its side
+    along the axis that is filtered.
+    """
     sampling, hurst = _WITH_TABLE[name], _exponents(bank).nodes
     widths = np.ones(1)
     if sampling.log2_widths is not None:

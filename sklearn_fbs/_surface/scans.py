@@ -21,6 +21,7 @@ _LEAST_SEGMENTS = 4  # in a streak, so that any of 19 pixels or more is long eno
 _STREAK_LINES = 1, 2  # how many lines a streak may cover
 _NOTABLE_SHARE = 0.03  # of the finest detail's energy, which moves H by about 0.02
 _NOTABLE_SCORE = 4  # standard errors
+_LEAST_ROWS = 8  # below which a correlation cannot show line offsets
 _STRIP_PIXELS = 2**16
 _SAMPLED_PIXELS = 2**18  # from which a robust standard deviation is taken
 # Shape (2, 8): the rows and the columns of the neighbours in a block of 3 x 3 pixels.
@@ -133,7 +134,7 @@ def _line_caveats(
     """Return the caveat for any offsets or streaks in the rows of `plane`.
 
     The user knows those rows as `lines`, which run along `line_axis`. Offsets hide
-    streaks, and one call cures both, so streaks are sought only where there are none.
+    streaks, and `clean_scan` removes both, so streaks are sought only without offsets.
     """
     if _has_line_offsets(plane, mask):
         return [
@@ -182,7 +183,7 @@ def _has_line_offsets(plane: Array, mask: Array | None) -> bool:
     pairs = np.hstack(means)
     pairs = pairs[:, np.isfinite(pairs).all(axis=0)]
     n_rows = pairs.shape[1]
-    if n_rows < 8:
+    if n_rows < _LEAST_ROWS:
         return False
     covariance = np.cov(pairs)
     shared = covariance[0, 1]
@@ -218,7 +219,11 @@ def find_streaks(
 
 
 def _share_of_streaks(streaks: list[Streak], plane: Array, mask: Array | None) -> float:
-    """Return the part of the plane's squared bends across the rows due to `streaks`."""
+    """Return the part of the plane's squared bends across the rows due to `streaks`.
+
+    A *bend* is a second difference. Each streak counts as a flat ridge of its mean
+    height.
+    """
     if not streaks:
         return 0.0
     streak_energy = 0.0
@@ -271,6 +276,9 @@ def _long_runs(heights: Floats, limit: float) -> list[tuple[int, slice]]:
 
     A run goes on while its heights exceed half of the limit, which keeps the noise from
     breaking a streak into pieces.
+
+    `heights` has shape (n_rows, n_segments), and each slice counts segments, not
+    pixels.
     """
     is_high = heights > limit
     runs = []

@@ -40,17 +40,19 @@ def first_guess(
         return guess
 
     weakest = np.exp2(measured.min(axis=(1, 2), where=profiles.used, initial=np.inf))
-    guesses, misfits = [], []
+    guesses, residual_sums = [], []
     for share in _NOISE_SHARES:
         noise = share * weakest
         signal_share = np.where(
             profiles.used, 1 - noise[:, None, None] / 2**measured, 1
         )
         signal = measured + np.log2(signal_share)
-        guess, misfit = _search_widths(signal, weights * signal_share**2, departures)
+        guess, residual_sum = _search_widths(
+            signal, weights * signal_share**2, departures
+        )
         guesses.append(guess._replace(noise=noise))
-        misfits.append(misfit)
-    best = np.argmin(misfits, axis=0), np.arange(len(profiles))
+        residual_sums.append(residual_sum)
+    best = np.argmin(residual_sums, axis=0), np.arange(len(profiles))
     chosen = {
         name: np.stack([getattr(guess, name) for guess in guesses])[best]
         for name, value in guesses[0]._asdict().items()
@@ -64,8 +66,12 @@ def _search_widths(
 ) -> tuple[Parameters, Floats]:
     """Return the best parameters over a grid of widths, and their sum of squares.
 
-    Both arrays have shape (n_images, n_axes, n_octaves). The model is taken as linear
-    in the exponent, so at each width an axis needs only a weighted straight-line fit.
+    `measured` holds log-variances and `weights` their weights, both with shape
+    (n_images, n_axes, n_octaves). `departures` gives what the sampling adds to a power
+    law. The weighted sum of the squared residuals has shape (n_images,).
+
+    The model is taken as linear in the exponent, so at each width an axis needs only a
+    weighted straight-line fit. A sampling with no width is fitted once.
     """
     n_images, n_axes, n_octaves = measured.shape
     widths = None
@@ -89,9 +95,13 @@ def _search_widths(
     x, y = x - mean_x[..., None], y - mean_y[..., None]
     hurst = (_BROWNIAN + mean(x * y) / mean(x * x)).clip(*_HURST_RANGE)
     level = mean_y - (hurst - _BROWNIAN) * mean_x
-    misfits = (totals * mean((y - (hurst - _BROWNIAN)[..., None] * x) ** 2)).sum(axis=2)
+    residual_sums = (totals * mean((y - (hurst - _BROWNIAN)[..., None] * x) ** 2)).sum(
+        axis=2
+    )
 
-    column = misfits.argmin(axis=1)
+    column = residual_sums.argmin(axis=1)
     best = np.arange(n_images), column
     log2_width = None if widths is None else widths[column]
-    return Parameters(hurst[best], level[best], log2_width=log2_width), misfits[best]
+    return Parameters(hurst[best], level[best], log2_width=log2_width), residual_sums[
+        best
+    ]
