@@ -1,6 +1,8 @@
-"""Why an image has no answer in some octaves, and the settings that would give it one.
+"""Why an image cannot be measured in some octaves, and the settings that would help.
 
-Every cure that is named here is known to work for that image.
+A plane has an *answer* if it can be measured, and otherwise a *cause*, which is a
+sentence that says why not. Every setting that a cause suggests is known to work for
+that image.
 """
 
 from dataclasses import replace
@@ -24,6 +26,8 @@ FLAT = (
 )
 _NOT_A_NUMBER = "the precomputed table holds NaN."
 _SHORT_WAVELETS = "db2", "haar"
+# Unless `max_octave` is set, a plane must reach this octave; see `OctaveRange`.
+_LEAST_DEFAULT_OCTAVE = 2
 
 
 class _Shortfall(NamedTuple):
@@ -128,7 +132,10 @@ def try_shorter_wavelets(
 
 
 def _with_shorter_wavelets(kernel: Any) -> dict[str, Kernel]:
-    """Return a copy of `kernel` for each usual wavelet that is shorter than its own."""
+    """Return a copy of `kernel` for each usual wavelet that is shorter than its own.
+
+    The keys are the wavelets' names. A kernel that uses no wavelet gets no copy.
+    """
     if not hasattr(kernel, "bank"):
         return {}
     kernels = {}
@@ -155,27 +162,36 @@ def _lacks_octaves(
         problem = f"{problem} along {_name_axes(lacking)}"
     need = _describe_need(octaves, lacking, is_region)
 
-    curable = lacking.copy()
+    can_be_helped = lacking.copy()
     if octaves.by_axis:
-        curable &= np.max(list(depths.values()), axis=0) >= octaves.span
-    cures = []
-    if curable.any():
+        can_be_helped &= np.max(list(depths.values()), axis=0) >= octaves.span
+    suggestions = []
+    if can_be_helped.any():
         for wavelet, by_axis in depths.items():
-            if cure := _cure(octaves, wavelet, int(by_axis[curable].min())):
-                cures.append(cure)
-    if not cures:
+            depth = int(by_axis[can_be_helped].min())
+            if suggestion := _suggest_settings(octaves, wavelet, depth):
+                suggestions.append(suggestion)
+    if not suggestions:
         return Message("{}. {}", problem, need)
-    alternatives = join(", or ", cures)
-    if (curable == lacking).all():
+    alternatives = join(", or ", suggestions)
+    if (can_be_helped == lacking).all():
         return Message("{}; try {}. {}", problem, alternatives, need)
-    axes = _name_axes(curable)
+    axes = _name_axes(can_be_helped)
     return Message("{}; for {}, try {}. {}", problem, axes, alternatives, need)
 
 
-def _cure(octaves: OctaveRange, wavelet: str | None, depth: int) -> Message | None:
-    """Return the settings that suit a plane with `depth` octaves of `wavelet`, or None.
+def _suggest_settings(
+    octaves: OctaveRange, wavelet: str | None, depth: int
+) -> Message | None:
+    """Return the words for the settings that would let a small plane be measured.
 
-    A `wavelet` of None stands for the one in use.
+    An example is "wavelet='db2' and max_octave=3". The plane fills `depth` octaves with
+    `wavelet`, which is the name of a shorter wavelet, or None to keep the one in use.
+    `octaves` is the range that the user asked for. Its bounds are lowered until it ends
+    within `depth` and still holds the `octaves.span` octaves that a fit needs.
+
+    The result is None if there is nothing to suggest: either no range is short enough,
+    or no setting would change.
     """
     if depth < octaves.span:
         return None
@@ -183,18 +199,22 @@ def _cure(octaves: OctaveRange, wavelet: str | None, depth: int) -> Message | No
     highest_start = depth - octaves.span + 1
     if max(octaves.first) > highest_start:
         changes.append(setting("min_octave", highest_start))
-    if max(octaves.last or [2]) > depth:
+    if max(octaves.last or [_LEAST_DEFAULT_OCTAVE]) > depth:
         changes.append(setting("max_octave", depth))
     if not changes:
         return None
-    cure = join(" and ", changes)
+    suggestion = join(" and ", changes)
     if wavelet == "haar":
-        return Message("{}, which reads smooth data as rougher than it is", cure)
-    return cure
+        return Message("{}, which reads smooth data as rougher than it is", suggestion)
+    return suggestion
 
 
 def _describe_need(octaves: OctaveRange, lacking: Array, is_region: bool) -> str:
-    """Return a sentence on the size that `octaves` need along the `lacking` axes."""
+    """Return a sentence on the size that `octaves` need along the `lacking` axes.
+
+    `lacking` marks the axes that are too short. `is_region` says that the plane has
+    missing pixels, so that the size is that of its unbroken stretches.
+    """
     needed = np.array(octaves.needed)
     if is_region and octaves.span > 1:  # A fit uses the octaves that a region has.
         needed = np.add(octaves.first, octaves.span - 1)
@@ -233,7 +253,11 @@ def _lacks_wavelengths(
 def _describe_supply(
     octaves: OctaveRange, axis: int, depths: dict[str | None, Array]
 ) -> Message:
-    """Say which wavelengths one axis supplies, with the first wavelet that has any."""
+    """Say which wavelengths one axis supplies, with the first wavelet that has any.
+
+    `depths` holds the number of octaves along each axis, first with the wavelet in use
+    under the key None, and then with each shorter one under its name.
+    """
     side = octaves.sides[axis]
     for wavelet, by_axis in depths.items():
         if by_axis[axis] < octaves.span:

@@ -14,7 +14,9 @@ from .._typing import Array, Floats
 # PyWavelets tabulates some symlets to ten digits only.
 _TOLERANCE = 1e-8
 _BOXES_AT_ONCE = 8
-_CURE = "Use one of the families 'haar', 'db', 'sym' and 'coif', such as 'db3'."
+_WAVELET_ADVICE = (
+    "Use one of the families 'haar', 'db', 'sym' and 'coif', such as 'db3'."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +79,7 @@ def filter_bank(wavelet: str | pywt.Wavelet) -> FilterBank:
         return _named_bank(wavelet)
     if not isinstance(wavelet, pywt.Wavelet):
         raise ValueError(
-            Message("{wavelet} must be a name or a pywt.Wavelet. {}", _CURE)
+            Message("{wavelet} must be a name or a pywt.Wavelet. {}", _WAVELET_ADVICE)
         )
     return _checked_bank(wavelet.name, tuple(wavelet.dec_lo), tuple(wavelet.dec_hi))
 
@@ -132,8 +134,10 @@ def _is_orthogonal(low: Floats, high: Floats) -> bool:
 
 
 def _refusal(name: str, reason: str) -> ValueError:
-    """Return the error that refuses the wavelet `name`, with the reason and a cure."""
-    return ValueError(Message("{wavelet} {}. {}", reason, _CURE, wavelet=name))
+    """Return the error that refuses the wavelet `name`, with the reason and advice."""
+    return ValueError(
+        Message("{wavelet} {}. {}", reason, _WAVELET_ADVICE, wavelet=name)
+    )
 
 
 def filter_first_axis(values: Floats, taps: Floats, stride: int) -> Floats:

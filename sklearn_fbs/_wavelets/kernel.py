@@ -155,7 +155,12 @@ class Kernel(ABC):
     def _sum_with_numpy(
         self, plane: Array, mask: Array | None, sums: Floats, totals: Floats
     ) -> None:
-        """Fill in the sums and the totals of one plane, without the C."""
+        """Fill in the sums and the totals of one plane, without the C.
+
+        Both arrays start at zero, and are changed in place. The totals are the number
+        of missing pixels, the sum of the squares of the others, and the sides of the
+        box that was worked in.
+        """
         totals[_N_MISSING] = plane.size
         for rows in _strips(plane):
             energy, n_present = sum_powers(as_floats(plane, mask, rows), 2)

@@ -188,7 +188,12 @@ class LineModel:
         return np.hstack(keys), np.hstack(squares), starts
 
     def _build_correlation_table(self, length: int) -> Floats:
-        """Return R at each node for a line of `length`, with lags weighted by pairs."""
+        """Return the mean squared correlation R of each two octaves' coefficients.
+
+        The line has `length` pixels, and each lag is weighted by its number of pairs of
+        coefficients. The shape is (n_nodes, n_octaves, n_octaves), where a *node* is
+        one of the exponents at which correlations are tabulated.
+        """
         counts = np.array(self.bank.counts(length))
         (fine, gap, lag), squares, starts = self._lag_table(len(counts))
         n_fine, n_coarse = counts[fine], counts[fine + gap]
@@ -209,7 +214,12 @@ class LineModel:
 
 
 def _definite(table: Floats) -> Floats:
-    """Raise the diagonals where cutting off long memory has made R near singular."""
+    """Raise the diagonals of `table` in place where it is near singular, and return it.
+
+    `table` (n_exponents, n_octaves, n_octaves) holds mean squared correlations between
+    octaves. They leave out the longest lags, and under long memory that can leave a
+    matrix too near to singular for a fit to invert.
+    """
     diagonal = np.einsum("njj->nj", table)
     scale = np.sqrt(diagonal)
     lowest = np.linalg.eigvalsh(table / scale[:, :, None] / scale[:, None, :])[:, :1]

@@ -24,11 +24,11 @@ class OctaveRange:
     last: Octaves | None
     """None lets each image use all the octaves that it has."""
     needed: Octaves
-    """The octaves that an image must reach to have an answer."""
+    """The octave along each axis that an image must reach to be measured."""
     span: int = 1
-    """The fewest octaves that make an answer."""
+    """The fewest consecutive octaves that a measurement needs along an axis."""
     by_axis: bool = False
-    """Whether an axis has an answer of its own, whatever the others lack."""
+    """Whether an axis can be measured even if the others are too short."""
     wavelengths: tuple[float, float] | None = None
     """The shortest and the longest wavelength, if the bounds were given as those."""
     sides: tuple[float, ...] = ()
@@ -70,11 +70,11 @@ class OctaveRange:
                 span,
                 **given,
             )
-        cure = Message(
+        advice = Message(
             "Use a {max_octave} of at least {}, or a lower {min_octave}.",
             _as_argument(lowest_last),
         )
-        raise ValueError(Message("{} {}", problem, cure))
+        raise ValueError(Message("{} {}", problem, advice))
 
     def check_supply(self, measured: Measurements) -> None:
         """Refuse octave bounds that the user set, if no image is large enough."""
@@ -94,9 +94,9 @@ class OctaveRange:
         available = supply[largest]
         needs_several = np.greater(self.needed, self.first)
         highest_start = np.where(needs_several, np.subtract(available, 1), available)
-        cure = "Use larger images."
+        advice = "Use larger images."
         if highest_start.min() > 0:
-            cure = Message(
+            advice = Message(
                 "Use {min_octave} <= {} and {max_octave} <= {}.",
                 _as_argument(highest_start),
                 _as_argument(available),
@@ -108,7 +108,7 @@ class OctaveRange:
                 _as_argument(self.needed),
                 largest,
                 _as_argument(available),
-                cure,
+                advice,
                 min_octave=_as_argument(self.first),
                 max_octave=None if self.last is None else _as_argument(self.last),
             )

@@ -52,12 +52,18 @@ class Form(NamedTuple):
 
 @dataclass(frozen=True)
 class Tables:
-    """The tables of one shape, with a row for each plane: a channel of a sample."""
+    """The statistics that a kernel gave for several planes, in arrays of one shape.
+
+    A plane is one channel of a sample. Each array has a row for each plane, and the
+    length and the indices of this object count planes.
+    """
 
     rows: Array
-    """Each plane's place: ``sample * n_channels + channel``."""
+    """Shape (n_planes,): each plane's index among all the planes of X, which is
+    ``sample * n_channels + channel``."""
     parts: Any
-    """The kernel's named tuple, or None once the features are all that is needed."""
+    """The statistics, as the named tuple of arrays that `Kernel.table` returns, or None
+    once the features are all that is needed."""
     pixels: PixelStatistics
     log2_detail: Floats
     """The size of each plane's finest details, in the unit of the pixels."""
@@ -87,7 +93,7 @@ class Tables:
 
     @property
     def samples(self) -> Array:
-        """The sample that each plane belongs to."""
+        """Shape (n_planes,): the index in X of the sample that each plane is from."""
         return self.rows // self.n_channels
 
     @property
@@ -103,8 +109,9 @@ class Tables:
     def exclude(self, faults: Mapping[str, Array], causes: Causes) -> Array:
         """Return a mask of the planes with no fault, and add the others to `causes`.
 
-        `faults` maps each cause to a mask of the planes that have it. If only some
-        channels of a sample do, its cause names them.
+        `faults` maps each cause to a mask of the planes that have it. `causes` is
+        changed in place, and its keys count samples, not planes. If only some channels
+        of a sample have a fault, its cause names them.
         """
         answered = np.ones(len(self), bool)
         for cause, faulty in faults.items():
@@ -121,6 +128,7 @@ class Tables:
         return answered
 
 
+# The fields of `Tables` that have a row for each plane.
 _COLUMNS = (
     "rows",
     "parts",
