@@ -176,6 +176,11 @@ def _direction_stderr(
 
     The error is then widened by the ratio of Student's quantile, for the degrees of
     `freedom`, to the normal one, so that 1.96 errors give a 95% interval.
+
+    `tensors` has the shape (n_planes, d, d), and `influences`
+    (n_planes, n_subregions, d, d) holds each subregion's part in their error.
+    `nearness` weights each pair of subregions. `freedom` and the result have the shape
+    (n_planes,).
     """
     values, vectors = np.linalg.eigh(np.nan_to_num(tensors))
     couplings = np.einsum(
@@ -196,6 +201,11 @@ def _isotropy_pvalue(
     ``|T - I / d|²``, divided by the summed variances of the entries of T, follows an F
     distribution with q and q n degrees of freedom. Here n is half of `freedom`, which
     is that of the finest scale: in simulations the coarser scales cost the other half.
+
+    `tensors` has the shape (n_planes, d, d), and `influences`
+    (n_planes, n_subregions, d, d) holds each subregion's part in their error.
+    `nearness` weights each pair of subregions. `freedom` and the result have the shape
+    (n_planes,).
     """
     n_planes, n_subregions, n_axes, _ = influences.shape
     n_ways = n_axes * (n_axes + 1) // 2 - 1
@@ -206,18 +216,27 @@ def _isotropy_pvalue(
 
 
 def _quadratic_form(columns: Floats, matrices: Floats) -> Floats:
-    """Return, for each plane, the sum of ``v' M v`` over its columns v.
+    """Return, for each plane, a weighted sum of products over all pairs of subregions.
 
-    `columns` has the shape (n_planes, n_subregions, n_columns). `matrices` holds a
-    square matrix M for each plane, or one that all share.
+    For each column v, the sum is ``v' M v = sum_rs M[r, s] v[r] v[s]``, and those of
+    all columns are added. If v holds each subregion's part in the error of an estimate,
+    and M weights the pairs that are near enough to be correlated, this is the variance
+    of that estimate. Several columns then give the sum of several variances.
+
+    `columns` has the shape (n_planes, n_subregions, n_columns). `matrices` holds an M
+    of shape (n_subregions, n_subregions) for each plane, or one that all share. The
+    result has the shape (n_planes,).
     """
     return (columns * (matrices @ columns)).sum(axis=(1, 2))
 
 
 def _nearness_of_planes(boxes: Array, widths: Floats) -> tuple[Floats, Floats]:
-    """Return the two results of `_nearness`, each stacked over the planes' `boxes`.
+    """Return each plane's weights of pairs of subregions, and the variance they keep.
 
-    If all the planes have one box, each stack has one entry, which broadcasts.
+    These are the results of `_nearness`, with the shapes
+    (n_planes, n_subregions, n_subregions) and (n_planes, n_scales). `boxes`
+    (n_planes, n_axes) holds the sides of each plane. If all are equal, each result has
+    one row, which broadcasts.
     """
     if (boxes == boxes[0]).all():
         boxes = boxes[:1]

@@ -23,6 +23,8 @@ SIGMA = math.sqrt(2) / (2 * math.pi)
 """The width of the Gaussian whose second derivative is tuned to a wavelength of 1."""
 
 _STRIP_PIXELS = 2**16
+# Strips overlap by a filter's length, so thinner ones would repeat most of their work.
+_LEAST_STRIP_PLACES = 8
 
 
 @dataclass(frozen=True)
@@ -147,6 +149,9 @@ def _add_scale(
 ) -> None:
     """Add a plane's sums at one scale to `sums`, of shape (n_subregions, n_sums).
 
+    A row of `sums` holds the entries of the squared Hessian, and then the number of
+    places, which are the pixels at which the Hessian is computed.
+
     The plane is filtered in strips of rows, so it is never held whole as floats.
     """
     n_axes = plane.ndim
@@ -156,7 +161,7 @@ def _add_scale(
     margins = [f.margin(length) for f, length in zip(filters, plane.shape, strict=True)]
     phases = [[0]] + [[margin] for margin in margins[1:]]
     row_filter = filters[0]
-    n_strip_places = max(_STRIP_PIXELS // plane[0].size, 8)
+    n_strip_places = max(_STRIP_PIXELS // plane[0].size, _LEAST_STRIP_PLACES)
 
     for first in range(0, len(row_members), n_strip_places):
         members = [row_members[first : first + n_strip_places], *other_members]
@@ -187,7 +192,12 @@ def _members(axis_filter: AxisFilter, length: int, n_subregions: int) -> Floats:
 
 
 def _sum_by_subregion(values: Floats, members: list[Floats]) -> Floats:
-    """Sum a value at each place over each subregion, given each axis's `_members`."""
+    """Return the sum of `values` over each subregion, with shape (n_subregions,).
+
+    `values` has an entry for each pixel at which the Hessian is computed. For each
+    axis, `members` holds a matrix (n_places, n_parts) that is 1 where a position lies
+    in a part of the grid of subregions.
+    """
     last_to_first = (values.ndim - 1, *range(values.ndim - 1))
     for axis_members in reversed(members):
         values = (values @ axis_members).transpose(last_to_first)

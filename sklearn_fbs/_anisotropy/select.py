@@ -28,7 +28,10 @@ def answered(kernel: HessianKernel, tables: Tables, causes: Causes) -> Array:
 
 
 def _why_scales_lack(kernel: HessianKernel, tables: Tables, plane: int) -> str:
-    """Return the cause for one plane of `tables` that lacks a scale which it needs."""
+    """Return the sentence that says why one plane lacks a scale which it needs.
+
+    `plane` is an index into `tables`.
+    """
     if tables.masked and not tables.pixels.n_pixels[plane]:
         return EMPTY
     if kernel.wavelengths is None:
@@ -36,7 +39,7 @@ def _why_scales_lack(kernel: HessianKernel, tables: Tables, plane: int) -> str:
         return f"too small; the finest scale needs {sides} pixels with none missing."
 
     shortest, longest = _wavelengths_in_reach(kernel, tables, plane)
-    if longest >= 4 * shortest:
+    if longest >= 4 * shortest:  # Only a range of two octaves or more is offered.
         return Message(
             "{wavelengths} is out of reach: it can supply {}.",
             describe_range(shortest, longest, None),
@@ -58,7 +61,11 @@ def _why_scales_lack(kernel: HessianKernel, tables: Tables, plane: int) -> str:
 def _wavelengths_in_reach(
     kernel: HessianKernel, tables: Tables, plane: int
 ) -> tuple[float, float]:
-    """Return the shortest and the longest wavelength that a plane can supply."""
+    """Return the shortest and the longest wavelength that a plane can supply.
+
+    `plane` is an index into `tables`, and the wavelengths are in the unit of the
+    spacing.
+    """
     if tables.masked:
         # Of a region's shape, nothing is known but the scales that it has filled.
         n_filled = np.count_nonzero(tables.parts.counts[plane])

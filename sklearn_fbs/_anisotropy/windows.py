@@ -145,6 +145,9 @@ def _places(
 
     The kernel's grid of places is continued to the ends of the window. That adds only
     places that are missing, and leaves the windows with two counts of places at most.
+
+    A *place* is a pixel at which the Hessian is computed, and its *phase* is the
+    remainder of its position when divided by the stride. Both lengths are in pixels.
     """
     stride = axis_filter.stride
     offset = (extent.skipped + axis_filter.margin(extent.length)) % stride

@@ -140,7 +140,11 @@ class Band:
         ]
 
     def _trim(self, values: Floats) -> Floats:
-        """Return the part of a block that G_a needs in order to fill the interior."""
+        """Return a block without the border that only the long filter reaches.
+
+        The short filter G_a then gives a result of the same shape as G_b * G_a gives
+        for the whole block, so that the two can be subtracted.
+        """
         radii = [radius(self.longest / side) for side in self.spacing]
         return values[tuple(slice(r, -r) for r in radii)]
 
@@ -150,7 +154,12 @@ class Band:
 
 
 def _mean_slope(pixels: Floats, taps: Sequence[Floats], axis: int) -> Floats:
-    """Return the weighted mean step between present neighbours along one axis."""
+    """Return the weighted mean step between present neighbours along one axis.
+
+    `pixels` is NaN where it is missing, and `taps` holds a filter's weights along each
+    axis. The result has a slope for each position at which that filter lies inside
+    `pixels`.
+    """
     steps = np.diff(pixels, axis=axis)
     step_taps = list(taps)
     step_taps[axis] = (taps[axis][1:] + taps[axis][:-1]) / 2
@@ -160,7 +169,11 @@ def _mean_slope(pixels: Floats, taps: Sequence[Floats], axis: int) -> Floats:
 
 
 def _times_offsets(taps: Sequence[Floats], axis: int) -> list[Floats]:
-    """Return a filter with each weight times its offset from the centre on one axis."""
+    """Return a filter with each weight times its offset from the centre on one axis.
+
+    `taps` and the result hold the weights along each axis. Applied to the marks of the
+    present pixels, the result tells how far gaps move the centroid of the filter.
+    """
     moments = list(taps)
     moments[axis] = taps[axis] * (np.arange(len(taps[axis])) - len(taps[axis]) // 2)
     return moments

@@ -110,7 +110,11 @@ class Plane:
 
 
 def _split(shape: Shape, margins: Shape) -> Iterator[Box]:
-    """Return boxes of nearly equal sizes that together cover an array of a shape."""
+    """Return boxes of nearly equal sizes that together cover an array of `shape`.
+
+    The boxes do not overlap. `margins` holds, for each axis, the pixels that will be
+    read on either side of a box, and wide ones call for larger boxes.
+    """
     side = _BLOCK_PIXELS ** (1 / len(shape))
     runs = []
     for length, margin in zip(shape, margins, strict=True):

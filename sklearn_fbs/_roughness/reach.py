@@ -34,7 +34,7 @@ def longest_in_reach(band: Band, plane: Plane) -> float:
 def explain_shortfall(
     band: Band, reach: float, has_gaps: bool, unit: str | None
 ) -> Message:
-    """Return why an image cannot supply a band, with a cure.
+    """Return why an image cannot supply a band, and which wavelengths it can.
 
     `reach` is the image's result of `longest_in_reach`.
     """
@@ -71,7 +71,11 @@ def _finest(spacing: tuple[float, ...]) -> float:
 
 
 def _ending_at(band: Band, longest: float) -> Band:
-    """Return a resolved band of an octave or more that starts near to `band`."""
+    """Return a band to offer in place of `band`, with the upper end `longest`.
+
+    It starts where `band` does, or lower if it would hold less than an octave, but
+    never below the shortest wavelength that the pixels resolve.
+    """
     shortest = max(min(band.shortest, longest / 2), _finest(band.spacing))
     return Band(shortest, longest, band.spacing)
 

@@ -47,9 +47,11 @@ def window_heights(
 
 
 def _magnitudes(band: Band, plane: Plane) -> tuple[Floats, Floats | None]:
-    """Return |h| over a plane's interior, and an array that is 1 where it is uncounted.
+    """Return the band's absolute heights in a plane's interior, and which to omit.
 
-    The second array is None if the plane has no gaps.
+    The *interior* is the pixels whose filters lie inside the plane. The second array
+    has the same shape, and is 1 where too many pixels are missing around a height for
+    it to count. It is None if the plane has no gaps.
     """
     magnitudes = np.empty(band.interior(plane.pixels.shape))
     uncounted = None
@@ -66,7 +68,13 @@ def _magnitudes(band: Band, plane: Plane) -> tuple[Floats, Floats | None]:
 def _lack_all_corners(
     pixels: Array, mask: Array | None, starts: list[Array], size: Shape
 ) -> Array:
-    """Mark the windows of a grid whose corners are all missing."""
+    """Mark the windows of a grid whose corners are all missing.
+
+    Such a window is taken for a region that was cut out of a larger image, whose
+    heights reach beyond its interior, so box sums cannot give them. The windows have
+    the sides `size` and begin at ``starts[axis]``, and the marks have the shape of
+    their grid.
+    """
     ends = [(first, first + n - 1) for first, n in zip(starts, size, strict=True)]
     corners = [as_floats(pixels, mask, np.ix_(*corner)) for corner in product(*ends)]
     return np.logical_and.reduce(np.isnan(corners))
