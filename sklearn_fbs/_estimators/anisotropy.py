@@ -41,7 +41,10 @@ class _ScanCaveats(NamedTuple):
 def examine_scans(
     samples: Array, spacing: Spacing, planes: list[Array], masks: list[Array | None]
 ) -> _ScanCaveats:
-    """Look for the artefacts of a raw scan, which pass for a grain or hide one."""
+    """Look for the artefacts of a raw scan, which pass for a grain or hide one.
+
+    This is a worker's `examine`, and needs only the `planes` and their `masks`.
+    """
     return _ScanCaveats(artefacts(planes, masks))
 
 
@@ -139,7 +142,7 @@ class AnisotropyEstimator(BaseImageEstimator):
         return self._kernel().at(tables.spacing, tables.form.n_axes)
 
     def _advice(self) -> Advice:
-        """Return the cures for files whose geometry the settings do not allow for."""
+        """Return what to tell users whose files' geometry the settings ignore."""
         unlike_spacings = oblong_voxels = None
         if not isinstance(self.spacing, str) or self.wavelengths is None:
             unlike_spacings = SPACING_ADVICE
@@ -153,7 +156,7 @@ class AnisotropyEstimator(BaseImageEstimator):
         return Worker(self._kernel(), examine_scans)
 
     def _fit(self, measured: Measurements) -> None:
-        """Note why some samples have no answer, as there is nothing to learn."""
+        """Add the samples with no answer to ``measured.causes``, and learn nothing."""
         for tables in measured.tables:
             answered(self._kernel_of(tables), tables, measured.causes)
 
@@ -177,7 +180,11 @@ class AnisotropyEstimator(BaseImageEstimator):
         return np.concatenate([grain.direction, grain.ratio[..., None]], axis=-1)
 
     def _features(self, tables: Tables, causes: Causes) -> Floats:
-        """Return a row for each plane, and add the samples with NaN to `causes`."""
+        """Return the direction and the ratio, with a row for each plane of `tables`.
+
+        A plane's first tensor is that of all its scales together. The samples with NaN
+        are added to `causes`.
+        """
         rows = self._columns(tables.parts.tensors[:, 0], tables.orientation)
         rows[~answered(self._kernel_of(tables), tables, causes)] = np.nan
         return rows
@@ -185,7 +192,12 @@ class AnisotropyEstimator(BaseImageEstimator):
     def _window_features(
         self, block: Planes, starts: list[Array], size: Shape
     ) -> Floats | None:
-        """Return the rows of a block's windows from one filtering, if that pays."""
+        """Return the rows of a map's windows, as (*map(len, starts), n_features_out).
+
+        The windows have `size`, and begin in `block` at `starts` along each axis. The
+        block is filtered once for all of them. Return None if the kernel does not suit
+        such windows, or if that would save no time or take too much memory.
+        """
         kernel = self._kernel().at(block.spacing, len(size)).oriented(block.orientation)
         if not kernel.suits(size):
             return None
@@ -203,7 +215,11 @@ class AnisotropyEstimator(BaseImageEstimator):
         return np.concatenate(by_channel, axis=-1)
 
     def _results_of(self, tables: Tables, causes: Causes) -> dict[int, Any]:
-        """Return the result of each plane that has an answer, by its row."""
+        """Return the result of each plane that has an answer, by the plane's index.
+
+        That index is ``sample * n_channels + channel``. The samples of the other planes
+        are added to `causes`.
+        """
         kernel, table = self._kernel_of(tables), tables.parts
         planes = np.flatnonzero(answered(kernel, tables, causes))
         grain = principal_axis(table.tensors[:, 0], tables.orientation)

@@ -1,4 +1,12 @@
-"""The base classes of the transformers: the way from `X` to a row of features."""
+"""The base classes of the transformers: the way from `X` to a row of features.
+
+A *plane* is one channel of a sample, and a kernel reduces it to a *table* of
+statistics. A `Tables` holds those of several planes. Its `rows` are not values but the
+indices of those planes, ``sample * n_channels + channel``.
+
+A sample "has no answer" if its features are NaN. `Causes` maps the index of each such
+sample to a sentence that says why, and the methods that take one add to it in place.
+"""
 
 from abc import ABC, abstractmethod
 from dataclasses import replace
@@ -202,7 +210,10 @@ class BaseImageTransformer(TransformerMixin, BaseEstimator, ABC):
 
     @abstractmethod
     def _features(self, tables: Tables, causes: Causes) -> Floats:
-        """Return a row for each plane, and add the samples with NaN to `causes`."""
+        """Return the features of the planes of `tables`, as (n_planes, n_columns).
+
+        The columns are those of `_names`. The samples with NaN are added to `causes`.
+        """
 
     @abstractmethod
     def _names(self) -> list[str]:
@@ -216,7 +227,7 @@ class BaseImageTransformer(TransformerMixin, BaseEstimator, ABC):
         check_scale(self._scale, measured)
 
     def _advice(self) -> Advice:
-        """Return the cures for files whose geometry these features do not allow for."""
+        """Return what to tell users whose files' geometry these features ignore."""
         return Advice(unlike_spacings="Resample them to one spacing.")
 
     def _fit_worker(self) -> Worker:
@@ -233,8 +244,9 @@ class BaseImageTransformer(TransformerMixin, BaseEstimator, ABC):
         """Return the rows of overlapping windows from one filtering of their pixels.
 
         The windows have `size`, and begin in `block` at `starts` along each axis. The
-        result has shape (*map(len, starts), n_features_out). A window whose row has NaN
-        is then measured by itself, and None leaves all windows to that.
+        result has shape (*map(len, starts), n_features_out). This is only a shortcut
+        for maps, which cut out and measure by itself any window whose row has NaN. None
+        means that there is no shortcut, so that all windows are measured in that way.
         """
         return None
 
@@ -243,7 +255,11 @@ class BaseImageTransformer(TransformerMixin, BaseEstimator, ABC):
         return measure(samples, worker, self._advice(), n_axes_of_bounds(self))
 
     def _learn(self, samples: Samples, worker: Worker) -> Measurements:
-        """Measure the training samples, and learn all that the rows depend on."""
+        """Measure the training samples, fit to them, and return their measurements.
+
+        This sets the fitted attributes that the rows depend on, and `_pool` sets the
+        rest.
+        """
         measured = self._measure(samples, worker)
         warn_of_stack(self, samples, measured.form)
         self._scale = fit_scale(measured)
@@ -252,18 +268,25 @@ class BaseImageTransformer(TransformerMixin, BaseEstimator, ABC):
         return measured
 
     def _rows(self, measured: Measurements, n_jobs: int | None = 1) -> Floats:
-        """Return a row for each sample, and add those with NaN to ``measured.causes``.
+        """Return the transformer's output, of shape (n_samples, n_features_out).
 
-        A subclass whose features take long may share them among `n_jobs` workers.
+        A sample's row holds the features of its channels side by side. They are
+        computed here from the tables, unless a worker has done so already. A sample
+        that could not be read has no table, and stays NaN. Any other sample that gets
+        NaN here is added to ``measured.causes`` in place.
+
+        `n_jobs` is for a subclass whose features take long enough to share among
+        workers.
         """
         n_planes = measured.n_samples * self.n_channels_
-        rows = np.full((n_planes, len(self._names())), np.nan)
+        by_plane = np.full((n_planes, len(self._names())), np.nan)
         for tables in measured.tables:
+            plane_indices = tables.rows
             if tables.features is None:
-                rows[tables.rows] = self._features(tables, measured.causes)
+                by_plane[plane_indices] = self._features(tables, measured.causes)
             else:
-                rows[tables.rows] = tables.features
-        return rows.reshape(measured.n_samples, -1)
+                by_plane[plane_indices] = tables.features
+        return by_plane.reshape(measured.n_samples, -1)
 
     def _report(self, measured: Measurements, rows: Floats) -> None:
         """Warn of the samples whose rows are NaN or in doubt."""
@@ -298,7 +321,11 @@ class BaseImageEstimator(BaseImageTransformer):
 
     @abstractmethod
     def _results_of(self, tables: Tables, causes: Causes) -> dict[int, Any]:
-        """Return the result of each plane that has an answer, by its row."""
+        """Return the result of each plane that has an answer, by the plane's index.
+
+        That index is ``sample * n_channels + channel``. The samples of the other planes
+        are added to `causes`.
+        """
 
     @abstractmethod
     def _no_result(self, cause: str) -> Any:
@@ -319,19 +346,22 @@ def estimate_one(estimator: BaseImageEstimator, image: Any) -> Any:
 
 
 def _gather_results(estimator: BaseImageEstimator, measured: Measurements) -> list[Any]:
-    """Return a result for each measured sample, or a list with one for each channel."""
-    by_row: dict[int, Any] = {}
+    """Return a result for each measured sample, or a list with one for each channel.
+
+    A plane with no answer gets an all-NaN result, and one warning names those samples.
+    """
+    by_plane_index: dict[int, Any] = {}
     for tables in measured.tables:
-        by_row |= estimator._results_of(tables, measured.causes)
+        by_plane_index |= estimator._results_of(tables, measured.causes)
     warn_undefined(measured.causes, measured.name)
 
     results = []
     n_channels = measured.form.n_channels
     for sample in range(measured.n_samples):
-        rows = range(sample * n_channels, (sample + 1) * n_channels)
+        indices = range(sample * n_channels, (sample + 1) * n_channels)
         channels = [
-            by_row.get(row) or estimator._no_result(measured.causes[sample])
-            for row in rows
+            by_plane_index.get(index) or estimator._no_result(measured.causes[sample])
+            for index in indices
         ]
         results.append(channels if estimator.channels == "each" else channels[0])
     return results

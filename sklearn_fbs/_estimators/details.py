@@ -20,9 +20,11 @@ _CLEAR_REJECTION = 0.01  # so that only one true sheet in a hundred gets a warni
 
 
 class _Detailed(BaseImageTransformer):
-    """Gives the features of all channels, and then the details of each.
+    """A transformer whose row has the features of all channels, and then details.
 
-    The command only ever calls `fit_transform`, and a map its transform worker.
+    The details are the columns that ``--details`` adds, such as standard errors. They
+    must start with one that has "stderr" in its name. The command only ever calls
+    `fit_transform`, and a map `_transform_worker`.
     """
 
     def get_feature_names_out(self, input_features: Any = None) -> Array:
@@ -75,7 +77,11 @@ class CommandHurst(HurstSheetEstimator):
     """Whether to warn if the images are not sheets. A user who names a model knows."""
 
     def _pool(self, measured: Measurements) -> None:
-        """Warn if the fit test rejects the sheet for most of a sample of the images."""
+        """Warn if the fit test rejects the sheet for most of the images that it tries.
+
+        This replaces the pooling of the exponents, so it sets no attribute. It tries
+        about `_MAX_TESTED` planes at most, of evenly spaced samples.
+        """
         if not self.tests_model or measured.form.n_axes < 2:
             return
         n_planes = sum(len(tables) for tables in measured.tables)
@@ -102,7 +108,7 @@ class DetailedHurst(_Detailed, CommandHurst):
     """Adds the standard errors, the fit test and the number of pixels."""
 
     def _fit_worker(self) -> Worker:
-        """Return the usual worker, made to examine every image as a result would."""
+        """Return a worker that also finds the errors and caveats in the pixels."""
         return replace(super()._fit_worker(), examine=self._model().examiner())
 
     def _transform_worker(self) -> Worker:
@@ -138,7 +144,7 @@ class DetailedAnisotropy(_Detailed, AnisotropyEstimator):
     """Adds the standard error, the isotropy test and the number of pixels."""
 
     def _fit_worker(self) -> Worker:
-        """Return a worker that examines every image as a result would."""
+        """Return a worker that also looks for the artefacts of a raw scan."""
         return Worker(self._kernel(), examine_scans)
 
     def _features(self, tables: Tables, causes: Causes) -> Floats:

@@ -1,4 +1,12 @@
-"""Texture features that keep the variety within an image, as Fisher vectors."""
+"""Texture features that keep the variety within an image, as Fisher vectors.
+
+A sample's row has two kinds of column. Its *image features* are the pyramid's features
+of each entire channel, and come from the kernel's tables. Its *Fisher vectors* sum up
+its windows, and are computed by the workers, which have the pixels.
+
+A sample "has no answer" if its row is NaN. `Causes` maps the index in `X` of each such
+sample to a sentence that says why.
+"""
 
 import math
 import warnings
@@ -36,8 +44,11 @@ _MAX_COMPONENTS = 256  # which leaves each Gaussian about 60 training windows
 _EM_ITERATIONS = 20  # More do not make a classifier better.
 _LEAST_VARIANCE = 0.01  # of a Gaussian, along an axis whose whole variance is 1
 _ROUND_OFF = 1e-6  # A column whose standard deviation is less counts as constant.
-_LEAST_OCTAVES = 3  # which a few small training images cannot take from the others
-_SLICE_SIZE = 32  # samples of a stack, whose long rows a worker holds at once
+# All images get the octaves of the smallest. One with fewer octaves than this gets NaN
+# instead, unless the typical training image is as small.
+_LEAST_OCTAVES = 3
+# A row has thousands of columns, so a worker takes only so many samples of a stack.
+_SLICE_SIZE = 32
 
 _NO_WINDOW = Message(
     "none of its windows has both a texture and enough pixels. If many pixels are "
@@ -70,11 +81,11 @@ _RULES = {
 
 
 class _Example(NamedTuple):
-    """What `fit` keeps of one training sample."""
+    """The drawn windows and the image features of one training sample."""
 
     draw: Draw
-    whole: Floats
-    """Shape (n_channels, n_columns): the pyramid's features of the whole sample."""
+    image_features: Floats
+    """Shape (n_channels, n_columns): the pyramid's features of each channel."""
 
 
 class FisherTextureTransformer(BaseImageTransformer):
@@ -234,7 +245,7 @@ class FisherTextureTransformer(BaseImageTransformer):
         """
         with replayable(check_samples(self, X, reset=True)) as replay:
             trained = self._train(replay)
-            samples = _of_form(replay(), trained.form)
+            samples = _for_later_pass(replay(), trained.form)
             rows, measured = self._encode(samples, advice=None)
         measured.causes.update(trained.causes)
         if not samples.quiet:
@@ -266,32 +277,40 @@ class FisherTextureTransformer(BaseImageTransformer):
         return PyramidKernel()
 
     def _advice(self) -> Advice:
-        """Add a cure for oblong voxels, as the pyramid treats all axes alike."""
+        """Return the advice on files' geometry, which here covers oblong voxels too.
+
+        The pyramid treats all axes alike, so it takes voxels for cubes.
+        """
         cure = "Resample the images to equal sides."
         return super()._advice()._replace(oblong_voxels=cure)
 
     def _train(self, replay: Callable[[], Samples]) -> Measurements:
         """Fit in two passes over the samples, and return what the first measured.
 
-        The first pass checks the samples and finds their sizes, which decide the
-        windows. The second draws some of those windows, to fit the mixtures to.
+        Each call of `replay` gives the samples afresh. The first pass checks them and
+        finds their sizes, which decide the windows. The second draws some of those
+        windows, to fit the mixtures to. It also gives the mean and the gain that
+        standardise the image features: `_whole_mean` and `_whole_gain`, each of shape
+        (n_channels, n_columns).
         """
         samples = replay()
         measured = measure(
             replace(samples, max_slice_size=_SLICE_SIZE),
             Worker(PyramidKernel()),
             self._advice(),
-            on_report=_drop_bulk,
+            on_report=_drop_large_arrays,
         )
         warn_of_stack(self, samples, measured.form)
         self._scale = fit_scale(measured)
         self._fit(measured)
 
         seed = int(check_random_state(self.random_state).randint(2**31 - 1))
-        examples = self._draw(_of_form(replay(), measured.form), measured, seed)
+        examples = self._draw(_for_later_pass(replay(), measured.form), measured, seed)
         shape = measured.form.n_channels, self._columns(measured.form.n_axes).size
-        wholes = np.reshape([example.whole for example in examples], (-1, *shape))
-        self._whole_mean, self._whole_gain = _standardisation(wholes)
+        image_features = [example.image_features for example in examples]
+        stacked = np.reshape(image_features, (-1, *shape))
+        self._whole_mean, self._whole_gain = _standardisation(stacked)
+        # This gives the image features a length of about 1, like each Fisher vector.
         self._whole_gain /= math.sqrt(math.prod(shape))
 
         mixtures = []
@@ -304,14 +323,19 @@ class FisherTextureTransformer(BaseImageTransformer):
         return measured
 
     def _fit(self, measured: Measurements) -> None:
-        """Choose the octaves, the windows and the unit of the pixels."""
+        """Choose the octaves, the windows and the unit of the pixels.
+
+        This sets `max_octave_`, `window_`, the two grids of windows, and `_log2_unit`.
+        Pixels are divided by ``2**_log2_unit`` before their windows are described.
+        """
         side, self.max_octave_, self._log2_unit = MIN_WINDOW, 1, 0
         if usable := _usable(measured, 1):
             self.max_octave_ = features.tolerant_octave(usable, _LEAST_OCTAVES)
             usable = _usable(measured, self.max_octave_)
             boxes = np.concatenate([tables.pixels.boxes for tables in usable])
             side = int(np.median(boxes.min(axis=1)))
-            # In a unit near their contrast, pixels of any size have the same round-off.
+            # The unit is the power of two nearest to the median standard deviation. In
+            # it, one threshold for round-off suits pixel values of any magnitude.
             tones = np.concatenate([tables.parts.tone for tables in usable])
             self._log2_unit = round(np.median(tones[:, TONE.index("log_std")]))
         self.window_ = auto_window(side) if self.window == "auto" else int(self.window)
@@ -321,10 +345,12 @@ class FisherTextureTransformer(BaseImageTransformer):
     def _draw(
         self, samples: Samples, measured: Measurements, seed: int
     ) -> list[_Example]:
-        """Draw windows from each sample, and keep the samples with the lowest keys.
+        """Return the windows and image features of a random choice of the samples.
 
-        The keys are hashes, so the samples that are kept are a random choice from all.
-        Those that have no answer are added to ``measured.causes``.
+        Each sample's key is a hash of `seed` and its pixels, and those with the lowest
+        keys are kept. So the choice does not depend on the order of the samples.
+        `measured` is from the first pass, and the samples that have no answer are added
+        to its `causes` in place.
         """
         usable = _usable(measured, self.max_octave_)
         n_usable = len({index for tables in usable for index in tables.samples})
@@ -332,9 +358,10 @@ class FisherTextureTransformer(BaseImageTransformer):
         worker = self._worker(partial(draw_windows, self._grids(), n_windows, seed))
         examples: list[_Example] = []
         for report in iter_reports(samples, worker):
-            for index, whole, draw in self._answers(report.tables, measured.causes):
+            by_sample = self._by_sample(report.tables, measured.causes)
+            for index, image_features, draw in by_sample:
                 if all(len(rows) for rows in draw.rows):
-                    examples.append(_Example(draw, whole))
+                    examples.append(_Example(draw, image_features))
                 else:
                     measured.causes[index] = _NO_WINDOW
             examples.sort(key=lambda example: example.draw.key)
@@ -344,7 +371,14 @@ class FisherTextureTransformer(BaseImageTransformer):
     def _encode(
         self, samples: Samples, advice: Advice | None
     ) -> tuple[Floats, Measurements]:
-        """Return the samples' rows, which move into the output as workers finish."""
+        """Measure the samples, and return their rows and their measurements.
+
+        The rows have shape (n_samples, n_features_out). Each chunk's Fisher vectors are
+        moved into them as it finishes, so that they are not held twice. The
+        measurements therefore lack their large arrays, and serve only for warnings.
+        With None for `advice`, the warnings about the files, such as of unlike
+        spacings, are not given.
+        """
         n_columns = len(self.get_feature_names_out())
         rows = np.empty((samples.count or 0, n_columns))
         n_done = 0
@@ -357,62 +391,91 @@ class FisherTextureTransformer(BaseImageTransformer):
                 rows.resize((n_done, n_columns), refcheck=False)
             rows[start:n_done] = np.nan
             self._fill(rows, report.tables, report.causes)
-            _drop_bulk(report)
+            _drop_large_arrays(report)
 
         samples = replace(samples, max_slice_size=_SLICE_SIZE)
         measured = measure(samples, self._transform_worker(), advice, on_report=store)
         return rows, measured
 
     def _rows(self, measured: Measurements, n_jobs: int | None = 1) -> Floats:
-        """Return the rows of samples that were measured all at once, as in a map."""
+        """Return the rows, (n_samples, n_features_out), of samples already measured.
+
+        Maps use this for their windows. `measured` must come from `_transform_worker`,
+        and the samples whose rows are NaN are added to its `causes` in place.
+        """
         rows = np.full((measured.n_samples, len(self.get_feature_names_out())), np.nan)
         self._fill(rows, measured.tables, measured.causes)
         return rows
 
     def _fill(self, rows: Floats, groups: list[Tables], causes: Causes) -> None:
-        """Write the row of each sample in `groups`, or else add it to `causes`."""
-        for index, whole, vectors in self._answers(groups, causes):
+        """Write the samples' standardised image features and Fisher vectors to `rows`.
+
+        `rows` has shape (n_samples, n_features_out), and is indexed by a sample's
+        position in `X`. `groups` are tables from `_transform_worker`. A sample with no
+        answer is added to `causes`, and its row is left as it is.
+        """
+        for index, image_features, vectors in self._by_sample(groups, causes):
             if vectors is None:
                 causes[index] = _NO_WINDOW
             elif np.isnan(self._whole_mean).all():
                 causes[index] = _NOTHING_LEARNED
             else:
-                standard = (whole - self._whole_mean) * self._whole_gain
+                standard = (image_features - self._whole_mean) * self._whole_gain
                 rows[index] = np.append(np.nan_to_num(standard), vectors)
 
-    def _answers(
+    def _by_sample(
         self, groups: list[Tables], causes: Causes
     ) -> Iterator[tuple[int, Floats, Any]]:
-        """Yield each sample's index, whole features, and the answer for its windows.
+        """Regroup tables, which have an entry for each plane, by sample.
 
-        The features have shape (n_channels, n_columns), with NaN for a channel that has
-        no answer. A sample in which no channel has one is added to `causes` instead.
+        Yield three things for each sample:
+
+            1. its index in `X`;
+            2. its image features, of shape (n_channels, n_columns), with NaN for a
+               channel that is flat, empty or too small;
+            3. what the worker made of its windows. In `fit` that is a `Draw`. In
+               `transform` it is the Fisher vectors, or None for lack of usable windows.
+
+        A sample whose image features are all NaN is not yielded, but added to `causes`.
         """
-        wholes: dict[int, Floats] = {}
-        answers: dict[int, Any] = {}
+        features_by_sample: dict[int, Floats] = {}
+        windows_by_sample: dict[int, Any] = {}
         channel_causes: Causes = {}
         for tables in groups:
             rows = self._features(tables, channel_causes)
-            for place, row, answer in zip(
+            for plane_index, row, windows in zip(
                 tables.rows.tolist(), rows, tables.examination, strict=True
             ):
-                index, channel = divmod(place, tables.n_channels)
-                wholes.setdefault(index, np.empty((tables.n_channels, len(row))))
-                wholes[index][channel] = row
-                answers[index] = answer
-        for index, whole in wholes.items():
-            if np.isnan(whole).all():
+                index, channel = divmod(plane_index, tables.n_channels)
+                shape = tables.n_channels, len(row)
+                features_by_sample.setdefault(index, np.empty(shape))
+                features_by_sample[index][channel] = row
+                windows_by_sample[index] = windows
+        for index, image_features in features_by_sample.items():
+            if np.isnan(image_features).all():
                 causes[index] = channel_causes[index]
             else:
-                yield index, whole, answers[index]
+                yield index, image_features, windows_by_sample[index]
 
     def _features(self, tables: Tables, causes: Causes) -> Floats:
-        """Return the pyramid's features of each whole plane, in the fitted unit."""
+        """Return the image features of each plane, of shape (n_planes, n_columns).
+
+        These are the columns of `PyramidTextureTransformer`, except that the mean pixel
+        value is divided by the fitted unit, ``2**_log2_unit``. No other column needs
+        that, as a change of unit at most adds a constant to it, which standardising
+        removes.
+
+        A plane that is flat, empty or too small has a row of NaN, and its sample is
+        added to `causes`.
+        """
         columns = self._columns(tables.form.n_axes)
         rows = columns.of(tables, causes, names_octaves=False)
-        mean = TONE.index("mean") - len(TONE)  # The tone comes last.
-        with np.errstate(over="ignore"):  # A sample that overflows has no windows.
-            rows[:, mean] = np.ldexp(rows[:, mean], -self._log2_unit)
+        # A row ends with the statistics of the pixel values, which `TONE` names.
+        mean_column = TONE.index("mean") - len(TONE)
+        # If a mean overflows, so do some pixels, which are divided by the same unit.
+        # Their windows are then left out, and a sample with none is reported later.
+        with np.errstate(over="ignore"):
+            rows[:, mean_column] = np.ldexp(rows[:, mean_column], -self._log2_unit)
         return rows
 
     def _compare(self, measured: Measurements) -> None:
@@ -431,7 +494,12 @@ class FisherTextureTransformer(BaseImageTransformer):
         return self._worker(partial(encode, self._grids(), self._mixtures()))
 
     def _worker(self, function: Callable[..., Any]) -> Worker:
-        """Return a worker that also applies `function` to each sample's `Region`."""
+        """Return a worker that gives each plane's table, and describes the windows.
+
+        `function` is called with the `Region` of each sample, which holds its pixels in
+        the fitted unit. Its result is stored in `Tables.examination`, once for each of
+        the sample's planes.
+        """
         examine = partial(each_region, function, self._log2_unit)
         return Worker(PyramidKernel(), examine=examine)
 
@@ -440,7 +508,7 @@ class FisherTextureTransformer(BaseImageTransformer):
         return self._columns(self.n_axes_).names
 
     def _columns(self, n_axes: int) -> features.Columns:
-        """Return the columns that describe a whole plane."""
+        """Return the columns of the image features of one channel."""
         return features.Columns(1, self.max_octave_, n_axes)
 
     def _grids(self) -> list[Grid]:
@@ -461,14 +529,22 @@ def _usable(measured: Measurements, max_octave: int) -> list[Tables]:
     return [tables for tables in groups if len(tables)]
 
 
-def _of_form(samples: Samples, form: Form) -> Samples:
-    """Return the samples for a later pass, in which all must have the fitted `form`."""
+def _for_later_pass(samples: Samples, form: Form) -> Samples:
+    """Return the samples, set up to be read again after the first pass of `fit`.
+
+    The reader then treats a sample as bad unless it has the numbers of axes and
+    channels in `form`, and a stack is cut into small slices.
+    """
     reader = replace(samples.reader, form=form)
     return replace(samples, reader=reader, max_slice_size=_SLICE_SIZE)
 
 
-def _drop_bulk(report: Report) -> None:
-    """Empty a report's large arrays, and keep each plane's size, counts and tone."""
+def _drop_large_arrays(report: Report) -> None:
+    """Free the memory of a report's statistics and Fisher vectors, in place.
+
+    Each plane keeps its size, its number of pixels at each octave, and the statistics
+    of its pixel values. The choices of `fit` and the warnings need only those.
+    """
     for position, tables in enumerate(report.tables):
         no_statistics = tables.parts.statistics[..., :0].copy()
         parts = tables.parts._replace(statistics=no_statistics)
@@ -476,9 +552,11 @@ def _drop_bulk(report: Report) -> None:
 
 
 def _standardisation(rows: Floats) -> tuple[Floats, Floats]:
-    """Return the mean and 1 / the standard deviation along the first axis, without NaN.
+    """Return the mean and the gain by which ``(rows - mean) * gain`` is standardised.
 
-    The second is 0 for a column that is constant. The mean of no values is NaN.
+    Both are taken along the first axis, leaving out NaN, and have the shape of one row.
+    The gain is 1 / the standard deviation, or 0 for a column that is constant. The mean
+    of no values is NaN.
     """
     present = ~np.isnan(rows)
     counts = present.sum(axis=0)
@@ -515,6 +593,7 @@ def _fit_mixture(rows: Floats, n_components: int, seed: int) -> Mixture:
     whitening = gain[:, None] * axes
     points = (rows - centre) @ whitening
 
+    # There cannot be more Gaussians than points that differ by more than round-off.
     n_distinct = len(np.unique(points.round(3), axis=0))
     gaussians = GaussianMixture(
         min(int(n_components), n_distinct),

@@ -182,7 +182,11 @@ class HurstSheetEstimator(BaseImageEstimator):
             self.sampling_ = self.sampling
 
     def _results_of(self, tables: Tables, causes: Causes) -> dict[int, Any]:
-        """Return the result of each plane that has an answer, by its row."""
+        """Return the result of each plane that has an answer, by the plane's index.
+
+        That index is ``sample * n_channels + channel``. The samples of the other planes
+        are added to `causes`.
+        """
         found = self._model().results(tables, causes)
         return {row: HurstResult(**fields) for row, fields in found.items()}
 
@@ -193,7 +197,12 @@ class HurstSheetEstimator(BaseImageEstimator):
     def _window_features(
         self, block: Planes, starts: list[Array], size: Shape
     ) -> Floats | None:
-        """Return the rows of overlapping windows, if one filtering of all pays."""
+        """Return the rows of a map's windows, as (*map(len, starts), n_features_out).
+
+        The windows have `size`, and begin in `block` at `starts` along each axis. The
+        block is filtered once for all of them. Return None if the model cannot do that,
+        or if the windows overlap too little for it to save time.
+        """
         slide = self._model().slider
         n_windows = math.prod(map(len, starts))
         overlap = n_windows * math.prod(size) / block.pixels[0].size
@@ -206,7 +215,11 @@ class HurstSheetEstimator(BaseImageEstimator):
         return np.concatenate(by_channel, axis=-1)
 
     def _model(self) -> Model[Any]:
-        """Return the model of the settings, with the choices of `fit` if it has run."""
+        """Return the model of the settings, with the choices of `fit` if it has run.
+
+        Its `rivals` are the other samplings that "auto" could not rule out, which the
+        standard errors allow for.
+        """
         first, sampling = self.min_octave, self.sampling
         rivals: Rivals = ()
         if sampling == "auto" and hasattr(self, "sampling_"):
@@ -240,7 +253,8 @@ class HurstSheetEstimator(BaseImageEstimator):
     def _fit_worker(self) -> Worker:
         """Return the work to do on each sample in `fit_transform` and `fit`."""
         model = self._model()
-        # Rows that depend on a choice of `fit` must wait for all the tables.
+        # Rows that depend on a choice of `fit` must wait for all the tables. Iterated
+        # fits wait too, as they are slow in threads; `_rows` may give them processes.
         must_wait = self._chooses() or model.iterates
         features = None if must_wait else self._feature_function()
         return Worker(model.kernel(), features=features)
@@ -257,7 +271,11 @@ class HurstSheetEstimator(BaseImageEstimator):
         return Worker(model.kernel(diagram=True), model.examiner())
 
     def _feature_function(self) -> FeatureFunction:
-        """Return the function from tables to rows, which needs no scikit-learn."""
+        """Return the function from tables to rows of shape (n_planes, n_columns).
+
+        It does not refer to this estimator, so a worker process can run it without
+        importing scikit-learn.
+        """
         return self._model().features
 
     def _chooses(self) -> bool:
@@ -265,11 +283,15 @@ class HurstSheetEstimator(BaseImageEstimator):
         return is_auto(self.min_octave) or self.sampling == "auto"
 
     def _rows(self, measured: Measurements, n_jobs: int | None = 1) -> Floats:
-        """Return the rows, with the fits that were not done beside the kernel."""
+        """Return the output, of shape (n_samples, n_features_out).
+
+        The planes that the workers measured but did not fit are fitted first, by up to
+        `n_jobs` workers. Samples that get NaN are added to ``measured.causes``.
+        """
         return super()._rows(add_features(measured, self._feature_function(), n_jobs))
 
     def _advice(self) -> Advice:
-        """Return the cures for files whose geometry these features do not allow for."""
+        """Return what to tell users whose files' geometry these features ignore."""
         model = self._model()
         unlike_spacings: str | None = model.spacing_advice
         if isinstance(self.spacing, str) and model.allows_for_spacing:
@@ -286,13 +308,21 @@ class HurstSheetEstimator(BaseImageEstimator):
         return super()._measure(samples, worker)
 
     def _learn(self, samples: Samples, worker: Worker) -> Measurements:
-        """Measure the training samples, with all that the pooled errors need."""
+        """Measure the training samples, fit to them, and return their measurements.
+
+        The standard errors of `hurst_` may need more from the pixels than the tables
+        hold. If so, the worker is given the model's function that finds it.
+        """
         if worker.examine is None:
             worker = replace(worker, examine=self._model().pool_examiner(samples.count))
         return super()._learn(samples, worker)
 
     def _fit(self, measured: Measurements) -> None:
-        """Check that the images supply the octaves, and settle what is "auto"."""
+        """Check that the images supply the octaves, and settle what is "auto".
+
+        This sets `min_octave_` and `sampling_`, and warns if the fit test accepts none
+        of the choices.
+        """
         model = self._model()
         spacings = (tables.spacing for tables in measured.tables if tables.spacing)
         octaves = model.octaves(measured.form.n_axes, min(spacings, default=None))
@@ -319,7 +349,10 @@ class HurstSheetEstimator(BaseImageEstimator):
         self.hurst_stderr_ = stderr[channel, :-1]
 
     def _features(self, tables: Tables, causes: Causes) -> Floats:
-        """Return a row for each plane, and add the samples with NaN to `causes`."""
+        """Return the exponents and log2 C, with a row for each plane of `tables`.
+
+        The samples with NaN are added to `causes`.
+        """
         return self._feature_function()(tables, causes)
 
     def _names(self) -> list[str]:

@@ -134,9 +134,9 @@ class WaveletLogVarianceTransformer(BaseImageTransformer):
         groups = []
         for tables in measured.tables:
             moments = self._moments(least, tables)
-            is_whole = _mark_whole_rows(least, tables, moments, measured.causes)
-            if is_whole.any():
-                groups.append((tables, is_whole))
+            is_complete = _mark_complete_planes(least, tables, moments, measured.causes)
+            if is_complete.any():
+                groups.append((tables, is_complete))
         self.max_octave_ = least.needed
         if groups and wanted.last is None:
             self.max_octave_ = common_octaves(
@@ -148,10 +148,14 @@ class WaveletLogVarianceTransformer(BaseImageTransformer):
             )
 
     def _features(self, tables: Tables, causes: Causes) -> Floats:
-        """Return each plane's moments, with NaN in the bands that it does not have."""
+        """Return the features of the planes of `tables`, as (n_planes, n_columns).
+
+        A band that a plane does not have is NaN, and so is the whole row of a plane
+        with a band of only round-off. The samples with NaN are added to `causes`.
+        """
         octaves = self._fitted_range()
         moments = self._moments(octaves, tables)
-        _mark_whole_rows(octaves, tables, moments, causes)
+        _mark_complete_planes(octaves, tables, moments, causes)
         is_flat = np.isneginf(moments).any(axis=1)
         moments[is_flat] = np.nan
         if not self.normalize:
@@ -164,7 +168,7 @@ class WaveletLogVarianceTransformer(BaseImageTransformer):
         """Warn of the rows with NaN, and give a `max_octave` that suits them all."""
         octaves = self._fitted_range()
         has_nan: Any = np.isnan(rows).any(axis=1)
-        depths = []
+        depths = []  # For each plane of those rows, the coarsest octave on all axes.
         for tables in measured.tables:
             depths += tables.parts.depth[has_nan[tables.samples]].min(axis=1).tolist()
         # An image that no upper bound suits, as a flat one, has a cause of its own.
@@ -195,7 +199,10 @@ class WaveletLogVarianceTransformer(BaseImageTransformer):
         return moments.reshape(len(tables), -1)
 
     def _bands(self, octaves: OctaveRange) -> list[Octaves]:
-        """Return the band of each column of one order. Octave 0 is unfiltered."""
+        """Return the band of each column of one order, as an octave for each axis.
+
+        Octave 0 stands for an axis that is not filtered.
+        """
         unfiltered = [0] if self.marginals else []
         by_axis = [
             [*unfiltered, *range(first, last + 1)]
@@ -210,10 +217,14 @@ class WaveletLogVarianceTransformer(BaseImageTransformer):
         return [*names, "mean_feature"] if self.normalize else names
 
 
-def _mark_whole_rows(
+def _mark_complete_planes(
     octaves: OctaveRange, tables: Tables, moments: Floats, causes: Causes
 ) -> Array:
-    """Mark the planes that have all their `moments`, and add the others to `causes`."""
+    """Return whether each plane has a moment in every band of `octaves`.
+
+    `moments` has shape (n_planes, n_columns). The samples of the other planes, which
+    are too small or flat, are added to `causes`.
+    """
     if not octaves.fits(tables):
         add_too_small(octaves, tables, causes)
         return np.zeros(len(tables), bool)

@@ -102,7 +102,8 @@ class PyramidTextureTransformer(BaseImageTransformer):
     ['log_moment_q0.5_gradient_1', 'corr_gradient_1_pit_1']
     """
 
-    # The octaves that the training images filled well. An old pickle does not say.
+    # The coarsest octave at which the median training image had enough pixels for
+    # steady features. It is 0 if no image had an answer, and None in an old pickle.
     _worthwhile: int | None = None
 
     def __init__(
@@ -158,7 +159,10 @@ class PyramidTextureTransformer(BaseImageTransformer):
         self._worthwhile = features.worthwhile_octave(usable) if usable else 0
 
     def _advice(self) -> Advice:
-        """Add a cure for oblong voxels, as the pyramid treats all axes alike."""
+        """Return the advice on files' geometry, which here covers oblong voxels too.
+
+        The pyramid treats all axes alike, so it takes voxels for cubes.
+        """
         cure = "Resample the images to equal sides."
         return super()._advice()._replace(oblong_voxels=cure)
 
@@ -168,7 +172,8 @@ class PyramidTextureTransformer(BaseImageTransformer):
         columns = self._columns()
         if self._worthwhile is not None:
             fitted = min(self._worthwhile, columns.last)
-        elif is_auto(self.max_octave):  # An old pickle's own choice was worthwhile.
+        elif is_auto(self.max_octave):
+            # An old pickle lacks that octave, but "auto" never chose a coarser one.
             fitted = columns.last
         else:
             return
@@ -186,7 +191,10 @@ class PyramidTextureTransformer(BaseImageTransformer):
             )
 
     def _columns(self) -> features.Columns:
-        """Return the columns for the current bounds, which may have been set anew."""
+        """Return the columns of one channel, from `min_octave` to the coarsest octave.
+
+        An integer `max_octave` overrides the fitted one, as it may have been set since.
+        """
         given: Any = self.max_octave
         last = given if is_integer(given) else max(self.max_octave_, self.min_octave)
         return features.Columns(int(self.min_octave), int(last), self.n_axes_)

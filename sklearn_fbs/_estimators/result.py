@@ -119,10 +119,13 @@ class HurstResult:
     _diagram: tuple[Floats, ...] | None = None
     _remark: str = ""
     _model: str = "sheet"
-    # A row of exponents, then for each axis how many standard errors each is too high.
+    # Shape (1 + n_axes, n_exponents). Row 0 is a grid of exponents, and the row of an
+    # axis says by how many standard errors each of them is too high for that axis.
     _scores: Floats | None = None
     _degrees: Floats | None = None  # of Student's t, for the scores of each axis
-    _local_hurst: Floats | None = None  # of a surface: each with its low and high end
+    # Of a surface, shape (3, n_axes, n_octaves - 1): the exponents between neighbouring
+    # octaves, and then the values two standard errors below and above them.
+    _local_hurst: Floats | None = None
     _log2_c: Floats | None = None  # that of each axis's power law
     _spacing: Sequence[float] | None = None  # between the samples along each axis
     _unit: str | None = None
@@ -163,6 +166,8 @@ class HurstResult:
         hurst, low, high = self._local_hurst
         axis, step = found = np.nonzero(np.isfinite(hurst))
         sides = np.array(self._spacing or [1.0] * len(hurst))
+        # Step 0 is between octaves 1 and 2, which meet at a wavelength of 4 pixels.
+        # From `low` to `high` is four standard errors.
         return {
             "axis": axis,
             "wavelength": sides[axis] * 2.0 ** (step + 2),

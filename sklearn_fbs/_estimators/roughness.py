@@ -135,7 +135,7 @@ class RoughnessTransformer(BaseImageTransformer):
         return RoughnessKernel(edges=tuple(map(float, self.wavelengths)))
 
     def _advice(self) -> Advice:
-        """Return the cures for files whose spacing the settings do not allow for."""
+        """Return what to tell users whose files' spacing the settings ignore."""
         unlike_spacings = oblong_voxels = unused_spacing = None
         if not isinstance(self.spacing, str) or self.wavelengths is None:
             unlike_spacings = SPACING_ADVICE
@@ -150,12 +150,15 @@ class RoughnessTransformer(BaseImageTransformer):
         return Advice(unlike_spacings, oblong_voxels, unused_spacing=unused_spacing)
 
     def _fit(self, measured: Measurements) -> None:
-        """Note the images that cannot supply a band. There is nothing to learn."""
+        """Add the samples that lack a band to ``measured.causes``; learn nothing."""
         for tables in measured.tables:
             self._add_causes(tables, measured.causes)
 
     def _features(self, tables: Tables, causes: Causes) -> Floats:
-        """Return Sq and Sa of each band in turn, with a row for each plane."""
+        """Return Sq and Sa of each band in turn, as (n_planes, 2 * n_bands).
+
+        The samples that lack a band are added to `causes`.
+        """
         self._add_causes(tables, causes)
         pairs = np.stack([tables.parts.sq, tables.parts.sa], axis=-1)
         return pairs.reshape(len(tables), -1)
@@ -171,7 +174,10 @@ class RoughnessTransformer(BaseImageTransformer):
         ]
 
     def _add_causes(self, tables: Tables, causes: Causes) -> None:
-        """Add to `causes` the first band that each plane cannot supply, with a cure."""
+        """Add to `causes` each sample with a plane whose heights are NaN in some band.
+
+        The cause explains the first such band, and says what the user can do about it.
+        """
         lacking = np.isnan(tables.parts.sq)
         if not lacking.any():
             return

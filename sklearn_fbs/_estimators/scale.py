@@ -11,9 +11,12 @@ from .._wavelets import Measurements
 Scale = tuple[float, ...]
 """The fields of a `_Sizes` as a plain tuple, which is what a transformer pickles."""
 
-# A few images may simply be dark or bright, so they need a change nearer to 255.
+# The pixels must differ from the fitted ones by a factor of 2**bits for a warning. A
+# few images may simply be dark or bright, so they need a factor nearer to 255.
 _FEW_IMAGES = 4
 _BITS_FOR_FEW, _BITS_FOR_MANY = 7, 5
+# By so many bits, the pixels must also lie outside the range of the training images,
+# and the finest details must have moved in the same direction.
 _MARGIN_BITS = 2
 
 
@@ -56,7 +59,7 @@ def check_scale(scale: Scale | None, measured: Measurements) -> None:
         return
     if np.sign(shift) * (found.median_details - fitted.median_details) <= _MARGIN_BITS:
         return
-    factor = np.exp2(min(abs(shift), 1023))
+    factor = np.exp2(min(abs(shift), 1023))  # A larger power would overflow.
     warn(
         f"The scale of these images is about {factor:.3g} times "
         f"{'larger' if shift > 0 else 'smaller'} than that of the images that the "
