@@ -1,4 +1,8 @@
-"""From the pyramid's tables to columns: which octaves to keep, and which statistics."""
+"""From the pyramid's tables to columns: which octaves to keep, and which statistics.
+
+A plane's *reach* is the coarsest octave at which it still has enough pixels. A plane
+"has an answer" if it reaches the last octave that is asked for, and is not flat.
+"""
 
 from functools import cache
 from typing import NamedTuple
@@ -76,7 +80,11 @@ class Columns(NamedTuple):
         ]
 
     def _keeps(self, octave: int, statistic: Statistic) -> bool:
-        """Return whether a statistic has a column at an octave."""
+        """Return whether a statistic has a column at an octave.
+
+        The first octave has no finer one to be compared with. It alone has columns for
+        the checker map, which is there to see the finest grain.
+        """
         words = {statistic.kind, *statistic.of, *statistic.of_finer}
         if self.n_axes == 1 and words & _NEED_TWO_AXES:
             return False
@@ -125,7 +133,10 @@ def tolerant_octave(usable: list[Tables], least: int) -> int:
 
 
 def worthwhile_octave(groups: list[Tables]) -> int:
-    """Return the coarsest octave, up to 5, that leaves the median plane 128 pixels."""
+    """Return the coarsest octave, up to 5, that leaves the median plane 128 pixels.
+
+    Coarser octaves add more noise than information to the features.
+    """
     reach = np.concatenate([_reach(tables, _AUTO_PIXELS) for tables in groups])
     return min(int(np.median(reach)), _AUTO_OCTAVES)
 
@@ -140,7 +151,10 @@ def pyramid_reach(pyramid: Pyramid, n_axes: int, n_pixels: int = 0) -> Array:
 
 
 def _reach(tables: Tables, n_pixels: int = 0) -> Array:
-    """Return the `pyramid_reach` of each plane of some tables."""
+    """Return the coarsest octave with enough pixels for each plane, as (n_planes,).
+
+    The octave must also have `n_pixels`. The result is 0 if even octave 1 has too few.
+    """
     return pyramid_reach(tables.parts, tables.form.n_axes, n_pixels)
 
 
@@ -190,8 +204,9 @@ def _with_octaves_to_try(cause: str, reach: int, first: int) -> str:
 
 
 def filled_octave(groups: list[Tables], fitted: int) -> int:
-    """Return the coarsest octave, from 1 to `fitted`, that new images fill well.
+    """Return the `worthwhile_octave` of new images, kept between 1 and `fitted`.
 
+    It is below `fitted` if the images are too small for steady features at that octave.
     Planes that do not reach `fitted` at all are left out, as they have no answer.
     """
     reaching = [tables[_reach(tables) >= fitted] for tables in groups]

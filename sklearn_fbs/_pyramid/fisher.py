@@ -95,7 +95,7 @@ class Draw(NamedTuple):
     """A hash of the seed and the sample's pixels, which puts the samples in an order
     that is random, and yet does not depend on the order that they came in."""
     rows: list[Floats]
-    """For each grid, the rows of the windows."""
+    """For each grid, the features of the drawn windows, as (n_windows, n_columns)."""
 
 
 def draw_windows(grids: list[Grid], n_windows: int, seed: int, region: Region) -> Draw:
@@ -138,16 +138,19 @@ def each_region(
 ) -> Array:
     """Apply `function` to the region of each sample in a batch of planes.
 
-    `samples` is the index of each plane's sample, and the pixels are divided by
-    ``2**log2_unit``. The result is an array of objects, in which every plane has its
-    sample's answer. With the first two arguments bound, this is a worker's `examine`.
+    `samples`, `planes` and `masks` have an entry for each plane, and `samples` holds
+    the index of its sample. The channels of a sample are consecutive. The pixels are
+    divided by ``2**log2_unit``.
+
+    Return an array of objects of shape (n_planes,), which repeats the result for a
+    sample at each of its planes. With the first two arguments bound, this is a worker's
+    `examine`, which is why it takes a `spacing` that it does not use.
     """
-    answers = np.empty(len(planes), object)
+    results = np.empty(len(planes), object)
     n_channels = int((samples == samples[0]).sum())
     for start in range(0, len(planes), n_channels):
         own = slice(start, start + n_channels)
-        with np.errstate(
-            all="ignore"
-        ):  # The worker refuses infinite pixels afterwards.
-            answers[own].fill(function(Region.of(planes[own], masks[own], log2_unit)))
-    return answers
+        # Infinite pixels need no warning here, as the worker then refuses their sample.
+        with np.errstate(all="ignore"):
+            results[own].fill(function(Region.of(planes[own], masks[own], log2_unit)))
+    return results

@@ -85,7 +85,8 @@ class Pyramid(NamedTuple):
     counts: Floats
     """Shape (n_planes, n_octaves): pixels whose derivatives touch no missing one."""
     tone: Floats
-    """Shape (n_planes, 4): the `TONE`. A constant plane has a `log_std` of -inf."""
+    """Shape (n_planes, 4): the statistics of the pixel values, which `TONE` names. A
+    constant plane has a `log_std` of -inf."""
     log2_detail: Floats
     """Shape (n_planes,): log2 of the root mean square of the finest differences."""
 
@@ -107,9 +108,10 @@ class PyramidKernel(Kernel):
         return (n_octaves,) * len(shape)
 
     def sums_shape(self, shape: Shape) -> Shape:
-        """Return the shape of a plane's sums: a row for the tone, and one an octave.
+        """Return the shape of a plane's sums, (1 + n_octaves, n_sums).
 
-        A plane that is too small for any octave has no rows.
+        Row 0 is for the pixel values themselves, and row j for octave j. A plane that
+        is too small for any octave has no rows.
         """
         n_octaves = self.n_octaves(shape)[0]
         n_sums = _N_VARIABLES**2 + len(_MAPS) + 2 * len(shape) ** 2
@@ -126,11 +128,11 @@ class PyramidKernel(Kernel):
         """
         plane = as_floats(plane, mask)
         values = plane[~np.isnan(plane)]
-        mean, span = values.mean(), np.ptp(values)
-        scale = 1 / span if span else 0
+        mean, value_range = values.mean(), np.ptp(values)
+        scale = 1 / value_range if value_range else 0
         values = (values - mean) * scale
         squares = values**2
-        sums[0, :2] = mean, span
+        sums[0, :2] = mean, value_range
         sums[0, 2:5] = squares.sum(), (squares * values).sum(), (squares**2).sum()
 
         image = (plane - mean) * scale
@@ -150,8 +152,8 @@ class PyramidKernel(Kernel):
         if not sums.size:  # Planes that are too small get one octave with no pixels.
             sums = np.zeros((len(sums), 2, sums.shape[2]))
         tone_sums, octave_sums = sums[:, 0], sums[:, 1:][:, : self.max_octave]
-        log2_span = np.log2(tone_sums[:, 1]) + pixels.exponents
-        statistics = _statistics(octave_sums, log2_span, pixels.shapes.shape[1])
+        log2_range = np.log2(tone_sums[:, 1]) + pixels.exponents
+        statistics = _statistics(octave_sums, log2_range, pixels.shapes.shape[1])
         pit, saddle, checker = (
             statistics[:, 0, STATISTICS.index(Statistic("log_moment_q2", (name,)))] / 2
             for name in ("pit", "saddle", "checker")
@@ -161,7 +163,7 @@ class PyramidKernel(Kernel):
         return Pyramid(
             statistics=statistics,
             counts=octave_sums[..., 0].copy(),  # the sum of the constant variable
-            tone=_tone(tone_sums, log2_span, pixels),
+            tone=_tone(tone_sums, log2_range, pixels),
             log2_detail=log2_detail,
         )
 
@@ -250,32 +252,32 @@ def _halve(image: Floats, least_weight: float) -> Floats:
     return total / np.where((weight > 0) & (weight >= least_weight), weight, np.nan)
 
 
-def _tone(sums: Floats, log2_span: Floats, pixels: PixelStatistics) -> Floats:
-    """Return the `TONE` of each plane, of shape (n_planes, 4).
+def _tone(sums: Floats, log2_range: Floats, pixels: PixelStatistics) -> Floats:
+    """Return the `TONE`, the statistics of the pixel values, of shape (n_planes, 4).
 
-    `sums` holds row 0 of each plane's sums, and `log2_span` is log2 of the range of its
-    pixels. With the central moments m2, m3 and m4 of the pixels, the columns are the
-    mean, log2(m2) / 2, asinh(m3 / m2**1.5) and log2(m4 / m2**2). A plane whose range is
-    only round-off is constant, and its second column is -inf.
+    `sums` holds row 0 of each plane's sums, and `log2_range` is log2 of the range of
+    its pixels. With the central moments m2, m3 and m4 of the pixels, the columns are
+    the mean, log2(m2) / 2, asinh(m3 / m2**1.5) and log2(m4 / m2**2). A plane whose
+    range is only round-off is constant, and its second column is -inf.
     """
-    mean, span = sums[:, :2].T
+    mean, value_range = sums[:, :2].T
     variance, third, fourth = sums[:, 2:5].T / pixels.n_pixels
-    constant = span <= (pixels.precision + 8 * np.finfo(float).eps) * abs(mean)
+    constant = value_range <= (pixels.precision + 8 * np.finfo(float).eps) * abs(mean)
     return np.column_stack(
         [
             np.ldexp(mean, pixels.exponents),
-            np.where(constant, -np.inf, np.log2(variance) / 2 + log2_span),
+            np.where(constant, -np.inf, np.log2(variance) / 2 + log2_range),
             np.arcsinh(third / variance**1.5),
             np.log2(fourth / variance**2),
         ]
     )
 
 
-def _statistics(sums: Floats, log2_span: Floats, n_axes: int) -> Floats:
+def _statistics(sums: Floats, log2_range: Floats, n_axes: int) -> Floats:
     """Return the `STATISTICS`, of shape (n_planes, n_octaves, n_statistics).
 
     `sums` has shape (n_planes, n_octaves, n_sums), in the order of `_octave_sums`.
-    `log2_span` is log2 of the range that each plane's pixels were divided by.
+    `log2_range` is log2 of the range that each plane's pixels were divided by.
     """
     leading = sums.shape[:2]
     averages = sums / sums[..., :1]  # The first sum is the number of pixels.
@@ -288,7 +290,7 @@ def _statistics(sums: Floats, log2_span: Floats, n_axes: int) -> Floats:
 
     correlations, variance_kept = _correlations(means, products)
     columns = [
-        _log_moments(means[..., : len(_MAPS)], map_squares, log2_span),
+        _log_moments(means[..., : len(_MAPS)], map_squares, log2_range),
         correlations,
         variance_kept,
         _relative_bend(means, mean_squares, map_squares),
@@ -297,15 +299,15 @@ def _statistics(sums: Floats, log2_span: Floats, n_axes: int) -> Floats:
     return np.concatenate(columns, axis=-1)
 
 
-def _log_moments(map_roots: Floats, map_squares: Floats, log2_span: Floats) -> Floats:
+def _log_moments(map_roots: Floats, map_squares: Floats, log2_range: Floats) -> Floats:
     """Return (2 / q) log2 mean(map**q) for each map, at q = 0.5 and then at q = 2.
 
     `map_roots` and `map_squares` are those means, of shape (n_planes, n_octaves, 5).
-    `log2_span`, of shape (n_planes,), restores the unit of the pixels.
+    `log2_range`, of shape (n_planes,), restores the unit of the pixels.
     """
     moments = np.concatenate([map_roots**4, map_squares], axis=-1)
     log_moments = np.log2(np.maximum(moments, _RESOLUTION**2))
-    return log_moments + 2 * log2_span[:, None, None]
+    return log_moments + 2 * log2_range[:, None, None]
 
 
 def _correlations(means: Floats, products: Floats) -> tuple[Floats, Floats]:

@@ -102,7 +102,12 @@ class Grid(NamedTuple):
         return tuple(min(self.window, length) for length in shape)
 
     def _describe(self, windows: Floats, precision: float) -> Floats:
-        """Return the rows of those windows, (n, n_channels, *size), that have one."""
+        """Return the features of windows of shape (n_windows, n_channels, *size).
+
+        The result has shape (n_usable, n_columns). It leaves out the windows that are
+        flat, have too few pixels for `n_octaves`, or have a feature that is not finite.
+        `precision` is the machine epsilon of the type that the pixels came in.
+        """
         n_windows, n_channels, *size = windows.shape
         intensity = windows[:, 0] if n_channels == 1 else windows.mean(axis=1)
         pyramid, _ = PyramidKernel(self.n_octaves)(
@@ -121,7 +126,11 @@ class Grid(NamedTuple):
 
 
 def auto_window(side: int) -> int:
-    """Return the side of the large windows, for samples whose shortest is `side`."""
+    """Return the side of the large windows, for samples whose shortest is `side`.
+
+    It is a sixth of `side`, within 16 to 32 pixels. It is cut to fit a smaller sample,
+    but never below `MIN_WINDOW`.
+    """
     return min(max(side // 6, 16), 32, max(side, MIN_WINDOW))
 
 
