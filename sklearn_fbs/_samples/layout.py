@@ -88,7 +88,11 @@ class Layout:
         return planes._replace(spacing=spacing, orientation=orientation)
 
     def settle(self, file: StoredImage) -> StoredImage:
-        """Let the settings say what a file's pages are, where it leaves a doubt."""
+        """Return a file with its pages taken for channels, if the settings suggest it.
+
+        This changes only a file that does not say whether its pages are slices or
+        channels.
+        """
         if file.doubted_format is None:
             return file
         if self.channel_axis is not None:
@@ -229,6 +233,10 @@ class Layout:
         """Return an axis of `shape` that looks more like channels than the one set.
 
         Return None if `channel_axis` is plausible, or if no other axis is short.
+
+        An axis is short if it has no more entries than RGBA. The one that was set is
+        plausible if it is short, or at most half as long as every other axis that is
+        not.
         """
         given = self.channel_axis
         if given is not None and -len(shape) <= given < len(shape):
@@ -247,7 +255,11 @@ class Layout:
         return None
 
     def _reduce(self, image: Array, has_alpha: bool) -> Planes:
-        """Turn an image with its channels first into planes, mixed to grey if asked."""
+        """Turn an image of shape (n_channels, *shape) into planes and their mask.
+
+        Colours are mixed to grey if that is asked. With `has_alpha`, the last channel
+        is not a plane, and only says which pixels are transparent.
+        """
         precision = _precision(image.dtype)
         pixels = np.asarray(image)
         transparent = None

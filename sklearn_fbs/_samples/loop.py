@@ -32,7 +32,8 @@ def measure(
     """Have `worker` measure every sample, and check that their axes and channels agree.
 
     With `advice`, warn of the samples that may not be measured as the user expects.
-    `on_report` sees each chunk's report first, and may take what need not be kept.
+    `on_report` sees each chunk's report first, and may change it to free memory.
+    `n_axes_if_unknown` is the number of axes to assume if no sample could be read.
     """
     n_samples = 0
     groups: list[Tables] = []
@@ -50,14 +51,14 @@ def measure(
     groups = merge(groups)
 
     form = samples.reader.form or _commonest_form(groups, n_axes_if_unknown)
-    misfits = _misfits(groups, form)
-    if misfits and not samples.reader.skips_bad_samples:
-        first = min(misfits)
-        raise SampleError(samples.name(first), with_nan_advice(misfits[first]))
+    mismatches = _causes_of_mismatch(groups, form)
+    if mismatches and not samples.reader.skips_bad_samples:
+        first = min(mismatches)
+        raise SampleError(samples.name(first), with_nan_advice(mismatches[first]))
     if advice is not None:
         warn_of_traits(traits, samples.name, advice)
     groups = [tables for tables in groups if tables.form == form]
-    return Measurements(groups, form, n_samples, samples.name, causes | misfits)
+    return Measurements(groups, form, n_samples, samples.name, causes | mismatches)
 
 
 def iter_reports(
@@ -107,7 +108,8 @@ def add_features(
             start = 0
             while start < len(tables):
                 size = pace.chunk_size(n_taken) if pace.n_workers > 1 else len(tables)
-                # A cause says which channels it is for, so a sample is not split.
+                # A cause says which channels it is for, so a sample is not split:
+                # the size is rounded up to a multiple of the number of channels.
                 some = tables[start : start + size + -size % tables.n_channels]
                 yield Task(some, len(some), suits_processes=True)
                 start += len(some)
@@ -120,7 +122,11 @@ def add_features(
 
 
 def _features(function: FeatureFunction, tables: Tables) -> tuple[Tables, Causes]:
-    """Return tables with features in place of statistics, and why any are NaN."""
+    """Return `tables` with their features in place of the kernel's statistics.
+
+    The second result says why any samples have NaN. It is returned, as a worker process
+    cannot add to its caller's causes.
+    """
     causes: Causes = {}
     features: Floats = function(tables, causes)
     return replace(tables, features=features, parts=None), causes
@@ -138,8 +144,13 @@ def _commonest_form(groups: list[Tables], n_axes_if_unknown: int) -> Form:
     )
 
 
-def _misfits(groups: list[Tables], form: Form) -> Causes:
-    """Return a cause for each sample whose axes or channels are not those of `form`."""
+def _causes_of_mismatch(groups: list[Tables], form: Form) -> Causes:
+    """Return why each sample with other numbers of axes or channels cannot be used.
+
+    `form` holds the numbers that all samples must have, and `groups` their tables. The
+    result maps the index of each sample that differs to a sentence for the user, and is
+    empty if all agree.
+    """
     causes: Causes = {}
     for tables in groups:
         if tables.form != form:

@@ -29,7 +29,9 @@ _FIRST_CHUNK_SIZE = 32
 _SHORTEST_CHUNK_SECONDS = 0.02  # which repay the fixed cost of a chunk
 _USUAL_CHUNK_SECONDS = 0.2
 _TRIAL_SECONDS = 0.1  # of work in the calling thread, which show the pace
-_PYTHON_SECONDS = 3e-4  # a sample, under which threads only hinder each other
+# A sample that takes less time than this spends it mostly in Python, where threads
+# only hinder each other.
+_PYTHON_SECONDS = 3e-4
 _RESTART_SECONDS = 0.05  # the cost of a call to processes that are already running
 _IDLE_SECONDS = 300  # after which joblib ends its processes
 
@@ -78,6 +80,7 @@ class Pace:
         """
         fair_share = math.inf
         if self.n_samples is not None and self.n_workers > 1 and not self.is_in_caller:
+            # Each chunk is a third of one worker's share of the samples that are left.
             fair_share = (self.n_samples - n_taken) / (3 * self.n_workers)
         if self.n_tasks_done == 0:
             return max(math.ceil(min(fair_share, _FIRST_CHUNK_SIZE)), 1)

@@ -64,7 +64,7 @@ class ImageReader:
         n_axes = planes.pixels.ndim - 1
         if self.form is not None and self.form != (n_axes, len(planes.pixels)):
             form = Form(n_axes, len(planes.pixels))
-            raise ValueError(self._describe_misfit(form, self.form))
+            raise ValueError(self._describe_mismatch(form, self.form))
         planes = self.layout.place(planes, file)
         if planes.mask is not None and not self.layout.omit_missing:
             raise ValueError(
@@ -77,7 +77,10 @@ class ImageReader:
         return planes, traits
 
     def _open(self, item: Any) -> StoredImage | None:
-        """Return a file's or an image object's pixels with their metadata, or None."""
+        """Return the pixels and metadata of a file or of another library's image.
+
+        Return None for anything else, such as an array or a nested list.
+        """
         file: StoredImage | None
         if isinstance(item, StoredImage):
             file = item
@@ -101,8 +104,8 @@ class ImageReader:
             error.filename = path
             raise
 
-    def _describe_misfit(self, form: Form, fitted: Form) -> Message:
-        """Say that a sample's axes or channels are not those that were `fitted`."""
+    def _describe_mismatch(self, form: Form, fitted: Form) -> Message:
+        """Say that a sample's numbers of axes or channels, `form`, are not `fitted`."""
         if form.n_axes == fitted.n_axes:
             cause = Message(
                 "it has {} channel(s), but the transformer was fitted on samples with "

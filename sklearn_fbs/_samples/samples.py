@@ -19,11 +19,13 @@ from .crops import recall
 from .parallel import Pace, Task
 from .reader import ImageReader, is_path
 
-_FORMS = (
+_ACCEPTED_INPUTS = (
     "Pass a stack of shape (n_samples, *image_shape), flat rows with image_shape, or "
     "a list of arrays or file paths."
 )
 _CHUNK_PIXELS = 2**22
+_LEAST_SAMPLE_PIXELS = 256  # that a sample counts for, as its table takes memory too
+_LONE_WORKER_FACTOR = 4  # by which one worker's slices of an array may be larger
 _SMALL_FILE_BYTES = 2**18
 _PATHS_OF_THIS_PROCESS = "/dev/fd", "/dev/std", "/proc/"
 
@@ -95,9 +97,10 @@ class Samples:
         n_samples, *shape = self.items.shape
         max_pixels = _CHUNK_PIXELS
         if n_workers == 1 and self.in_memory:
-            # A slice of an array is no copy, and a lone worker need not keep in step.
-            max_pixels *= 4
-        max_size = max(max_pixels // max(math.prod(shape), 256), 1)
+            # Slices are kept small to bound memory and to share the work evenly. But a
+            # slice of an array is no copy, and a lone worker has no one to share with.
+            max_pixels *= _LONE_WORKER_FACTOR
+        max_size = max(max_pixels // max(math.prod(shape), _LEAST_SAMPLE_PIXELS), 1)
         max_size = min(max_size, self.max_slice_size)
         n_rounds = math.ceil(n_samples / max_size / n_workers)
         n_slices = min(n_rounds * n_workers, n_samples)
@@ -106,7 +109,11 @@ class Samples:
             yield as_array(self.items[start:stop])
 
     def _runs(self, pace: Pace) -> Iterator[list[Any]]:
-        """Cut a list or a stream into runs that suit the pace of the work."""
+        """Cut a list or a stream into a list of consecutive samples for each chunk.
+
+        A chunk ends at the size that `pace` asks for, or at `_CHUNK_PIXELS`. Each path
+        is also noted in `_paths`, so that messages can name its file.
+        """
         is_stream = self.count is None
         run, n_pixels, size = [], 0, pace.chunk_size(0)
         for index, item in enumerate(self.items):
@@ -139,7 +146,10 @@ def _detach(item: Any, is_stream: bool) -> Any:
 
 
 def _are_small_files(items: list[Any]) -> bool:
-    """Return whether all items are paths that any process can open, the first small."""
+    """Return whether all items are paths that any process can open, the first small.
+
+    The size of the first file is taken to stand for all.
+    """
     for item in items:
         if not isinstance(item, str) or item.startswith(_PATHS_OF_THIS_PROCESS):
             return False
@@ -160,7 +170,9 @@ def as_samples(X: Any, reader: ImageReader) -> Samples:
     if isinstance(X, Iterable) and not hasattr(X, "__array__"):
         X = list(X)
         if not X:
-            raise ValueError(f"X is empty: at least 1 sample is needed. {_FORMS}")
+            raise ValueError(
+                f"X is empty: at least 1 sample is needed. {_ACCEPTED_INPUTS}"
+            )
         if not _is_table(X):
             return Samples(X, reader)
     if is_raster(X) and X.ndim > 2:
@@ -174,7 +186,7 @@ def as_samples(X: Any, reader: ImageReader) -> Samples:
     if array.ndim == 2 and array.shape[1] == 0:
         raise ValueError(
             f"X has 0 feature(s) (shape={array.shape}) while a minimum of 1 is "
-            f"required. {_FORMS}"
+            f"required. {_ACCEPTED_INPUTS}"
         )
     if array.dtype.kind in "OUT" and array.ndim > 0 and array.size == len(array):
         column = array.ravel().tolist()
@@ -185,14 +197,14 @@ def as_samples(X: Any, reader: ImageReader) -> Samples:
     if array.ndim < 2:
         raise ValueError(
             f"X has shape {array.shape}, with no axis for the samples. Reshape your "
-            f"data with X[None] if it is one signal. {_FORMS}"
+            f"data with X[None] if it is one signal. {_ACCEPTED_INPUTS}"
         )
     columns = tuple(getattr(X, "columns", ()))
     return Samples(array, reader, tabular=array.ndim == 2, columns=columns)
 
 
 def _refuse_other_containers(X: Any) -> None:
-    """Raise an error with a cure if `X` is of a type that holds no samples in order."""
+    """Raise an error that says what to pass, if `X` is no sequence of samples."""
     if scipy.sparse.issparse(X):
         raise TypeError("Sparse input is not supported: convert it with X.toarray().")
     if is_path(X) and os.path.isdir(X):
@@ -212,7 +224,7 @@ def _refuse_other_containers(X: Any) -> None:
         )
     # A DICOM dataset can be iterated, but what it yields is the patient's record.
     if isinstance(X, Mapping | Set) or hasattr(X, "group_dataset"):
-        cure = "Pass X.values()." if type(X) is dict else _FORMS
+        cure = "Pass X.values()." if type(X) is dict else _ACCEPTED_INPUTS
         raise ValueError(f"X is a {type(X).__name__}, which has no rows. {cure}")
 
 
@@ -241,7 +253,10 @@ def _is_lazy_stack(X: Any) -> bool:
 
 
 def _is_table(items: list[Any]) -> bool:
-    """Return whether `items` are numbers, or equally long lists of numbers or paths."""
+    """Return whether `items` are numbers, or equally long lists of numbers or paths.
+
+    Such items make up one array together, and are not each an image.
+    """
     if all(isinstance(row, list | tuple) and row for row in items):
         are_flat = all(is_path(row[0]) or np.isscalar(row[0]) for row in items)
         return are_flat and len(set(map(len, items))) == 1

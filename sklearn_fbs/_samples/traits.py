@@ -88,7 +88,11 @@ _IF_UNLIKE = {
 
 
 class Advice(NamedTuple):
-    """A transformer's cure for each doubt about geometry; None where it has none."""
+    """The sentence that ends a transformer's warning about each kind of geometry.
+
+    Each tells the user what to do. None means that the matter does not affect the
+    transformer's features, so that no warning is given.
+    """
 
     unlike_spacings: str | None = None
     """For files that differ in spacing, if the features count scales in pixels."""
@@ -231,7 +235,11 @@ def warn_of_traits(traits: Traits, name: Naming, advice: Advice) -> None:
 def _geometry_warnings(
     by_kind: dict[str, dict[Any, list[int]]], name: Naming, advice: Advice
 ) -> Iterator[Message]:
-    """Yield the warnings on spacing and orientation for which `advice` has a cure."""
+    """Yield the warnings on spacing and orientation that `advice` has a sentence for.
+
+    ``by_kind[kind][value]`` lists the indices of the samples that have a trait, and
+    `name` turns such an index into words.
+    """
     grids = by_kind.get("grid", {})
     if advice.unlike_spacings is not None and (pair := _unlike_grids(list(grids))):
         fine, coarse = pair
@@ -292,7 +300,10 @@ def _are_turned(orientation: Any, other: Any) -> bool:
 
 
 def _unlike_grids(grids: list[_Grid]) -> tuple[_Grid, _Grid] | None:
-    """Return the finest and the coarsest grid along an axis on which grids differ."""
+    """Return the finest and the coarsest grid along an axis on which grids differ.
+
+    Return None if all spacings agree to within `_MAX_SPACING_RATIO`.
+    """
     comparable: dict[Any, dict[float, _Grid]] = {}
     for grid in grids:
         metres = 1 if grid.unit is None else UNITS[grid.unit]

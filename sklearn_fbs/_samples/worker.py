@@ -27,11 +27,16 @@ FeatureFunction = Callable[[Tables, Causes], Floats]
 """Returns a row for each plane of some tables, and adds to the causes of NaN rows."""
 
 _MAX_WAITING_BYTES = 2**22  # of sums and of copied pixels, before the kernel runs
+_BYTES_PER_SUM = 8  # as the sums are float64
 
 
 @dataclass
 class Report:
-    """A worker's answer for one chunk. Warnings are data, for the caller to word."""
+    """All that a worker found in one chunk, for the caller to gather and warn of.
+
+    `causes` says why samples have no features, and `traits` which samples have a
+    property such as a bit depth. Both count samples from the start of `X`.
+    """
 
     n_samples: int
     tables: list[Tables] = field(default_factory=list)
@@ -70,9 +75,11 @@ class Worker:
         return report
 
     def _measure_alike(self, reader: ImageReader, chunk: Chunk, report: Report) -> bool:
-        """Measure plain grey arrays of one shape and type, and read only the first.
+        """Measure a chunk of plain grey arrays of one shape and type into `report`.
 
-        Return False, having done nothing, if the chunk holds anything else.
+        This is a shortcut: only the first array goes through the reader's checks, which
+        hold for the others too. Return False, having done nothing, if the chunk holds
+        anything else.
         """
         arrays = chunk.items
         if not _are_like_arrays(arrays):
@@ -90,7 +97,9 @@ class Worker:
         planes = list(arrays)
         if arrays[0].shape != first.pixels[0].shape:
             planes = [array.reshape(first.pixels[0].shape) for array in planes]
-        batch_size = _MAX_WAITING_BYTES // (8 * math.prod(sums_shape) + 8) + 1
+        # A plane that is too small has no sums, so 1 is added to keep this above 0.
+        bytes_per_plane = _BYTES_PER_SUM * (math.prod(sums_shape) + 1)
+        batch_size = _MAX_WAITING_BYTES // bytes_per_plane + 1
         for start in range(0, len(planes), batch_size):
             some = planes[start : start + batch_size]
             batch = _Batch(
@@ -104,7 +113,11 @@ class Worker:
         return True
 
     def _measure_each(self, reader: ImageReader, chunk: Chunk, report: Report) -> None:
-        """Read the samples one by one, and measure those that are alike in batches."""
+        """Read a chunk's samples one by one, and add what is measured to `report`.
+
+        Samples wait until they take `_MAX_WAITING_BYTES`, so that those that are alike
+        can go to the kernel in one call.
+        """
         waiting: dict[Any, list[tuple[int, Planes]]] = defaultdict(list)
 
         def measure_waiting() -> None:
@@ -129,7 +142,7 @@ class Worker:
                 report.traits.setdefault(trait, []).append(index)
             key = len(shape), shape[0], sums_shape, planes.spacing, planes.orientation
             waiting[key].append((index, planes))
-            n_bytes += 8 * math.prod(sums_shape)
+            n_bytes += _BYTES_PER_SUM * math.prod(sums_shape)
             if not _is_view(planes, item):
                 n_bytes += planes.pixels.nbytes
             if n_bytes > _MAX_WAITING_BYTES:
@@ -139,13 +152,20 @@ class Worker:
         measure_waiting()
 
     def _sums_shape(self, shape: Shape, spacing: Spacing) -> Shape:
-        """Return the shape of the kernel's sums for one of the planes of `shape`."""
+        """Return the shape of the kernel's sums for one plane of a sample.
+
+        `shape` is that of the sample, with its channels first.
+        """
         return self.kernel.at(spacing, len(shape) - 1).sums_shape(shape[1:])
 
     def _measure_batches(
         self, reader: ImageReader, batches: list[_Batch], report: Report
     ) -> None:
-        """Add the batches' tables to `report`, and fail their bad samples in order."""
+        """Add the batches' tables to `report`, and deal with their bad samples.
+
+        If the reader skips those, they are added to ``report.causes``. Otherwise the
+        error of the one that comes first in `X` is raised.
+        """
         errors: dict[int, Exception] = {}
         for batch in batches:
             report.tables += self._measure(batch, reader.layout.omit_missing, errors)
@@ -155,7 +175,12 @@ class Worker:
     def _measure(
         self, batch: _Batch, omit_missing: bool, errors: dict[int, Exception]
     ) -> list[Tables]:
-        """Return the tables of a batch, and add its bad samples to `errors`."""
+        """Run the kernel on a batch, and return the tables of its good samples.
+
+        Planes with missing pixels get a `Tables` apart from those with none. A sample
+        is bad if it has infinity, has NaN without `omit_missing`, or does not fit in
+        memory even by itself. Its error is added to `errors`, under the sample's index.
+        """
         rows, planes, masks, precision, example = batch
         n_channels = len(example.pixels)
         kernel = self.kernel.at(example.spacing, planes[0].ndim)
@@ -195,18 +220,21 @@ class Worker:
             errors.update(dict.fromkeys(tables.samples[is_faulty].tolist(), error))
         is_good = ~np.isin(tables.samples, list(errors))
         is_region = is_good & is_masked
+        # A region may be too ragged for the wavelet. Its cause can then suggest a
+        # shorter one, which must be tried now, while the pixels are at hand.
         shorter = try_shorter_wavelets(
             kernel, parts, is_region, planes, masks, precision
         )
-        whole = tables[is_good & ~is_masked]
+        complete = tables[is_good & ~is_masked]
         regions = replace(tables, masked=True, shorter=shorter)[is_region]
-        return [group for group in (whole, regions) if len(group) > 0]
+        return [group for group in (complete, regions) if len(group) > 0]
 
 
 class _Batch(NamedTuple):
     """Planes that a kernel can take in one call, with an entry for each plane."""
 
     rows: Array
+    """The index of each plane, which is ``sample * n_channels + channel``."""
     planes: list[Array]
     masks: list[Array | None]
     precision: Floats
