@@ -140,10 +140,12 @@ class BlockMapper:
     def _fill_together(
         self, planes: Planes, grid: Grid, pending: Array, columns: Array, rows: Floats
     ) -> Array:
-        """Fill the `rows` that the first step can give from one filtering of `planes`.
+        """Fill the `rows` that the first step can give from one filtering of pixels.
 
-        Only the cells that are `pending` are filled, and only if they have a value in
-        each of the marked `columns`. Return whether each cell was filled.
+        `rows` has shape (*grid.shape, n_features), and is changed in place. `pending`
+        marks the cells to fill, in the shape of the grid. `columns` marks the features
+        that such a window can have, and a cell with NaN in one of them is not filled.
+        Return whether each cell was filled.
         """
         done = np.zeros(grid.shape, bool)
         for part in grid.parts():
@@ -162,9 +164,10 @@ class BlockMapper:
     def _fill_one_by_one(
         self, stack: WindowStack, layout: Layout, rows: Floats
     ) -> dict[str, list[int]]:
-        """Measure each window of a stack by itself, and enter it in `rows`.
+        """Measure each window of a stack by itself, and write its features to `rows`.
 
-        Return the cells that have no answer, for each cause.
+        `rows` has shape (*grid.shape, n_features), and is changed in place. Return the
+        cells that got NaN, listed under each cause and numbered in the grid's C order.
         """
         first = self.steps.first
         causes: dict[str, list[int]] = {}
@@ -178,7 +181,11 @@ class BlockMapper:
         return causes
 
     def _finish(self, rows: Floats) -> Floats:
-        """Apply the later steps to the rows that have no NaN. The others become NaN."""
+        """Turn the first step's `rows`, (*cells, n_columns), into the map's features.
+
+        The later steps of the pipeline are applied to the rows that have no NaN, and
+        the other cells are all NaN. With no later steps, `rows` is returned as it is.
+        """
         if not self.steps.later:
             return rows
         features = np.full((*rows.shape[:-1], len(self.names)), np.nan)
@@ -189,7 +196,7 @@ class BlockMapper:
 
 
 def cause_for_a_map(cause: str) -> str:
-    """Add to the cause of a window's NaN the cure that only a map has, if one fits."""
+    """Add to the cause of a window's NaN that a larger window would help, if so."""
     if _OUT_OF_REACH in cause:
         return Message("{} A larger {window} reaches longer wavelengths.", cause)
     return cause

@@ -161,7 +161,13 @@ def _map_chunk(
     chunk: Array,
     block_id: tuple[int, ...] = (),
 ) -> Floats:
-    """Map one chunk of `lazy_map`, and warn of its NaN. Dask supplies `block_id`."""
+    """Return the features, (n_features, *cells), of one block of a Dask map.
+
+    `chunk` holds the pixels under the block, channels first, and `attrs` are those of
+    their DataArray. `runs_by_axis` lists the slices of cells that the blocks take along
+    each axis of `grid`. Dask supplies `block_id`, whose entries after that of the
+    channels index those lists. One warning names the block's cells that are NaN.
+    """
     cells = tuple(
         runs[index] for runs, index in zip(runs_by_axis, block_id[1:], strict=True)
     )
@@ -175,7 +181,11 @@ def _map_chunk(
 def _report_causes(
     mapped: MappedBlock, grid: Grid, cells: Box, on_cause: CauseHandler
 ) -> None:
-    """Pass on the causes of the block at `cells`, numbered as in the whole `grid`."""
+    """Call `on_cause` with each cause of NaN in a block, and the cells that have it.
+
+    The block lies at `cells` in `grid`. Its own numbers for its cells are turned into
+    those of the whole map, in C order.
+    """
     for cause, own in mapped.unanswered:
         places = tuple(grid[cells].places(own).T)
         on_cause(cause_for_a_map(cause), np.ravel_multi_index(places, grid.shape))

@@ -22,7 +22,7 @@ from .windows import WindowStack, apply_layout, are_present
 # a choice of sampling; and by a first step that tests its model to choose an octave.
 _FEW_WINDOWS, _MANY_WINDOWS, _WINDOWS_FOR_OCTAVE = 64, 2048, 2**14
 _MAX_SCANNED_CELLS = 2**26  # of a raster on disk, at one byte each
-_MAX_ROUNDS = 16  # of trying windows, where many are missing
+_MAX_ROUNDS = 16  # the most windows that are tried for each one that is wanted
 _GOLDEN_RATIO = (5**0.5 - 1) / 2
 
 
@@ -90,7 +90,8 @@ def _choose_cells(
     source, n_cells = image.source, math.prod(grid.shape)
     if min_valid == 0:
         return _spread(n_cells, count)
-    # Looking at every pixel is cheap in memory, and beside a fit on many windows.
+    # To look at every pixel costs little if the image is in memory. For a file, it is
+    # worth the time only if the fit is going to read many windows anyway.
     is_worth_a_pass = isinstance(source, RasterSource) and count > _FEW_WINDOWS
     if isinstance(source, ArraySource) or (
         is_worth_a_pass and n_cells <= _MAX_SCANNED_CELLS
@@ -115,7 +116,9 @@ def _choose_cells(
 def _spread(n_items: int, count: int) -> Array:
     """Return the rising indices of about `count` of `n_items`, or of all if few.
 
-    They lie at multiples of the golden ratio, so they fall in with no row or column.
+    Their positions, as shares of `n_items`, are the fractional parts of multiples of
+    the golden ratio. A fixed stride could match the width of the map, and so pick only
+    one column.
     """
     if n_items <= count:
         return np.arange(n_items)
@@ -136,7 +139,11 @@ def _nth_marked(marked: Array, ranks: Array) -> Array:
 def _scan(
     image: OpenedImage, grid: Grid, min_valid: float
 ) -> Iterator[tuple[Box, Array]]:
-    """Yield the cells of each block, and whether their windows have enough pixels."""
+    """Read the whole image block by block, to find the windows with enough pixels.
+
+    Yield each block's slices of the grid, and an array in the block's shape that marks
+    the windows with a share `min_valid` of their pixels present.
+    """
     source = image.source
     block_shape = choose_block_shape(grid, source)
     for cells in grid.split(block_shape):
@@ -147,9 +154,11 @@ def _scan(
 
 
 def _try_cells(image: OpenedImage, grid: Grid, count: int, min_valid: float) -> Array:
-    """Return cells whose windows have enough pixels, by reading only such windows.
+    """Return cells whose windows have enough pixels, without reading the whole image.
 
-    Ever denser samples of the grid are tried, until half of `count` are found.
+    Ever more cells are tried, spread evenly over the grid, until half of `count` are
+    found or `_MAX_ROUNDS` times `count` have been tried. The result is in rising C
+    order, and may be empty.
     """
     n_at_once = max(BLOCK_PIXELS // (math.prod(grid.size) * image.source.n_channels), 1)
     tried = np.zeros(0, int)

@@ -109,9 +109,11 @@ def _interpolate(values: Floats, axis: int, nodes: Floats, positions: Floats) ->
 def _labels(distortion: Floats, tolerance: float) -> Array:
     """Round each distortion to three integers, which the members of a group share.
 
-    They are the k of the height and of the width, and a flag: 0 for a sound pixel, 1
-    for one that is sheared, and 2 for one off the globe. A flagged pixel has k = 0,
-    as has one whose scales are both within `tolerance` of 1.
+    `distortion` and the result have shape (n_rows, n_columns, 3). The first two
+    integers are the k for which 1.01**k is nearest to the scale of the pixel's height
+    and of its width. The third is a flag: 0 for a sound pixel, 1 for one that is
+    sheared, and 2 for one off the globe. A flagged pixel has k = 0, as has one whose
+    scales are both within `tolerance` of 1.
     """
     scales, cosines = distortion[..., :2], distortion[..., 2]
     labels = np.zeros(distortion.shape, int)
@@ -123,7 +125,12 @@ def _labels(distortion: Floats, tolerance: float) -> Array:
 
 
 def _group(members: Array, label: Array, central: tuple[float, ...]) -> SpacingGroup:
-    """Return the group of `members`, whose label is the two k and the flag."""
+    """Return the group of the cells that `members` marks, with its spacing or cause.
+
+    `label` holds an integer k for each axis, and then a flag. The spacing is
+    ``central * 1.01**k``, unless the flag says that the pixels are sheared or off the
+    globe.
+    """
     *powers, flag = label
     if flag == _IS_SHEARED:
         return SpacingGroup(members, cause=_SHEARED)

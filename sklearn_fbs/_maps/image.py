@@ -136,9 +136,11 @@ def _open(image: Any, name: str, layout: Layout, advice: Any) -> OpenedImage:
 
 
 def _large_raster(path: Any) -> Raster | None:
-    """Return the raster at a path, unless it cannot or need not be read in parts.
+    """Return the raster at a path if it is to be read in parts, or else None.
 
-    One with an ``.aux.xml`` is read so at any size, for GDAL to apply what that says.
+    That holds for a raster that is larger than a block or the pixel limit, and for one
+    made of other files. One with an ``.aux.xml`` is also read so at any size, for GDAL
+    to apply what that says.
     """
     raster = open_raster(path, pixel_limit())
     if raster is None or raster.sources or os.path.exists(f"{raster.path}.aux.xml"):

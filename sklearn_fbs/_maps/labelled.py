@@ -86,9 +86,12 @@ def _default_dims(image: OpenedImage) -> tuple[str, ...]:
 def _placed(
     cells: Geometry, dims: tuple[Any, ...], shape: tuple[int, ...], *, has_own: bool
 ) -> dict[Any, Any]:
-    """Return the coordinates that put a map where the geometry of its cells says.
+    """Return the xarray coordinates that place a map on the ground, by their names.
 
-    With `has_own`, the image has coordinates along its axes, which are not replaced.
+    `cells` is the geometry of the map, whose two axes have the names `dims` and the
+    lengths `shape`. A map that is turned gets the 2-D coordinates "xc" and "yc". Any
+    other gets "x" and "y", unless `has_own` says that the image has coordinates along
+    its axes, which the caller then uses.
     """
     transform = transform_of(cells)
     is_turned = transform.b != 0 or transform.d != 0

@@ -21,7 +21,8 @@ class Steps:
     first: Any
     later: tuple[Any, ...] = ()
     frame: Any = None
-    """A data frame from the first step, if it is set to give those."""
+    """An empty data frame with the first step's columns, if it is set to give frames.
+    The later steps then get their rows in such a frame."""
 
     @classmethod
     def of(cls, transformer: Any) -> Steps:

@@ -80,7 +80,9 @@ def first_alike(planes: Planes, grid: Grid, cells: Array) -> Array:
     """Return for each of `cells` the cell whose window can be measured in its place.
 
     That is the cell itself, unless its window is flat and an earlier one has the same
-    value. A lake or the sea in an elevation model then costs one window a block.
+    value. A lake or the sea in an elevation model then costs one window a block. Cells
+    are numbered in the C order of `grid`, whose starts count from the first pixel of
+    `planes`.
     """
     if len(cells) * math.prod(grid.size) <= planes.pixels[0].size:
         return cells  # To look for flat windows would cost as much as to measure them.
@@ -102,8 +104,15 @@ def first_alike(planes: Planes, grid: Grid, cells: Array) -> Array:
 
 
 def _are_flat(planes: Planes, grid: Grid) -> Array:
-    """Return whether each window has all its pixels, and one value in each channel."""
-    n_flaws = box_sums(
+    """Return whether each window has all its pixels, and one value in each channel.
+
+    `planes` has pixels of shape (n_channels, *shape), and the starts of `grid` count
+    from its first pixel. The result has the shape of the grid.
+
+    A window is flat if it holds no missing pixel, and no pair of neighbours that differ
+    along any axis. Both are counted by sums over boxes, so no window is cut out.
+    """
+    n_gaps_and_changes = box_sums(
         _missing(planes).sum(axis=0, dtype=float), grid.starts, grid.size
     )
     for axis, side in enumerate(grid.size):
@@ -111,9 +120,10 @@ def _are_flat(planes: Planes, grid: Grid) -> Array:
             continue
         along = np.moveaxis(planes.pixels, axis + 1, -1)
         changes = np.moveaxis((along[..., 1:] != along[..., :-1]).any(axis=0), -1, axis)
+        # A window of `side` pixels holds one pair fewer along this axis.
         size = (*grid.size[:axis], side - 1, *grid.size[axis + 1 :])
-        n_flaws += box_sums(changes.astype(float), grid.starts, size)
-    return n_flaws == 0
+        n_gaps_and_changes += box_sums(changes.astype(float), grid.starts, size)
+    return n_gaps_and_changes == 0
 
 
 def _missing(planes: Planes) -> Array:
