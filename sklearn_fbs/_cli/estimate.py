@@ -23,12 +23,15 @@ _PLOT_FORMATS = ("png", "pdf", "svg")
 
 
 def estimate(args: Namespace) -> dict[str, str]:
-    """Print the result, and return the cause if the image has none."""
+    """Print the result for one image, and draw it if that is asked.
+
+    Return ``{path: cause}`` if the image failed, and otherwise an empty dictionary.
+    """
     path, each = args.image, args.channels == "each"
     if os.path.isdir(path):
         raise ValueError(f"'{path}' is a folder. Use: sklearn-fbs features {path}")
     if args.plot is not None:
-        _check_plot(args)
+        _prepare_plot(args)
 
     wording = CommandWording(lambda _: path)
     try:
@@ -58,17 +61,20 @@ def _record(path: str, result: HurstResult, wording: CommandWording) -> dict[str
     """Return the JSON object for one result."""
     return {
         "path": spell_bytes(path),
-        **_strict(record(result)),
+        **_for_json(record(result)),
         "sampling": result.sampling,
         "octaves": [octaves.tolist() for octaves in result.octaves],
         "caveats": list(map(wording.spell, result.caveats)),
     }
 
 
-def _strict(numbers: Any) -> Any:
-    """Convert to Python's numbers, with None for those that JSON does not have."""
+def _for_json(numbers: Any) -> Any:
+    """Convert a number, an array or a dictionary of them to plain floats and lists.
+
+    NaN and infinity, which JSON does not have, become None.
+    """
     if isinstance(numbers, dict):
-        return {name: _strict(value) for name, value in numbers.items()}
+        return {name: _for_json(value) for name, value in numbers.items()}
     values: Any = np.asarray(numbers, dtype=float)
     return np.where(np.isfinite(values), values, np.array(None)).tolist()
 
@@ -78,8 +84,13 @@ def _format(path: str) -> str:
     return os.path.splitext(path)[1][1:].lower()
 
 
-def _check_plot(args: Namespace) -> None:
-    """Refuse a --plot that could not be drawn or written, before any work is done."""
+def _prepare_plot(args: Namespace) -> None:
+    """Check that --plot can be drawn and written, and set Matplotlib's backend.
+
+    This runs before the estimate, so that a mistake costs no work. It raises an error
+    if the other flags leave no diagram to draw, if the path is not one to write a plot
+    to, or if Matplotlib is missing. The backend becomes Agg for the whole process.
+    """
     if args.channels == "each":
         raise ValueError("--plot draws one result, so it cannot take --channels each.")
     if args.method == "mle":
@@ -87,7 +98,7 @@ def _check_plot(args: Namespace) -> None:
     if _format(args.plot) not in _PLOT_FORMATS:
         raise ValueError(f"--plot must end in .png, .pdf or .svg; got '{args.plot}'.")
     check_output(args.plot, [args.image])
-    # Whichever backend the user has configured may need a screen.
+    # Agg needs no screen, whereas the backend that the user has configured may.
     import_extra("matplotlib", extra="plot", purpose="--plot").use("agg")
 
 

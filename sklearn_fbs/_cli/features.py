@@ -55,7 +55,11 @@ def features(args: Namespace) -> dict[str, str]:
 
 
 def _find_inputs(paths: list[str], label_files: list[str]) -> dict[str, str | None]:
-    """Return `find_images` of `paths`, less any label files in their folders."""
+    """Return the images to measure, without any label files found in their folders.
+
+    Each image's path is a key with the value None. A folder that cannot be listed is a
+    key too, and its value is the cause. It is an error to find nothing.
+    """
     found = find_images(paths)
     if labels := set(map(os.path.realpath, label_files)):
         for path in list(found):
@@ -71,7 +75,8 @@ def _find_inputs(paths: list[str], label_files: list[str]) -> dict[str, str | No
 
 def _check_csv(path: str, inputs: list[str]) -> None:
     """Refuse an output that is unwritable, an input, or named like an image."""
-    # After "-o *.png" the first image is the output, and no longer an input.
+    # The shell expands "-o *.png" so that the first image is the output, and no longer
+    # an input. Only its name can then save it from being overwritten.
     if path.lower().endswith(IMAGE_SUFFIXES):
         raise ValueError(
             f"Cannot write '{path}': it is named like an image, and the output is a "

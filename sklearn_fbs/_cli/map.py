@@ -80,9 +80,12 @@ def _checked(
     n_windows_by_cause: Counter[str],
     path: str,
 ) -> Iterator[tuple[Box, Floats]]:
-    """Yield the blocks of a map, and after the last report the windows that have NaN.
+    """Yield the blocks of a map unchanged, and then report the windows that have NaN.
 
-    If no window has an answer in any channel, raise before the map replaces an old one.
+    A block is its slices of the map, and its features of shape (*cells, len(names)).
+    `n_windows_by_cause` is filled by the caller while the blocks are computed. If every
+    feature but the counts of pixels is NaN, raise an error that names the image's
+    `path`, before the map replaces an old one.
     """
     is_estimate = [not name.endswith("n_pixels") for name in names]
     has_answer = False

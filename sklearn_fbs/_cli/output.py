@@ -65,12 +65,12 @@ def write_map(path: str, write: Callable[[str], None]) -> None:
         is_a_file = _descriptor(path) is None and (not old or stat.S_ISREG(old.st_mode))
     if is_a_file and _is_valid_unicode(target):
         with _naming(path), _replacing(target) as file:
-            notes = _write_and_take_notes(write, file.name)
+            aux_xml = _write_and_take_aux_xml(write, file.name)
     else:  # GDAL cannot write to a pipe, nor to a name that is not Unicode.
         with tempfile.TemporaryDirectory() as folder:
             temporary = os.path.join(folder, "map")
             with _naming(path):
-                notes = _write_and_take_notes(write, temporary)
+                aux_xml = _write_and_take_aux_xml(write, temporary)
             with open(temporary, "rb") as file:
                 write_output(path, iter(partial(file.read, _CHUNK_BYTES), b""))
     if not is_a_file:
@@ -82,25 +82,27 @@ def write_map(path: str, write: Callable[[str], None]) -> None:
                 with _naming(sidecar), suppress(FileNotFoundError):
                     if os.path.lexists(sidecar):
                         os.remove(sidecar)
-        if notes is not None:
-            write_output(f"{name}.aux.xml", [notes])
+        if aux_xml is not None:
+            write_output(f"{name}.aux.xml", [aux_xml])
 
 
-def _write_and_take_notes(write: Callable[[str], None], path: str) -> bytes | None:
+def _write_and_take_aux_xml(write: Callable[[str], None], path: str) -> bytes | None:
     """Call ``write(path)``, and return the content of any ``.aux.xml`` that it makes.
 
-    That file is removed, also if `write` fails.
+    GDAL puts there the metadata that the map's own format cannot hold. As `path` is
+    temporary, that file is removed, also if `write` fails, and the caller writes it
+    again under the final name.
     """
-    notes_path = f"{path}.aux.xml"
+    aux_path = f"{path}.aux.xml"
     try:
         write(path)
-        if not os.path.exists(notes_path):
+        if not os.path.exists(aux_path):
             return None
-        with open(notes_path, "rb") as notes:
-            return notes.read()
+        with open(aux_path, "rb") as aux_xml:
+            return aux_xml.read()
     finally:
         with suppress(OSError):
-            os.remove(notes_path)
+            os.remove(aux_path)
 
 
 def _is_valid_unicode(path: str) -> bool:

@@ -45,7 +45,11 @@ class RegionReader:
                         yield sample
 
     def _regions(self, path: str) -> Iterator[tuple[Row, StoredImage | None]]:
-        """Read an image and its labels now, and give each region's row and crop."""
+        """Read an image and its labels now, and give each region's CSV row and crop.
+
+        The crops are cut only as they are asked for. If either file cannot be used,
+        there is one row with the cause, and None for its crop.
+        """
         try:
             image = self._layout.settle(read_pixels(path))
             labels = self._read_labels(self._label_file(path))
