@@ -48,7 +48,9 @@ def test_a_map_is_saved_over_its_raster(tmp_path, heights, transform, kind):
 
 
 def test_the_map_of_a_transposed_raster_has_its_x_first(tmp_path, heights):
-    path = save_geotiff(tmp_path / "dem.tif", heights, Affine(0, 2, 5e5, 3, 0, 5e6))
+    path = save_geotiff(
+        tmp_path / "dem.tif", heights, Affine(0, 2, 5e5, 3, 0, 5e6), nodata=-9999
+    )
     found = feature_map(path, surface_model(), 40, (16, 12), as_xarray=True)
     assert found.dims == ("feature", "x", "y")
     assert_allclose(found.x[:2], 5e5 + 2 * np.array([8, 24]))
