@@ -177,9 +177,11 @@ def _has_line_offsets(plane: Array, mask: Array | None) -> bool:
         bends[~present] = 0
         energy += np.vdot(bends, bends)
         count += present.sum()
+        if present.all():  # Every row then has the same thirds.
+            present = present[:1]
         progress = present.cumsum(axis=1) / present.sum(axis=1, keepdims=True)
         thirds = present & (progress <= 1 / 3), present & (progress > 2 / 3)
-        means.append([(bends * third).sum(1) / third.sum(1) for third in thirds])
+        means.append([bends.sum(1, where=third) / third.sum(1) for third in thirds])
     pairs = np.hstack(means)
     pairs = pairs[:, np.isfinite(pairs).all(axis=0)]
     n_rows = pairs.shape[1]
