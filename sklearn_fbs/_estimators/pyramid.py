@@ -85,7 +85,9 @@ class PyramidTextureTransformer(BaseImageTransformer):
 ``intensity_log_kurtosis``
         The tone of the pixels. Logarithms are to base 2.
 
-    A rectangular region has the features of its crop.
+    A rectangular region has the features of its crop. A mirror image has slightly other
+    features when a side is even, as halving then keeps other pixels: at 64 x 64, most
+    columns move by 0.1 to 0.15 of their spread between tiles.
 
     An offset moves only ``intensity_mean``. A positive gain also moves
     ``intensity_log_std`` and ``mean_log_moment``. Derivatives below 1e-9 of the range
