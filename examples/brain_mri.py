@@ -53,7 +53,7 @@ def measure_regions(scan, labels):
     regions = extract_regions(scan, labels)
     estimator = HurstSheetEstimator(max_octave=3, **SETTINGS)
     exponents = estimator.fit_transform(regions.values())[:, :3]
-    roughness = RoughnessTransformer(wavelengths=(2, 8), nan_policy="omit")
+    roughness = RoughnessTransformer(wavelengths=(2, 8), spacing=1, nan_policy="omit")
     sq = roughness.fit_transform(regions.values())[:, 0]
     return (
         dict(zip(regions, exponents, strict=True)),

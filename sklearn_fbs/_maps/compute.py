@@ -113,7 +113,6 @@ def lazy_map(source: DaskSource, grid: Grid, mapper: BlockMapper) -> Any:
         chunks=((len(mapper.names),), *cell_chunks),
         dtype=float,
         meta=np.empty((0,) * pixels.ndim),
-        token="feature-map",
     )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from PIL import Image
+from tolerances import assert_round_off
 
 from sklearn_fbs import (
     HurstSheetEstimator,
@@ -55,7 +56,10 @@ def test_table_is_the_librarys_to_the_last_bit(run, save, options, estimator):
     assert run(f"features {options} -o out.csv", *paths) == (0, "", "")
     table = pd.read_csv("out.csv", dtype=object)
     values = table.iloc[:, 1:-1].astype(float)
-    np.testing.assert_array_equal(values, estimator.fit_transform(paths))
+    if "--jobs" in options:  # which cuts the samples into other batches
+        assert_round_off(values, estimator.fit_transform(paths))
+    else:
+        np.testing.assert_array_equal(values, estimator.fit_transform(paths))
     assert list(table) == ["path", *estimator.get_feature_names_out(), "error"]
     assert list(table["path"]) == paths
     assert table["error"].isna().all()
