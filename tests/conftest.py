@@ -20,6 +20,9 @@ from sklearn_fbs._wavelets import kernel
 from sklearn_fbs._wavelets.kernel import compiled_module
 
 os.environ["MPLBACKEND"] = "agg"
+# The test workers, which start after this is read, would compete with their threads.
+for library in "OMP", "OPENBLAS":
+    os.environ.setdefault(f"{library}_NUM_THREADS", "1")
 
 settings.register_profile(
     "quick", derandomize=True, max_examples=25, deadline=None, database=None
