@@ -115,15 +115,18 @@ def test_mask_band_does_not_hide_nodata(path, noise):
 @pytest.mark.parametrize(
     ("n_bands", "options"), [(1, {}), (2, {"interleave": "band", **TILES}), (3, TILES)]
 )
-def test_lerc_keeps_nan(path, noise, n_bands, options, compress, nodata, caplog):
+def test_lerc_keeps_nan(path, noise, n_bands, options, compress, nodata):
     if n_bands == 3 and rasterio.__gdal_version__.startswith("3.6"):
         pytest.skip("This GDAL cannot write NaN in interleaved bands.")
     bands = noise(n_bands, 20, 35, dtype="f4")
     bands[0, 2, 3] = bands[:, 18, 33] = np.nan
     with create(path, bands, compress=compress, nodata=nodata, **options) as target:
         target.write(bands)
-    if "does not handle properly NaN" in caplog.text:
-        pytest.skip("This libtiff says that it cannot write NaN in interleaved bands.")
+    try:
+        with rasterio.open(path) as written:
+            written.read()
+    except rasterio.errors.RasterioIOError:
+        pytest.skip("Before libtiff 4.6.1, GDAL cannot read such a file of its own.")
     assert np.isnan(np.ma.getdata(read_like_gdal(path))).sum() == 1 + n_bands
 
 
