@@ -50,12 +50,18 @@ signals = pytest.mark.filterwarnings("ignore:No estimate .* it is a signal")
 
 
 @signals
-def test_a_2d_array_is_read_as_signals_with_a_warning(Transformer, sheets):
+def test_a_2d_array_is_read_as_signals_with_a_warning(kind, Transformer, sheets):
     advice = r"one image.*flattened images.*image_shape=\(64,\) silences"
     with pytest.warns(UserWarning, match=advice):
         features = Transformer().fit_transform(sheets[0])
-    assert_round_off(features, Transformer(image_shape=(64,)).fit_transform(sheets[0]))
-    assert_round_off(features, Transformer().fit_transform(list(sheets[0])))
+    from_rows = Transformer(image_shape=(64,)).fit_transform(sheets[0])
+    from_list = Transformer().fit_transform(list(sheets[0]))
+    if kind == "anisotropy":  # A signal has no direction.
+        assert features.shape == from_rows.shape == from_list.shape == (64, 2)
+        assert np.isnan([features, from_rows, from_list]).all()
+    else:
+        assert_round_off(features, from_rows)
+        assert_round_off(features, from_list)
 
 
 def test_small_images_give_nan_rows_and_cost_no_columns(WaveletTransformer, sheets):
