@@ -30,8 +30,8 @@ def with_sidecars(image: StoredImage, path: str) -> StoredImage:
 
     They come from GDAL's ``.aux.xml``, or from a world file such as a ``.tfw``. If
     those cannot be read, as without rasterio, the picture is returned as it is. The
-    nodata value is only noted, for a warning: to mask it would make programs fail that
-    were written when these files were not read.
+    nodata value is only noted, for a warning: missing pixels are an error under the
+    default `nan_policy`, so masking them would break backward compatibility.
     """
     if not image.is_picture or not _has_sidecar(path):
         return image

@@ -234,7 +234,7 @@ class Surface(Model[Profiles]):
             generalised=self.method == "gls",
             noise_floor=self.noise_floor,
             working=working,
-            # Programs that name "area" keep the numbers that they have always had.
+            # For backward compatibility, an explicit "area" makes no such allowance.
             allows_for_oblong_means=self.chooses_sampling,
         )
 
