@@ -21,7 +21,7 @@ from .._typing import Array, Floats, Orientation, Spacing
 from .._warnings import Causes
 from .._wavelets import Measurements, OctaveRange, Shape, Tables
 from .._wavelets.kernel import as_floats
-from .._wavelets.wavelengths import SPACING_ADVICE
+from .._wavelets.wavelengths import OBLONG_ADVICE, SPACING_ADVICE
 from .base import BaseImageEstimator, estimate_one
 from .parameters import ANISOTROPY_RULES, check_lengths, check_parameters, one_of
 
@@ -147,7 +147,7 @@ class AnisotropyEstimator(BaseImageEstimator):
         if not isinstance(self.spacing, str) or self.wavelengths is None:
             unlike_spacings = SPACING_ADVICE
         if self.spacing is None and self.frame == "array":
-            oblong_voxels = Message("Use {spacing} with {unit}.", spacing="file")
+            oblong_voxels = OBLONG_ADVICE
         turned_axes = Message("Use {frame} for directions in the world.", frame="world")
         return Advice(unlike_spacings, oblong_voxels, turned_axes)
 

@@ -9,23 +9,19 @@ sample to a sentence that says why.
 """
 
 import math
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from sklearn.decomposition import PCA
-from sklearn.exceptions import ConvergenceWarning
-from sklearn.mixture import GaussianMixture
 from sklearn.utils import check_random_state
 
 from .._arguments import is_count, is_integer
 from .._messages import Message
 from .._pyramid import features
 from .._pyramid.fisher import Draw, Mixture, draw_windows, each_region, encode
-from .._pyramid.kernel import TONE, PyramidKernel
+from .._pyramid.kernel import EQUAL_SIDES_ADVICE, TONE, PyramidKernel
 from .._pyramid.windows import MIN_WINDOW, Grid, auto_window, grids_for
 from .._samples import Advice, Report, Samples, Worker, iter_reports, measure
 from .._samples.replay import replayable
@@ -33,17 +29,13 @@ from .._typing import Array, Floats
 from .._warnings import Causes, warn, warn_undefined
 from .._wavelets import Form, Kernel, Measurements, Tables
 from .base import BaseImageTransformer
+from .mixture import fit_mixture, standardisation
 from .parameters import INPUT_RULES, NONE, Rule, any_of, check_parameters, one_of
 from .scale import fit_scale
 from .validation import check_samples, warn_of_stack
 
 _TRAINING_SAMPLES, _TRAINING_WINDOWS = 2000, 16_000  # the most that `fit` learns from
-_CLIPPED_PERCENT = 0.5  # of the training windows, at each end of each column
-_N_PRINCIPAL_AXES = 48
 _MAX_COMPONENTS = 256  # which leaves each Gaussian about 60 training windows
-_EM_ITERATIONS = 20  # More do not make a classifier better.
-_LEAST_VARIANCE = 0.01  # of a Gaussian, along an axis whose whole variance is 1
-_ROUND_OFF = 1e-6  # A column whose standard deviation is less counts as constant.
 # All images get the octaves of the smallest. One with fewer octaves than this gets NaN
 # instead, unless the typical training image is as small.
 _LEAST_OCTAVES = 3
@@ -277,12 +269,8 @@ class FisherTextureTransformer(BaseImageTransformer):
         return PyramidKernel()
 
     def _advice(self) -> Advice:
-        """Return the advice on files' geometry, which here covers oblong voxels too.
-
-        The pyramid treats all axes alike, so it takes voxels for cubes.
-        """
-        cure = "Resample the images to equal sides."
-        return super()._advice()._replace(oblong_voxels=cure)
+        """Return the advice on files' geometry, which here covers oblong voxels too."""
+        return super()._advice()._replace(oblong_voxels=EQUAL_SIDES_ADVICE)
 
     def _train(self, replay: Callable[[], Samples]) -> Measurements:
         """Fit in two passes over the samples, and return what the first measured.
@@ -309,7 +297,7 @@ class FisherTextureTransformer(BaseImageTransformer):
         shape = measured.form.n_channels, self._columns(measured.form.n_axes).size
         image_features = [example.image_features for example in examples]
         stacked = np.reshape(image_features, (-1, *shape))
-        self._whole_mean, self._whole_gain = _standardisation(stacked)
+        self._whole_mean, self._whole_gain = standardisation(stacked)
         # This gives the image features a length of about 1, like each Fisher vector.
         self._whole_gain /= math.sqrt(math.prod(shape))
 
@@ -317,7 +305,7 @@ class FisherTextureTransformer(BaseImageTransformer):
         for position, grid in enumerate(self._grids()):
             rows = [np.empty((0, grid.n_columns(*measured.form)))]
             rows += [example.draw.rows[position] for example in examples]
-            mixtures.append(_fit_mixture(np.vstack(rows), self.n_components, seed))
+            mixtures.append(fit_mixture(np.vstack(rows), self.n_components, seed))
         self._mixture_arrays = tuple(map(tuple, mixtures))
         self.n_axes_, self.n_channels_ = measured.form
         return measured
@@ -549,68 +537,3 @@ def _drop_large_arrays(report: Report) -> None:
         no_statistics = tables.parts.statistics[..., :0].copy()
         parts = tables.parts._replace(statistics=no_statistics)
         report.tables[position] = replace(tables, parts=parts, examination=None)
-
-
-def _standardisation(rows: Floats) -> tuple[Floats, Floats]:
-    """Return the mean and the gain by which ``(rows - mean) * gain`` is standardised.
-
-    Both are taken along the first axis, leaving out NaN, and have the shape of one row.
-    The gain is 1 / the standard deviation, or 0 for a column that is constant. The mean
-    of no values is NaN.
-    """
-    present = ~np.isnan(rows)
-    counts = present.sum(axis=0)
-    peak = abs(rows).max(axis=0, where=present, initial=1)
-    scaled = rows / peak  # whose squares cannot overflow
-    with np.errstate(invalid="ignore"):
-        mean = scaled.sum(axis=0, where=present) / counts
-        variance = ((scaled - mean) ** 2).sum(axis=0, where=present) / counts
-    std = np.sqrt(variance) * peak
-    return mean * peak, 1 / np.where(std > _ROUND_OFF, std, np.inf)
-
-
-def _fit_mixture(rows: Floats, n_components: int, seed: int) -> Mixture:
-    """Clip and whiten windows' rows, (n_windows, n_columns), and fit Gaussians to them.
-
-    If the rows are all alike, the mixture is empty, and so are its Fisher vectors.
-    """
-    zeros = np.zeros(rows.shape[1])
-    low, high = zeros, zeros
-    if len(rows):
-        percents = _CLIPPED_PERCENT, 100 - _CLIPPED_PERCENT
-        low, high = np.percentile(rows, percents, axis=0)
-    rows = rows.clip(low, high)
-    centre, gain = _standardisation(rows)
-    if not gain.any():
-        nothing = np.empty((0, 0))
-        no_axes = np.empty((len(zeros), 0))
-        return Mixture(low, high, zeros, no_axes, np.empty(0), nothing, nothing)
-
-    pca = PCA(min(_N_PRINCIPAL_AXES, *rows.shape), svd_solver="covariance_eigh")
-    pca.fit((rows - centre) * gain)
-    varies = pca.explained_variance_ > _ROUND_OFF
-    axes = pca.components_[varies].T / np.sqrt(pca.explained_variance_[varies])
-    whitening = gain[:, None] * axes
-    points = (rows - centre) @ whitening
-
-    # There cannot be more Gaussians than points that differ by more than round-off.
-    n_distinct = len(np.unique(points.round(3), axis=0))
-    gaussians = GaussianMixture(
-        min(int(n_components), n_distinct),
-        covariance_type="diag",
-        reg_covar=_LEAST_VARIANCE,
-        max_iter=_EM_ITERATIONS,
-        random_state=seed,
-    )
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)
-        gaussians.fit(points)
-    return Mixture(
-        low=low,
-        high=high,
-        centre=centre,
-        whitening=whitening,
-        weights=gaussians.weights_,
-        means=gaussians.means_,
-        variances=gaussians.covariances_,
-    )

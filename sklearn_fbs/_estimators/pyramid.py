@@ -6,7 +6,7 @@ from typing import Any
 from .._arguments import is_integer
 from .._messages import Message
 from .._pyramid import features
-from .._pyramid.kernel import PyramidKernel
+from .._pyramid.kernel import EQUAL_SIDES_ADVICE, PyramidKernel
 from .._samples import Advice
 from .._typing import Floats
 from .._warnings import Causes, warn
@@ -161,12 +161,8 @@ class PyramidTextureTransformer(BaseImageTransformer):
         self._worthwhile = features.worthwhile_octave(usable) if usable else 0
 
     def _advice(self) -> Advice:
-        """Return the advice on files' geometry, which here covers oblong voxels too.
-
-        The pyramid treats all axes alike, so it takes voxels for cubes.
-        """
-        cure = "Resample the images to equal sides."
-        return super()._advice()._replace(oblong_voxels=cure)
+        """Return the advice on files' geometry, which here covers oblong voxels too."""
+        return super()._advice()._replace(oblong_voxels=EQUAL_SIDES_ADVICE)
 
     def _compare(self, measured: Measurements) -> None:
         """Warn if the images have another unit than those of `fit`, or are smaller."""

@@ -13,7 +13,7 @@ from .._typing import Array, Floats
 from .._warnings import Causes
 from .._wavelets import Measurements, Tables
 from .._wavelets.filters import box_sums
-from .._wavelets.wavelengths import SPACING_ADVICE
+from .._wavelets.wavelengths import OBLONG_ADVICE, SPACING_ADVICE
 from .base import BaseImageTransformer
 from .parameters import (
     INPUT_RULES,
@@ -140,7 +140,7 @@ class RoughnessTransformer(BaseImageTransformer):
         if not isinstance(self.spacing, str) or self.wavelengths is None:
             unlike_spacings = SPACING_ADVICE
         if self.spacing is None:
-            oblong_voxels = Message("Use {spacing} with {unit}.", spacing="file")
+            oblong_voxels = OBLONG_ADVICE
         if self.spacing is None and self.wavelengths is not None:
             unused_spacing = Message(
                 "For true lengths use {} with {unit}, and for pixels {spacing}.",

@@ -32,6 +32,9 @@ from .._wavelets.kernel import as_floats
 MIN_SIDE = 3
 """The pyramid ends before a side gets shorter than the derivatives' stencil."""
 
+EQUAL_SIDES_ADVICE = "Resample the images to equal sides."
+"""The cure for oblong voxels, which the pyramid takes for cubes."""
+
 # Anything below this share of the range of the pixels is taken for round-off, which
 # square roots and ratios would otherwise magnify in flat patches.
 _RESOLUTION = 1e-9

@@ -11,6 +11,7 @@ SNAP = 0.002
 SPACING_ADVICE = Message(
     "To compare them, use {spacing} with {unit} and {wavelengths}.", spacing="file"
 )
+OBLONG_ADVICE = Message("Use {spacing} with {unit}.", spacing="file")
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 
